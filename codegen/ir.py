@@ -1,0 +1,117 @@
+"""The intermediate form: assignments to arrays with named axes, in the order that they run."""
+
+import keyword
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum
+
+import sympy as sp
+
+
+class GenerationError(ValueError):
+    """A formula cannot be turned into code."""
+
+
+Axes = frozenset[str]
+SCALAR: Axes = frozenset()
+TIME: Axes = frozenset({"time"})
+NODE: Axes = frozenset({"node"})
+LINK: Axes = frozenset({"link"})
+
+
+class AtEnd(sp.Function):
+    """A node array at one end of each link; arguments (array, ROWS or COLUMNS)."""
+
+
+class LinkSum(sp.Function):
+    """The sum of a link array over the links at each node; arguments (array, end)."""
+
+
+class LinkProduct(sp.Function):
+    """A sparse product; arguments (weight on links, array on nodes, the end that receives)."""
+
+
+class Total(sp.Function):
+    """The sum of a node array over all nodes."""
+
+
+ROWS, COLUMNS = sp.S.Zero, sp.S.One
+REDUCTIONS = (LinkSum, LinkProduct, Total)
+
+
+@dataclass(frozen=True)
+class Assign:
+    """`target = value`, where the value is elementwise, or is one reduction or `AtEnd`."""
+
+    target: sp.Symbol
+    value: sp.Expr
+
+
+class Kind(Enum):
+    """What a caller passes for an argument."""
+
+    NUMBER = "one number"
+    TIMES = "a sequence of times"
+    NODES = "one number, or one a node"
+    LINKS = "a square matrix, dense or sparse"
+    ANY = "a number or an array; these broadcast together"
+
+
+@dataclass(frozen=True)
+class Argument:
+    symbol: sp.Symbol
+    kind: Kind
+
+
+@dataclass(frozen=True)
+class Block:
+    """Straight-line array code from arguments to results."""
+
+    arguments: tuple[Argument, ...]
+    statements: tuple[Assign, ...]
+    results: tuple[sp.Symbol, ...]
+    axes: dict[sp.Symbol, Axes]
+
+    @property
+    def operations(self) -> int:
+        return sum(int(sp.count_ops(statement.value)) for statement in self.statements)
+
+
+@dataclass(frozen=True)
+class Stepper:
+    """A Taylor recurrence in time; `setup` works out the constants that its rules use."""
+
+    setup: Block
+    states: tuple[sp.Symbol, ...]
+    kept: tuple[sp.Symbol, ...]  # series whose earlier coefficients are read; states come first
+    scratch: tuple[sp.Symbol, ...]
+    rules: tuple[tuple[sp.Symbol, sp.Expr, sp.Expr | None], ...]
+    rates: tuple[sp.Expr, ...]
+
+
+# What the printed code calls its own variables, and the builtins that it calls.
+_RESERVED = frozenset(
+    """np mp math sparse numba sys node when link power order degree unit step steps links rows
+    columns weights n_nodes n_times shape series scratch constants times out size settings clock
+    control Links Control Array ArrayLike Any range len abs max min float int bool
+    tuple""".split()  # noqa: SIM905
+)
+
+
+class Names:
+    """Hands out symbols whose names are distinct, and safe to print as Python."""
+
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self._taken = set(_RESERVED) | set(taken)
+
+    def new(self, wanted: str) -> sp.Symbol:
+        stem = re.sub(r"[^A-Za-z0-9_]", "_", wanted).lstrip("_0123456789") or "x"
+        if keyword.iskeyword(stem) or stem in _RESERVED:
+            stem += "_"
+        name, count = stem, 1
+        while name in self._taken:
+            count += 1
+            name = f"{stem}{count}"
+        self._taken.add(name)
+        return sp.Symbol(name)

@@ -1,0 +1,147 @@
+"""Checks and conversions of arguments and results, in float64."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array: TypeAlias = NDArray[Any]
+Numbers: TypeAlias = Any
+Matrix: TypeAlias = Any
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+def _compiled(function: _F) -> _F:
+    return function
+
+
+def _in_place(function: _F) -> _F:
+    return function
+
+
+def _inline(function: _F) -> _F:
+    return function
+
+
+def _array(values: Any) -> Array:
+    return np.asarray(values, dtype=float)
+
+
+def _zeros(shape: tuple[int, ...]) -> Array:
+    return np.zeros(shape)
+
+
+def _empty(shape: tuple[int, ...]) -> Array:
+    return np.empty(shape)
+
+
+def _all_finite(values: Any) -> bool:
+    return bool(np.isfinite(values).all())
+
+
+def _exp(x: Any) -> Any:
+    return math.exp(x)
+
+
+def _default_tol() -> Any:
+    return 1e-13
+
+
+def _digits(tol: Any) -> float:
+    return -math.log10(tol)
+
+
+def _checked(name: str, values: Any) -> Array:
+    try:
+        array = _array(values)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold real numbers: {error}") from None
+    if not _all_finite(array):
+        raise ValueError(f"{name} must be finite")
+    return array
+
+
+def _number(name: str, value: Any) -> Any:
+    array = _checked(name, value)
+    if array.ndim:
+        raise ValueError(f"{name} must be one number")
+    return array.item()
+
+
+def _times(name: str, values: Any) -> Array:
+    array = np.array(_checked(name, values), ndmin=1)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be a sequence of times")
+    return array
+
+
+def _nodes(count: int | None, /, **given: Any) -> tuple[int, list[Array]]:
+    """The number of nodes, and each argument with one value a node."""
+    arrays = {name: _checked(name, values) for name, values in given.items()}
+    if count is None:
+        count = max(array.size for array in arrays.values())
+    for name, array in arrays.items():
+        if array.shape not in ((), (count,)):
+            raise ValueError(f"{name} has shape {array.shape}; give one number, or {count}")
+    return count, [np.full(count, array) for array in arrays.values()]
+
+
+def _flat(**given: Any) -> tuple[tuple[int, ...], list[Array]]:
+    """The shape that the arguments broadcast to, and each of them flattened to its size."""
+    arrays = np.broadcast_arrays(*(_checked(name, values) for name, values in given.items()))
+    return arrays[0].shape, [array.flatten() for array in arrays]
+
+
+def _require(holds: Any, condition: str) -> None:
+    if not np.all(holds):
+        raise ValueError(f"this formula requires {condition}")
+
+
+def _finite(name: str, result: Any) -> Any:
+    if not _all_finite(result):
+        raise FloatingPointError(f"{name} is infinite, undefined or too large for these arguments")
+    return result
+
+
+def _entries(matrix: Matrix) -> tuple[tuple[int, ...], Array, Array, Array]:
+    """A matrix's shape, and the rows, columns and values of its entries, row by row."""
+    if sparse.issparse(matrix):
+        matrix = matrix.tocsr()
+        rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+        return matrix.shape, rows, matrix.indices, _checked("the matrix", matrix.data)
+    dense = np.atleast_2d(_checked("the matrix", matrix))
+    rows, columns, *_ = np.nonzero(dense)
+    return dense.shape, rows, columns, dense[rows, columns]
+
+
+class Links:
+    """A square matrix as a list of links. Pass one for the matrix to prepare it only once."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        shape, rows, columns, weights = _entries(matrix)
+        if len(shape) != 2 or shape[0] != shape[1]:
+            raise ValueError(f"the matrix must be square, not of shape {shape}")
+        self.n_nodes = shape[0]
+        self.rows, self.columns = rows.astype(np.uint32), columns.astype(np.uint32)
+        self.weights = np.array(weights)
+
+    @cached_property
+    def packed(self) -> Any:
+        """The form in which products with one vector are fastest."""
+        return _pack(self)
+
+
+def _pack(links: Any) -> Any:
+    return links.rows, links.columns, links.weights
+
+
+def _links(matrix: Matrix) -> Links:
+    return matrix if isinstance(matrix, Links) else Links(matrix)
+
+
+def _no_links(n_nodes: int) -> Links:
+    return Links(sparse.csr_array((n_nodes, n_nodes)))

@@ -1,0 +1,78 @@
+"""Operations on series as plain loops. `series` is indexed [slot, power, order, node]."""
+
+from typing import Any
+
+from epiderive.codegen.runtime.arguments import Array, _in_place, _inline
+
+
+@_inline
+def _cauchy(out: Array, series: Array, a: int, b: int, power: int, order: int, first: int) -> None:
+    """One coefficient of the product of two series; `first` = 1 leaves out a's leading term."""
+    for node in range(len(out)):
+        out[node] = 0
+    square = a == b and first == 0
+    for m in range(power // 2 + 1 if square else power + 1):
+        # A square has each pair of powers twice.
+        count = 2 if square and 2 * m < power else 1
+        for k in range(first if m == 0 else 0, order + 1):
+            left, right = series[a, m, k], series[b, power - m, order - k]
+            for node in range(len(out)):
+                out[node] += count * left[node] * right[node]
+
+
+@_in_place
+def _spread(out: Array, links: Any, values: Array) -> None:
+    """The product of the links' matrix with a vector."""
+    rows, columns, weights = links
+    out[:] = 0
+    for link in range(len(weights)):
+        out[rows[link]] += weights[link] * values[columns[link]]
+
+
+@_inline
+def _polynomial(out: Array, series: Array, state: int, order: int, x: Any) -> None:
+    """Horner's rule."""
+    for node in range(len(out)):
+        out[node] = series[state, -1, order, node]
+    for power in range(series.shape[1] - 2, -1, -1):
+        coefficient = series[state, power, order]
+        for node in range(len(out)):
+            out[node] = out[node] * x + coefficient[node]
+
+
+@_inline
+def _largest_term(series: Array, n_states: int, power: int, floor: Array) -> Any:
+    """The largest coefficient of this power, relative to its own state plus the node's floor."""
+    largest = total = 0.0
+    for state in range(n_states):
+        for order in range(series.shape[2]):
+            value, term = series[state, 0, order], series[state, power, order]
+            for node in range(len(floor)):
+                ratio = abs(term[node]) / (abs(value[node]) + floor[node])
+                largest = max(largest, ratio)
+                total += ratio
+    return largest + 0 * total  # max alone can drop a NaN
+
+
+@_inline
+def _fill_floor(floor: Array, series: Array, n_states: int, size: Array, share: Any, tiny: float) -> None:
+    """`share` of each node's size, or of the sum of its states where the size is negative."""
+    for node in range(len(floor)):
+        total = size[node]
+        if total < 0:
+            total = 0.0
+            for state in range(n_states):
+                total += abs(series[state, 0, 0, node])
+        floor[node] = share * total + tiny
+
+
+@_inline
+def _copy_at_least(out: Array, values: Array, least: Any) -> None:
+    for node in range(len(out)):
+        out[node] = max(values[node], least)
+
+
+@_inline
+def _either_sum(a: Any, b: Any, c: Any, d: Any) -> Any:
+    """a + b or the equal c + d, whichever has the smaller terms."""
+    return a + b if abs(a) <= abs(c) else c + d

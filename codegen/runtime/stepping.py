@@ -1,0 +1,132 @@
+"""Taylor steps in time, with a bound on the error that all steps leave together."""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epiderive.codegen.runtime.arguments import (
+    Array,
+    Links,
+    _array,
+    _default_tol,
+    _digits,
+    _exp,
+    _in_place,
+    _zeros,
+)
+from epiderive.codegen.runtime.loops import _copy_at_least, _fill_floor, _largest_term, _polynomial
+
+# Values below this are not followed to their own digits.
+_TINY = 1e-250
+_MOST_STEPS = 1e8
+
+
+class Control(NamedTuple):
+    """How an integrator works.
+
+    tol: the errors of all steps, each relative to its own state, add up to less than this;
+        by default three digits short of the working precision.
+    growth: a bound on the rate at which errors can grow. A state below `size` times
+        exp(-growth * time left) cannot matter to the result, and is followed less closely.
+    size: each node's size; by default the sum of its states.
+    least: a lower limit for all states, or one for each, that rounding may not pass.
+    progress: called with the share of the work done, now and then in a long run.
+    """
+
+    tol: Any = None
+    growth: Any = math.inf
+    size: Any = None
+    least: Any = -math.inf
+    progress: Callable[[float], None] | None = None
+
+
+@_in_place
+def _advance(
+    series: Array, times: Array, out: Array, size: Array, settings: Array, clock: Array
+) -> bool:
+    """Move as far along the Taylor polynomial as the tolerance allows; True when it is over.
+
+    The coefficients are those of (t - now) / step. `clock` holds now, step and the next output;
+    `size[1]` is room to work in.
+    """
+    tol, growth, least = settings[0], settings[1], settings[2:]
+    now, step, end = clock[0], clock[1], times[-1]
+    n_states, degree, spare = out.shape[0], series.shape[1] - 1, size[1]
+    _fill_floor(spare, series, n_states, size[0], _exp(-growth * (end - now)), _TINY)
+    stretch = 100.0
+    for power in range(degree - 1, degree + 1):  # an odd or even solution has one of these zero
+        term = _largest_term(series, n_states, power, spare)
+        if not term < math.inf:
+            clock[1] = step / 1000
+            return bool(now + clock[1] == now)
+        if term > 0:
+            stretch = min(stretch, (tol * step / end) ** (1 / (power - 1)) / term ** (1 / (power - 1)))
+    then = min(now + stretch * step, end)
+    when = int(clock[2])
+    while when < len(times) and times[when] <= then:
+        for state in range(n_states):
+            for order in range(series.shape[2]):
+                _polynomial(spare, series, state, order, (times[when] - now) / step)
+                _copy_at_least(out[state, order, when], spare, least[state])
+        when += 1
+    for state in range(n_states):
+        for order in range(series.shape[2]):
+            _polynomial(spare, series, state, order, (then - now) / step)
+            _copy_at_least(series[state, 0, order], spare, least[state])
+    clock[0], clock[1], clock[2] = then, then - now, when
+    return bool(then == end or then == now)
+
+
+def _integrate(
+    steps: Callable[..., None],
+    slots: tuple[int, int],
+    states: tuple[Array, ...],
+    constants: tuple[Array, ...],
+    links: Links,
+    times: Array,
+    order: int,
+    control: Control | None,
+) -> Array:
+    """The states as [state, order, time, node]."""
+    tol, growth, size, least, progress = control or Control()
+    tol = _default_tol() if tol is None else tol
+    if len(times) and (times[0] < 0 or (times[1:] < times[:-1]).any()):
+        raise ValueError("t must be sorted, and 0 or later")
+    if operator.index(order) < 0 or not 0 < tol < 1:
+        raise ValueError("order must be 0 or more, and tol between 0 and 1")
+    n_nodes = links.n_nodes
+    out = _zeros((len(states), order + 1, len(times), n_nodes))
+    at_start = int(np.count_nonzero(times == 0))
+    out[:, 0, :at_start] = np.array(states)[:, None]
+    if at_start == len(times):
+        return out
+    # Order k starts as t^k, so it needs k more powers.
+    degree = 8 + order + math.ceil(_digits(tol))
+    series = _zeros((slots[0], degree + 1, order + 1, n_nodes))
+    series[: len(states), 0, 0] = states
+    scratch, sizes = _zeros((slots[1], n_nodes)), _zeros((2, n_nodes))
+    sizes[0] = -1 if size is None else _array(size)
+    factors = _array(constants).reshape(-1, n_nodes)
+    settings = _array([tol, growth, *np.broadcast_to(least, len(states))])
+    clock = _array([0, times[-1], at_start])
+    # Control comes back often enough for progress and for Ctrl-C.
+    batch = 1 + 10**8 // (degree * (order + 1) * len(links.weights) + degree * series.size)
+    taken = 0
+    while True:
+        before = clock[0]
+        steps(series, scratch, factors, times, out, sizes, settings, clock, links.packed, batch)
+        now, taken = clock[0], taken + batch
+        if now == times[-1]:
+            return out
+        if now + clock[1] == now:
+            raise FloatingPointError(f"the solution blows up, or is undefined, at t = {float(now):.9g}")
+        if taken > 1000 and (times[-1] - now) * batch > _MOST_STEPS * (now - before):
+            raise FloatingPointError(
+                f"steps of {float(clock[1]):.2g} at t = {float(now):.6g} cannot reach "
+                f"t = {float(times[-1]):.6g}: the fastest rate is too fast for so long a time"
+            )
+        if progress is not None:
+            progress(float(now / times[-1]))

@@ -1,0 +1,82 @@
+"""The NumPy back end's operations, on whole arrays."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from epiderive.codegen.runtime.arguments import _F, Array
+
+
+def _compiled(function: _F) -> _F:
+    """Kernels run without warnings: what they return is checked for overflow."""
+    return np.errstate(all="ignore")(function)
+
+
+def _in_place(function: _F) -> _F:
+    return _compiled(function)
+
+
+def _log(x: Array, excess: Array) -> Any:
+    """log(x), given x - 1 as well."""
+    return np.where(excess > -0.5, np.log1p(excess), np.log(x))
+
+
+def _log_ratio(x: Array, excess: Array) -> Any:
+    """log(x) / (x - 1), and its limit at x = 1."""
+    return np.where(excess == 0, 1.0, _log(x, excess) / excess)
+
+
+def _log_remainder(x: Array, excess: Array) -> Any:
+    """log(x) - (x - 1); near 1 from the series of log(x) = 2 atanh(s)."""
+    s = excess / (2 + excess)
+    tail = np.polyval([1 / n for n in range(23, 1, -2)], s * s)
+    return np.where(abs(s) < 0.2, s * (2 * s * s * tail - excess), _log(x, excess) - excess)
+
+
+def _link_sum(values: Array, onto: Array, n_nodes: int) -> Any:
+    if values.ndim == 1:
+        return np.bincount(onto, values, n_nodes).astype(float)
+    entries = (np.ones(len(onto)), (onto, np.arange(len(onto))))
+    return sparse.csr_array(entries, shape=(n_nodes, len(onto))) @ values
+
+
+def _link_product(weights: Array, onto: Array, origin: Array, values: Array) -> Any:
+    return sparse.csr_array((weights, (onto, origin)), shape=(len(values),) * 2) @ values
+
+
+def _pack(links: Any) -> Any:
+    return sparse.csr_array((links.weights, (links.rows, links.columns)), (links.n_nodes,) * 2)
+
+
+def _spread(out: Array, links: Any, values: Array) -> None:
+    out[:] = links @ values
+
+
+def _cauchy(out: Array, series: Array, a: int, b: int, power: int, order: int, first: int) -> None:
+    """One coefficient of the product of two series; `first` = 1 leaves out a's leading term."""
+    products = series[a, : power + 1, : order + 1] * series[b, power::-1, order::-1]
+    out[:] = products.reshape(-1, len(out))[first:].sum(axis=0)
+
+
+def _polynomial(out: Array, series: Array, state: int, order: int, x: Any) -> None:
+    out[:] = np.polyval(series[state, ::-1, order], x)
+
+
+def _largest_term(series: Array, n_states: int, power: int, floor: Array) -> Any:
+    """The largest coefficient of this power, relative to its own state plus the node's floor."""
+    return np.max(abs(series[:n_states, power]) / (abs(series[:n_states, 0]) + floor))
+
+
+def _fill_floor(floor: Array, series: Array, n_states: int, size: Array, share: Any, tiny: float) -> None:
+    """`share` of each node's size, or of the sum of its states where the size is negative."""
+    floor[:] = share * np.where(size < 0, abs(series[:n_states, 0, 0]).sum(axis=0), size) + tiny
+
+
+def _copy_at_least(out: Array, values: Array, least: Any) -> None:
+    np.maximum(values, least, out=out)
+
+
+def _either_sum(a: Array, b: Array, c: Array, d: Array) -> Any:
+    """a + b or the equal c + d, whichever has the smaller terms."""
+    return np.where(abs(a) <= abs(c), a + b, c + d)

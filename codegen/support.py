@@ -1,0 +1,69 @@
+"""The support code of a generated module, copied in so that each file stands alone.
+
+Standing alone also keeps Numba's cache right, as it notices changes to a kernel's own file only.
+"""
+
+import ast
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+# Files of `runtime/` for each back end. A later file's definition replaces an earlier one's.
+_LAYERS = {
+    "numpy": ("arguments", "stepping", "vectors"),
+    "numba": ("arguments", "loops", "stepping", "compiled"),
+    "mpmath": ("arguments", "loops", "stepping", "multiprecision"),
+}
+
+
+@dataclass(frozen=True)
+class _Definition:
+    text: str
+    uses: frozenset[str]
+    is_import: bool
+
+
+def _names_in(tree: ast.AST) -> frozenset[str]:
+    return frozenset(node.id for node in ast.walk(tree) if isinstance(node, ast.Name))
+
+
+@cache
+def _definitions(backend: str) -> dict[str, _Definition]:
+    found: dict[str, _Definition] = {}
+    for layer in _LAYERS[backend]:
+        source = (files("epiderive.codegen.runtime") / f"{layer}.py").read_text(encoding="utf-8")
+        lines, previous_end = source.splitlines(), 0
+        for node in ast.parse(source).body:
+            # The lines since the last definition bring the comments and decorators along.
+            text = "\n".join(lines[previous_end : node.end_lineno]).strip()
+            previous_end = node.end_lineno or 0
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                if getattr(node, "module", "").startswith("epiderive"):
+                    continue
+                for alias in node.names:
+                    single = type(node)(**(vars(node) | {"names": [alias]}))
+                    found[alias.asname or alias.name] = _Definition(ast.unparse(single), frozenset(), True)
+            elif isinstance(node, ast.FunctionDef | ast.ClassDef):
+                found[node.name] = _Definition(text, _names_in(node), False)
+            elif isinstance(node, ast.Assign | ast.AnnAssign):
+                target = node.targets[0] if isinstance(node, ast.Assign) else node.target
+                found[ast.unparse(target)] = _Definition(text, _names_in(node), False)
+    return found
+
+
+def support_for(code: str, backend: str) -> tuple[list[str], dict[str, str]]:
+    """The imports and the definitions that the code uses, each after those that it uses."""
+    available = _definitions(backend)
+    seen: set[str] = set()
+    needed: dict[str, _Definition] = {}
+
+    def visit(names: frozenset[str]) -> None:
+        for name, definition in available.items():
+            if name in names and name not in seen:
+                seen.add(name)
+                visit(definition.uses)
+                needed[name] = definition
+
+    visit(_names_in(ast.parse(code)))
+    imports = [definition.text for definition in needed.values() if definition.is_import]
+    return imports, {name: d.text for name, d in needed.items() if not d.is_import}

@@ -1,0 +1,19 @@
+"""Exact derivations: from a model's defining equations to proved formulas."""
+
+from importlib import import_module
+
+from epiderive.derive.steps import Derivation, DerivationError, Step
+
+__all__ = ["TOPICS", "Derivation", "DerivationError", "Step", "derivation"]
+
+# Each topic is a module of this name here and in `verify`.
+TOPICS = ("metapop",)
+
+
+def derivation(topic: str, order: int | None = None) -> Derivation:
+    """Derive and prove a topic's formulas, through `order` or the topic's usual order."""
+    if topic not in TOPICS:
+        raise DerivationError(f"unknown topic {topic!r}; the topics are {', '.join(TOPICS)}")
+    module = import_module(f"{__name__}.{topic}")
+    result: Derivation = module.derivation() if order is None else module.derivation(order)
+    return result

@@ -1,0 +1,47 @@
+"""The steps of the topic, in the order of the paper."""
+
+import sympy as sp
+
+from epiderive.derive.metapop import first_order, logistic, perturbation, short_time
+from epiderive.derive.metapop.model import Rates, sis
+from epiderive.derive.steps import Derivation, DerivationError, Step
+from epiderive.derive.symbols import t
+
+
+def derivation(order: int = 1, model: Rates | None = None) -> Derivation:
+    """Derive and prove every step from the model's two equations."""
+    if not 0 <= order <= 1:
+        raise DerivationError(f"closed forms are derived for orders 0 and 1, not {order}")
+    model = model or sis()
+    given = [
+        Step(f"model_{x.base}", f"The rate of {x.base}", source, sp.Derivative(x, t), rate, "Given.")
+        for (x, rate), source in zip(model.items(), ("Eq. 4", "Eq. 5"), strict=True)
+    ]
+    reduced = logistic.reduce(model)
+    zeroth = logistic.zeroth_order(reduced)
+    factor = perturbation.integrating_factor(reduced, zeroth.rhs)
+    steps = [
+        *given,
+        logistic.constant_population(model),
+        zeroth,
+        perturbation.order_equation(reduced),
+        factor,
+        perturbation.recursion(reduced, zeroth.rhs, factor.rhs),
+    ]
+    if order >= 1:
+        equation = first_order.first_order_equation(reduced, zeroth.rhs, factor.rhs)
+        balanced = first_order.detailed_balance(equation)
+        steps += [
+            first_order.q_integral(equation),
+            first_order.zero_net_flux(equation),
+            balanced,
+            first_order.first_order_solution(equation, balanced.rhs),
+            first_order.validity_indicator(reduced, equation, balanced.rhs),
+        ]
+    steps += [
+        short_time.linear_stage(reduced),
+        short_time.short_time_solution(reduced),
+        short_time.eigenmode(reduced),
+        short_time.short_time_limit(reduced),
+    ]
+    return Derivation("metapop", tuple(steps))

@@ -1,0 +1,150 @@
+"""The results of the topic that become generated functions."""
+
+import sympy as sp
+
+from epiderive.derive.integrals import termwise_integral
+from epiderive.derive.metapop import first_order
+from epiderive.derive.metapop.chain import derivation
+from epiderive.derive.metapop.first_order import common_chi, with_equal_rates
+from epiderive.derive.metapop.logistic import I_0, I_inf, Logistic, V, chi, reduce
+from epiderive.derive.metapop.model import I, N, Rates, S, omega, sis
+from epiderive.derive.metapop.short_time import F_0, linear_rate
+from epiderive.derive.proofs import prove_solution
+from epiderive.derive.specs import Dynamics, Formula, Module
+from epiderive.derive.steps import Derivation
+from epiderive.derive.symbols import epsilon, i, j, t
+
+SUMMARY = """SIS in nodes joined by travel.
+
+Equation numbers are those of Sanders et al., Phys. Rev. E 88, 032713 (2013). Time counts from the
+given state, and omega[i, j] is the rate at which a person in node j travels to node i."""
+
+
+def modules(order: int = 1, model: Rates | None = None) -> list[Module]:
+    """The topic's closed forms and integrators, for the code generator."""
+    model = model or sis()
+    logistic = reduce(model)
+    steps = derivation(max(order, 1), model)
+    functions = (
+        *_single_node(logistic, steps),
+        *_equal_rates(logistic, steps),
+        *_dynamics(model, logistic),
+    )
+    return [Module("metapop", "epiderive generate metapop", SUMMARY, functions)]
+
+
+def _rates(*exprs: sp.Expr) -> tuple[sp.Expr, ...]:
+    """The model's own parameters, in alphabetical order."""
+    found = {entry for expr in exprs for entry in expr.atoms(sp.Indexed) if entry.indices == (i,)}
+    return tuple(sorted(found - {S[i], I[i], N[i]}, key=str))
+
+
+def _single_node(logistic: Logistic, steps: Derivation) -> list[Formula]:
+    in_range = (V[i] > -1,)
+    return [
+        Formula(
+            "logistic_constants",
+            "The growth rate, the endemic level and V, which the closed forms take (Eq. 3).",
+            (*_rates(logistic.growth, logistic.crowding), N[i], I_0[i]),
+            {str(name.base): logistic.in_parameters(name) for name in logistic.constants},
+            (N[i] > 0, I_0[i] > 0),
+        ),
+        Formula(
+            "zeroth_order",
+            "The infected of each node without travel (Eq. 8).",
+            (t, chi[i], I_inf[i], V[i]),
+            {"infected": steps["zeroth_order"].rhs},
+            in_range,
+        ),
+        Formula(
+            "log_integrating_factor",
+            "The logarithm of the integrating factor of Eq. 9.",
+            (t, chi[i], V[i]),
+            {"B": steps["integrating_factor"].where[0][1]},
+            in_range,
+        ),
+    ]
+
+
+def _equal_rates(logistic: Logistic, steps: Derivation) -> list[Formula]:
+    equation = first_order.first_order_equation(
+        logistic, steps["zeroth_order"].rhs, steps["integrating_factor"].rhs
+    )
+    integrand = first_order.q_integrand(equation)
+    q = termwise_integral(integrand, common_chi, V[i])
+    prove_solution(q, integrand, sp.S.Zero, "Q as it is evaluated")
+    one_link = {entry: sp.Symbol(f"{entry.base}_{entry.indices[0]}") for entry in q.atoms(sp.Indexed)}
+    V_i, V_j = one_link[V[i]], one_link[V[j]]
+    correction = first_order.for_evaluation(equation)
+    limit = steps["short_time_limit"]
+    crowding = (with_equal_rates(rate, logistic) for rate in _rates(logistic.crowding))
+    return [
+        Formula(
+            "q_integral",
+            "Q_ij for equal rates (Eq. 14). It grows as exp(chi t).",
+            (t, common_chi, one_link[I_inf[j]], V_i, V_j),
+            {"Q": q.xreplace(one_link)},
+            (V_i > -1, V_j > -1),
+        ),
+        Formula(
+            "first_order",
+            "The first order for equal rates and zero net flux (Eq. 15, and so Eq. 16).",
+            (t, common_chi, I_inf[i], V[i], omega[i, j]),
+            {"correction": correction},
+            (V[i] > -1,),
+        ),
+        Formula(
+            "first_order_solution",
+            "The sum of orders 0 and 1 for equal rates and zero net flux (Eq. 17).",
+            (t, common_chi, I_inf[i], V[i], omega[i, j]),
+            {"infected": equation.zeroth + correction},
+            (V[i] > -1,),
+        ),
+        Formula(
+            "validity_indicator",
+            "C_i (Eq. 18): the first order can be trusted where this is about 1 or less.",
+            (common_chi, V[i], omega[i, j]),
+            {"C": steps["validity_indicator"].rhs},
+        ),
+        Formula(
+            "short_time_limit",
+            "The time t_s at which the linear stage from the seed F_0 ends (Eq. 22).",
+            (common_chi, *crowding, N[i], F_0[i]),
+            {"t_s": limit.rhs.xreplace(dict(limit.where))},
+            (N[i] > 0, F_0[i] >= 0),
+        ),
+    ]
+
+
+def _dynamics(model: Rates, logistic: Logistic) -> list[Dynamics]:
+    full_travel = {epsilon: sp.S.One}
+    rate = logistic.in_parameters(logistic.rate)
+    drifting = {x: model[x].xreplace(full_travel | {N[i]: S[i] + I[i]}) for x in model}
+    parameters = (*_rates(rate), N[i], omega[i, j])
+    return [
+        Dynamics(
+            "infected",
+            "The solution of Eq. 5 for constant populations.",
+            {I[i]: rate.xreplace(full_travel)},
+            parameters,
+        ),
+        Dynamics(
+            "compartments",
+            "The solution of Eqs. 4 and 5, for flows that make the populations drift.",
+            drifting,
+            (*_rates(*drifting.values()), omega[i, j]),
+        ),
+        Dynamics(
+            "orders",
+            "The terms of the series in the travel rates (Eqs. 9 to 11), to any order.",
+            {I[i]: rate},
+            parameters,
+            epsilon,
+        ),
+        Dynamics(
+            "linear_stage",
+            "The short-time solution (Eqs. 19 and 20).",
+            {I[i]: logistic.in_parameters(linear_rate(logistic))},
+            (*_rates(logistic.growth), omega[i, j]),
+        ),
+    ]

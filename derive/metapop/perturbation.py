@@ -1,0 +1,96 @@
+"""The equation of order k in the travel rates, and its solution as an integral."""
+
+import sympy as sp
+
+from epiderive.derive.integrals import time_integral
+from epiderive.derive.metapop.logistic import Logistic, chi, orders
+from epiderive.derive.metapop.model import I
+from epiderive.derive.proofs import prove_solution, prove_zero
+from epiderive.derive.series import coefficient
+from epiderive.derive.steps import Step
+from epiderive.derive.symbols import at_both_ends, epsilon, i, k, l, t
+
+B = sp.IndexedBase("B")
+g = sp.Function("g_i")
+s = sp.Symbol("s", nonnegative=True)
+
+# The equation holds for symbolic k by the Cauchy product; these orders are also substituted back.
+SUBSTITUTED_ORDERS = 4
+
+
+def order_rate(logistic: Logistic) -> tuple[sp.Expr, sp.Expr]:
+    """dI^(k)/dt as `damping * I^(k) + source`, where the source holds lower orders only."""
+    rate = coefficient(logistic.rate, {I: orders}, epsilon, k)
+    unknown = sp.Dummy()
+    rate = rate.xreplace({orders[i, k]: unknown})
+    return rate.diff(unknown), rate.xreplace({unknown: sp.S.Zero})
+
+
+def at_order(expr: sp.Expr, order: int) -> sp.Expr:
+    """Give k a value, and write out the sums over lower orders."""
+    return expr.xreplace({k: sp.Integer(order)}).replace(
+        lambda part: isinstance(part, sp.Sum) and part.variables == [l], lambda part: part.doit()
+    )
+
+
+def order_equation(logistic: Logistic) -> Step:
+    damping, source = order_rate(logistic)
+    series = sp.Add(*(epsilon**n * orders[i, n] for n in range(SUBSTITUTED_ORDERS + 1)))
+    derivative = logistic.rate.xreplace(at_both_ends({I[i]: series}))
+    for order in range(1, SUBSTITUTED_ORDERS + 1):
+        derivative = derivative.diff(epsilon) / order
+        claimed = at_order(damping * orders[i, k] + source, order)
+        prove_zero(derivative.xreplace({epsilon: sp.S.Zero}) - claimed, f"order {order} of Eq. 9")
+    return Step(
+        "order_equation",
+        "The equation of order k",
+        "Eqs. 9 and 10",
+        sp.Derivative(orders[i, k], t),
+        damping * orders[i, k] + g(t),
+        "Proved: the Cauchy product gives it for any k; the series was also substituted into "
+        f"Eq. 5 through order {SUBSTITUTED_ORDERS}.",
+        ((g(t), source),),
+    )
+
+
+def damping_rate(logistic: Logistic, zeroth: sp.Expr) -> sp.Expr:
+    """The factor of I^(k) in its own equation, as a function of time."""
+    return logistic.in_constants(order_rate(logistic)[0]).xreplace({orders[i, 0]: zeroth})
+
+
+def integrating_factor(logistic: Logistic, zeroth: sp.Expr) -> Step:
+    damping = damping_rate(logistic, zeroth)
+    exponent = sp.expand_mul(time_integral(-damping, chi[i]), deep=False)
+    factor = sp.exp(exponent)
+    prove_solution(factor, -damping * factor, sp.S.One, "the integrating factor")
+    return Step(
+        "integrating_factor",
+        "The integrating factor",
+        "before Eq. 11",
+        sp.exp(B[i]),
+        factor,
+        "Proved: its logarithmic derivative cancels the factor of I^(k) in Eq. 9, and it is 1 "
+        "at t = 0.",
+        ((B[i], exponent),),
+    )
+
+
+def varying_part(factor: sp.Expr) -> sp.Expr:
+    """An integrating factor without its constant, which cancels in the recursion."""
+    return factor.as_independent(t, as_Add=False)[1]
+
+
+def recursion(logistic: Logistic, zeroth: sp.Expr, factor: sp.Expr) -> Step:
+    weight = varying_part(factor)
+    integral = sp.Integral((weight * g(t)).xreplace({t: s}), (s, 0, t))
+    solution = integral / weight
+    rate = damping_rate(logistic, zeroth) * solution + g(t)
+    prove_zero(solution.diff(t) - rate, "the recursion")
+    return Step(
+        "recursion",
+        "Order k from the orders below it",
+        "Eq. 11",
+        orders[i, k],
+        solution,
+        "Proved: substituted into Eq. 9 with an arbitrary source; the integral is empty at t = 0.",
+    )

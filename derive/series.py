@@ -1,0 +1,205 @@
+"""The series engine: the coefficients of an expression, from those of its variables.
+
+`coefficient` gives a formula to read, with the order symbolic. `recurrence` gives the same algebra
+as a sequence of elementary rules to run, for a series in time, in a small parameter, or in both.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import sympy as sp
+
+from epiderive.derive.steps import DerivationError
+from epiderive.derive.sums import links_in, separate
+from epiderive.derive.symbols import Orders, i, j, l, over_nodes, t
+
+
+def coefficient(
+    expr: sp.Expr, series: Mapping[sp.IndexedBase, Orders], small: sp.Symbol, order: sp.Expr
+) -> sp.Expr:
+    """The coefficient of small**order in a polynomial of series, for an order of 1 or more.
+
+    Each product is split into the two terms that hold the highest order, and the rest.
+    """
+
+    def leading(part: sp.Expr) -> sp.Expr:
+        entries = (entry for entry in part.atoms(sp.Indexed) if entry.base in series)
+        return part.xreplace({x: series[x.base][x.indices[0], 0] for x in entries} | {small: 0})
+
+    def term(part: sp.Expr, n: sp.Expr, depth: int) -> sp.Expr:
+        if not part.has(small, *series):
+            return sp.S.Zero
+        if isinstance(part, sp.Indexed):
+            return series[part.base][part.indices[0], n]
+        if part.is_Add:
+            return sp.Add(*(term(summand, n, depth) for summand in part.args))
+        if isinstance(part, sp.Sum):
+            return over_nodes(term(part.function, n, depth))
+        constant, varying = part.as_independent(small, *series, as_Add=False)
+        if constant != 1:
+            return constant * term(varying, n, depth)
+        first = sp.Mul.make_args(part)[0]
+        base, power = first.as_base_exp()
+        if not (power.is_Integer and power > 0) or base == part:
+            raise DerivationError(f"{part} is not a polynomial in the series")
+        rest = part / base
+        if base == small:
+            return term(rest, n - 1, depth)
+        index = sp.Symbol(f"l_{depth}", integer=True) if depth else l
+        inner = term(base, n - index, depth + 1) * term(rest, index, depth + 1)
+        ends = leading(base) * term(rest, n, depth + 1) + term(base, n, depth + 1) * leading(rest)
+        return ends + sp.Sum(inner, (index, 1, n - 1))
+
+    return term(expr, order, 0)
+
+
+class Cauchy(sp.Function):
+    """Σ a[l] b[n - l] over l from `first` (0 or 1) to n; arguments (a, b, first)."""
+
+
+class Spread(sp.Function):
+    """Σ_j w[i, j] a[j] for the current coefficient of a."""
+
+
+class Shifted(sp.Function):
+    """The coefficient of a series one order lower in the small parameter."""
+
+
+class Leading(sp.Function):
+    """The first coefficient of a series."""
+
+
+# The total degree of the current coefficient, and 1 where that is 0.
+degree = sp.Symbol("degree")
+unit = sp.Symbol("unit")
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The current coefficient of `series`; `start` takes its place at degree 0, if given."""
+
+    series: sp.Symbol
+    value: sp.Expr
+    start: sp.Expr | None = None
+
+
+@dataclass(frozen=True)
+class Recurrence:
+    """Rules that, run in order, give the current coefficient of each state's rate."""
+
+    states: tuple[sp.Symbol, ...]
+    rules: tuple[Rule, ...]
+    rates: tuple[sp.Expr, ...]
+
+
+def recurrence(rates: Mapping[sp.Indexed, sp.Expr], small: sp.Symbol | None = None) -> Recurrence:
+    """Break the rates into linear combinations, Cauchy products and products with the links."""
+    builder = _Builder({state: sp.Dummy(str(state.base)) for state in rates}, small)
+    linear = tuple(builder.linear(rate) for rate in rates.values())
+    return Recurrence(tuple(builder.states.values()), tuple(builder.rules), linear)
+
+
+class _Builder:
+    def __init__(self, states: dict[sp.Indexed, sp.Symbol], small: sp.Symbol | None) -> None:
+        self.states = states
+        self.small = small
+        self.rules: list[Rule] = []
+        self.known: dict[sp.Expr, sp.Symbol] = dict(states)
+
+    def varies(self, expr: sp.Expr) -> bool:
+        return bool(expr.has(t, *(state.base for state in self.states))) or (
+            self.small is not None and expr.has(self.small)
+        )
+
+    def linear(self, expr: sp.Expr) -> sp.Expr:
+        """The current coefficient of expr, as a linear combination of series."""
+        if not self.varies(expr):
+            return expr * unit
+        if expr in self.known:
+            return self.known[expr]
+        if expr.is_Add:
+            return sp.Add(*(self.linear(term) for term in expr.args))
+        if isinstance(expr, sp.Sum):
+            return self._sum(expr.function)
+        factors = sp.Mul.make_args(expr)
+        constant = sp.Mul(*(factor for factor in factors if not self.varies(factor)))
+        if constant != 1:
+            return constant * self.linear(sp.Mul(*filter(self.varies, factors)))
+        if expr == self.small:
+            return self._rule(expr, Shifted(self.series(sp.S.One)))
+        if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
+            return self._product(expr)
+        if expr.is_Pow and self.varies(expr.exp):
+            return self.linear(sp.exp(expr.exp * sp.log(expr.base), evaluate=False))
+        if expr.is_Pow or isinstance(expr, sp.exp | sp.log):
+            return self._function(expr)
+        raise DerivationError(f"{expr} has no series rule; use rational functions, exp and log")
+
+    def series(self, expr: sp.Expr) -> sp.Symbol:
+        """A series of its own for expr."""
+        value = self.linear(expr)
+        return value if isinstance(value, sp.Dummy) else self._rule(expr, value)
+
+    def _rule(self, key: sp.Expr, value: sp.Expr) -> sp.Symbol:
+        if key not in self.known:
+            self.known[key] = sp.Dummy(type(value).__name__.lower())
+            self.rules.append(Rule(self.known[key], value))
+        return self.known[key]
+
+    def _cauchy(self, a: sp.Symbol, b: sp.Symbol, first: int) -> sp.Symbol:
+        return self._rule(Cauchy(a, b, first), Cauchy(a, b, first))
+
+    def _sum(self, summand: sp.Expr) -> sp.Expr:
+        total = sp.S.Zero
+        for term in separate(summand, self.varies):
+            if term.source == 1 and term.mixed == 1:
+                total += self.linear(term.own * over_nodes(term.weight))
+                continue
+            links = links_in(term.weight)
+            factor = term.weight / sp.Mul(*links)
+            if term.mixed != 1 or [link.indices for link in links] != [(i, j)] or factor.has(i):
+                raise DerivationError(f"{summand} is not a link weight times a value at its source")
+            source = self.series((factor * term.source).xreplace({j: i}))
+            spread = self._rule(Spread(source), Spread(source))
+            if self.varies(term.own):
+                total += self._cauchy(self.series(term.own), spread, 0)
+            else:
+                total += term.own * spread
+        return total
+
+    def _product(self, expr: sp.Expr) -> sp.Symbol:
+        factors = sp.Mul.make_args(expr)
+        powers = [factor.as_base_exp() for factor in factors]
+        if self.small is not None and any(b == self.small and p > 0 for b, p in powers):
+            return self._rule(expr, Shifted(self.series(expr / self.small)))
+        below = sp.Mul(*(base**-power for base, power in powers if power.is_Integer and power < 0))
+        if below != 1:
+            # From below * quotient = above, solved for the quotient's current coefficient.
+            above, divisor = self.linear(expr * below), self.series(below)
+            quotient = self.known[expr] = sp.Dummy("quotient")
+            rest = self._cauchy(divisor, quotient, 1)
+            self.rules.append(Rule(quotient, (above - rest) / Leading(divisor)))
+            return quotient
+        first = factors[0] if expr.is_Mul else expr.base ** (expr.exp // 2)
+        second = sp.Mul(*factors[1:]) if expr.is_Mul else expr / first
+        self.known[expr] = self._cauchy(self.series(first), self.series(second), 0)
+        return self.known[expr]
+
+    def _function(self, expr: sp.Expr) -> sp.Symbol:
+        """w = f(x) from the chain rule, degree * w = f'(x) * (degree * x)."""
+        argument, rest = self.series(expr.args[0]), expr.args[1:]
+        weighted = self._rule(degree * argument, degree * argument)
+        # Only earlier coefficients of f'(x) are needed, so its rules may follow those of w.
+        slope, result = sp.Dummy("slope"), sp.Dummy("function")
+        self.known[expr] = result
+        value = self._cauchy(weighted, slope, 1) / degree
+        self.rules.append(Rule(result, value, expr.func(argument, *rest)))
+        x = sp.Dummy()
+        image = expr.func(x, *rest)
+        if expr.is_Pow:
+            ratio = sp.cancel(sp.powsimp(image.diff(x) / image)).xreplace({x: expr.args[0]})
+            derivative = self._cauchy(self.series(ratio), result, 0)
+        else:
+            derivative = self.linear(image.diff(x).xreplace({image: expr, x: expr.args[0]}))
+        self.rules.append(Rule(slope, derivative))
+        return result

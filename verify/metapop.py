@@ -1,0 +1,175 @@
+"""The checks of the generated `metapop` functions.
+
+Inputs are exact in binary, so that a function and its reference are given the same numbers.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from mpmath import mp
+
+from epiderive.verify.checks import Agreement, Check, Convergence
+from epiderive.verify.references import metapop as reference
+from epiderive.verify.references.metapop import Case, constants
+
+Function = Callable[..., Any]
+
+_N = (2.0**20, 2.0**18, 2.0**16)
+
+
+def _rates(flows: Sequence[Sequence[float]]) -> list[list[float]]:
+    return [[flows[j][i] / _N[j] for j in range(3)] for i in range(3)]
+
+
+# Every node has zero net flux, but no pair has equal flows both ways.
+CYCLE = Case(
+    "equal rates, zero net flux",
+    _N,
+    _rates([[0, 900, 200], [400, 0, 700], [700, 200, 0]]),
+    (0.125,) * 3,
+    (0.0625,) * 3,
+    (2.0**14, 2.0**10, 2.0**16),
+    (0.5, 16, 64),
+)
+OWN_RATES = replace(
+    CYCLE,
+    label="own rates, one node below threshold",
+    beta=(0.125, 0.1875, 0.046875),
+    gamma=(0.0625, 0.09375, 0.0625),
+    times=(0.5, 32),
+)
+SEEDED = replace(OWN_RATES, label="own rates, one small seed", infected=(0, 2.0**-20, 0))
+DRIFTING = replace(
+    OWN_RATES, label="drifting populations", omega=_rates([[0, 900, 0], [0, 0, 700], [2000, 0, 0]])
+)
+
+# (chi t, V_i, V_j): the removable singularities, their neighbourhoods, and the ends of the range.
+_EXTREMES = (
+    (3, 5, 0),
+    (3, 5, 2.0**-40),
+    (3, 5, 5),
+    (3, 5, 5 + 2.0**-40),
+    (2.0**-30, 5, 2),
+    (1, 1, 1e8),
+    (20, 1e8, 3),
+    (2, -0.5, -0.9375),
+    (600, 3, 40),
+)
+
+
+def checks(module: str) -> list[Check]:
+    """All checks of one generated module."""
+    return [*_closed_forms(), *_integrators()] if module == "metapop" else []
+
+
+def _first_order(function: Function) -> Any:
+    chi, endemic, contrast = constants(CYCLE)
+    return function(CYCLE.times, chi[0], endemic, contrast, CYCLE.omega)
+
+
+def _first_order_of_pairs(function: Function) -> Any:
+    omega = [[0, 0.25], [0.25, 0]]
+    points = (*_EXTREMES, (1000, 3, 40))
+    return [function([2 * x], 0.5, 1, [V_i, V_j], omega)[0, 0] for x, V_i, V_j in points]
+
+
+def _closed_forms() -> list[Check]:
+    case, label = CYCLE, CYCLE.label
+    growing = replace(OWN_RATES, label="own rates", beta=(0.125, 0.1875, 0.078125))
+    return [
+        Agreement(
+            "logistic_constants",
+            growing.label,
+            lambda f: f(growing.beta, growing.gamma, growing.N, growing.infected),
+            partial(constants, growing),
+        ),
+        Agreement(
+            "zeroth_order",
+            growing.label,
+            lambda f: f(growing.times, *constants(growing)),
+            partial(reference.infected, growing, epsilon=0),
+        ),
+        Agreement(
+            "log_integrating_factor",
+            growing.label,
+            lambda f: f(growing.times, *constants(growing)[::2]),
+            partial(reference.log_integrating_factor, growing),
+        ),
+        Agreement(
+            "q_integral",
+            "singular and extreme points",
+            lambda f: [f(2 * x, 0.5, 3, V_i, V_j) for x, V_i, V_j in _EXTREMES],
+            lambda: [reference.q_integral(2 * x, 0.5, 3, V_i, V_j) for x, V_i, V_j in _EXTREMES],
+        ),
+        Agreement("first_order", label, _first_order, lambda: reference.orders(case, 1)[1], pooled=1),
+        Agreement("first_order_solution", label, _first_order, lambda: np.sum(reference.orders(case, 1), axis=0)),
+        Agreement(
+            "first_order",
+            "singular and extreme points",
+            _first_order_of_pairs,
+            lambda: [
+                reference.first_order_of_pair(2 * x, 0.5, 0.25, V_i, V_j)
+                for x, V_i, V_j in (*_EXTREMES, (1000, 3, 40))
+            ],
+        ),
+        Agreement(
+            "validity_indicator",
+            label,
+            lambda f: f(constants(case)[0][0], constants(case)[2], case.omega),
+            partial(reference.validity_indicator, case),
+        ),
+        Agreement(
+            "short_time_limit",
+            label,
+            lambda f: f(mp.mpf(case.beta[0]) - case.gamma[0], case.beta[0], case.N, case.infected),
+            partial(reference.short_time_limit, case),
+        ),
+    ]
+
+
+def _arguments(case: Case) -> tuple[Any, ...]:
+    return case.times, case.infected, case.beta, case.gamma, case.N, case.omega
+
+
+def _compartments(function: Function) -> Any:
+    case = DRIFTING
+    susceptible = [N - I for N, I in zip(case.N, case.infected, strict=True)]
+    return function(case.times, susceptible, case.infected, case.beta, case.gamma, case.omega)
+
+
+def _integrators() -> list[Check]:
+    return [
+        *(
+            Agreement(
+                "infected",
+                case.label,
+                lambda f, case=case: f(*_arguments(case)),  # type: ignore[misc]
+                partial(reference.infected, case),
+            )
+            for case in (CYCLE, SEEDED)
+        ),
+        Agreement("compartments", DRIFTING.label, _compartments, partial(reference.compartments, DRIFTING)),
+        Agreement(
+            "linear_stage",
+            SEEDED.label,
+            lambda f: f(SEEDED.times, SEEDED.infected, SEEDED.beta, SEEDED.gamma, SEEDED.omega),
+            partial(reference.infected, SEEDED, linear=True),
+        ),
+        Agreement(
+            "orders",
+            f"orders 0 to 3, {OWN_RATES.label}",
+            lambda f: f(*_arguments(OWN_RATES), 3),
+            partial(reference.orders, OWN_RATES, 3),
+            pooled=1,
+        ),
+        Convergence(
+            "orders",
+            f"error against epsilon, {OWN_RATES.label}",
+            lambda f: f(*_arguments(OWN_RATES), 3),
+            partial(reference.infected, OWN_RATES),
+            (1 / 8, 1 / 16),
+        ),
+    ]

@@ -1,0 +1,3 @@
+from epiderive.cli import main
+
+main()

@@ -1,0 +1,63 @@
+"""The `solve` command."""
+
+from pathlib import Path
+
+import click
+
+from epiderive import metapop
+from epiderive.cli.options import (
+    assignments,
+    emit_table,
+    network_options,
+    output_options,
+    output_times,
+    protect,
+    time_options,
+)
+from epiderive.errors import InputError
+from epiderive.readers import read_network
+
+
+@click.command()
+@network_options
+@click.option("--beta", type=float, required=True, help="The infection rate.")
+@click.option("--gamma", type=float, required=True, help="The recovery rate.")
+@click.option("--infected", multiple=True, required=True, metavar="NAME=COUNT", help="Infected at time 0; repeatable.")
+@time_options
+@click.option("--order", type=int, help="Use the stitched series through this order.")
+@click.option("--tol", type=float, help="The largest error, as a share of a population.  [default: 1e-8]")
+@output_options
+def solve(
+    flows: Path,
+    populations: Path,
+    per: float,
+    balance: str,
+    beta: float,
+    gamma: float,
+    infected: tuple[str, ...],
+    until: float,
+    points: int,
+    order: int | None,
+    tol: float | None,
+    out: Path | None,
+    plot: Path | None,
+) -> None:
+    """Solve SIS on a travel network, and write each node's infected over time."""
+    if order is not None and tol is not None:
+        raise InputError("give --order or --tol, not both")
+    protect([flows, populations], [out, plot])
+    net = read_network(flows, populations, per, balance)
+    problem = net, beta, gamma, assignments("--infected", infected), output_times(until, points)
+    if order is None:
+        solution = metapop.solve(*problem, tol=1e-8 if tol is None else tol)
+    else:
+        solution = stitched = metapop.stitched(*problem, order=order)
+        click.echo(
+            f"Stitched at t = {stitched.stitch_time:.5g}; the short-time limit is {stitched.short_time_limit:.5g}.",
+            err=True,
+        )
+    if plot:
+        from epiderive import plots
+
+        plots.save(plots.outbreak(solution, f"SIS with β = {beta:g}, γ = {gamma:g}"), plot)
+    emit_table(out, ["time", *solution.names], [solution.times, solution.infected])

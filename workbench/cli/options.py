@@ -1,0 +1,86 @@
+"""Options and output that several commands share."""
+
+import sys
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+import numpy as np
+
+from epiderive.errors import InputError
+from epiderive.inputs import Floats, as_number
+from epiderive.network import BALANCES
+from epiderive.output import replacing, write_table
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+
+
+def together(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
+    def decorate(command: _Command) -> _Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+network_options = together(
+    click.option("--flows", type=FILE, required=True, help="An edge list, or a matrix with origins as rows."),
+    click.option("--populations", type=FILE, required=True, help="A table of nodes and their people."),
+    click.option("--per", default=1.0, show_default=True, help="Units of time that the flows span."),
+    click.option(
+        "--balance",
+        type=click.Choice(BALANCES),
+        default="mean",
+        show_default=True,
+        help="For unequal flows: average them, add return trips, or let populations drift.",
+    ),
+)
+time_options = together(
+    click.option("--until", type=float, required=True, help="The last time."),
+    click.option("--points", type=click.IntRange(2, 10**7), default=201, show_default=True, help="Output times, from 0."),
+)
+output_options = together(
+    click.option("--out", type=FILE, help="Write the CSV table here, not to standard output."),
+    click.option("--plot", type=FILE, help="Draw a plot: .png, .pdf or .svg."),
+)
+
+
+def output_times(until: float, points: int) -> Floats:
+    return np.linspace(0, as_number("--until", until), points)
+
+
+def assignments(option: str, items: Iterable[str]) -> dict[str, float]:
+    """NAME=NUMBER items as a mapping."""
+    values: dict[str, float] = {}
+    for item in items:
+        name, equals, number = (part.strip() for part in item.rpartition("="))
+        if not equals:
+            raise InputError(f"{option} takes NAME=NUMBER, not {item!r}")
+        if name in values:
+            raise InputError(f"{option} names {name!r} twice")
+        values[name] = as_number(f"{option} {name}", number)
+    return values
+
+
+def protect(inputs: Iterable[Path | None], outputs: Iterable[Path | None]) -> None:
+    """Refuse, before any work, outputs that would replace an input or each other."""
+    taken = {path.resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise InputError(f"{path} is already an input or an output; choose another name")
+        if not path.resolve().parent.is_dir():
+            raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+        taken.add(path.resolve())
+
+
+def emit_table(out: Path | None, header: Iterable[Hashable], columns: Sequence[Floats]) -> None:
+    if out is None:
+        write_table(sys.stdout, header, columns)
+        return
+    with replacing(out) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+        write_table(stream, header, columns)

@@ -1,0 +1,105 @@
+"""Checks of the arguments that all solvers share."""
+
+import difflib
+import operator
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from epiderive.errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+PerNode: TypeAlias = ArrayLike | Mapping[Any, float]
+
+# Rounding in float64 leaves no room for a promise below this.
+SMALLEST_TOL = 1e-13
+
+
+def as_floats(name: str, values: Any) -> Floats:
+    """A new float array."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("it is complex")
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold real numbers: {error}") from None
+
+
+def as_number(name: str, value: Any) -> float:
+    """One finite number, 0 or more."""
+    number = as_floats(name, value)
+    if number.ndim or not 0 <= number < np.inf:
+        raise InputError(f"{name} must be one finite number, 0 or more, not {value!r}")
+    return float(number)
+
+
+def as_count(name: str, value: Any, most: int | None = None) -> int:
+    """A whole number from 0 up to `most`."""
+    try:
+        count = operator.index(value)
+    except TypeError:
+        raise InputError(f"{name} must be a whole number, not {value!r}") from None
+    if count < 0 or (most is not None and count > most):
+        allowed = "0 or more" if most is None else f"from 0 to {most}"
+        raise InputError(f"{name} must be {allowed}, not {count}")
+    return count
+
+
+def as_tol(tol: Any) -> float:
+    value = as_number("tol", tol)
+    if not SMALLEST_TOL <= value < 1:
+        raise InputError(f"tol must be at least {SMALLEST_TOL:g} and below 1, not {value:g}")
+    return value
+
+
+def as_times(times: Any) -> Floats:
+    """A sorted sequence of times, each 0 or later."""
+    values = np.atleast_1d(as_floats("times", times))
+    if values.ndim != 1 or not values.size:
+        raise InputError("times must be a flat sequence of one or more times")
+    if not (values.min() >= 0 and values.max() < np.inf):
+        at = np.flatnonzero(~((values >= 0) & (values < np.inf)))[0]
+        raise InputError(f"times[{at}] is {values[at]:g}; times must be finite, and 0 or later")
+    if (falls := values[1:] < values[:-1]).any():
+        at = falls.argmax() + 1
+        raise InputError(f"times must be sorted, but times[{at}] = {values[at]:g} follows {values[at - 1]:g}")
+    return values
+
+
+def node_position(name: str, node: Hashable, positions: Mapping[Any, int]) -> int:
+    """Where a node stands; an unknown one gets the nearest names."""
+    if node in positions:
+        return positions[node]
+    labels = {str(label).casefold(): label for label in positions}
+    near = difflib.get_close_matches(str(node).casefold(), labels, cutoff=0.5)
+    shown = [labels[label] for label in near] or list(positions)[:5]
+    hint = "the nearest are" if near else "the first are"
+    raise InputError(f"{name}: there is no node {node!r}; {hint} {', '.join(map(repr, shown))}")
+
+
+def per_node(name: str, values: Any, names: Sequence[Hashable], missing: float | None = None) -> Floats:
+    """One finite value, 0 or more, for each node: from one number, a sequence or a mapping.
+
+    Nodes that a mapping leaves out get `missing`, or are an error if that is None.
+    """
+    if hasattr(values, "items"):
+        positions = {label: at for at, label in enumerate(names)}
+        array = np.full(len(names), missing or 0.0)
+        given = np.zeros(len(names), dtype=bool)
+        for node, value in values.items():
+            at = node_position(name, node, positions)
+            array[at], given[at] = as_number(f"{name} of node {node!r}", value), True
+        if missing is None and not given.all():
+            raise InputError(f"{name} has no value for node {names[given.argmin()]!r}")
+        return array
+    array = as_floats(name, values)
+    if array.ndim == 0:
+        return np.full(len(names), as_number(name, values))
+    if array.shape != (len(names),):
+        raise InputError(f"{name} has shape {array.shape}, but there are {len(names)} nodes")
+    if not (array.min() >= 0 and array.max() < np.inf):
+        at = np.flatnonzero(~((array >= 0) & (array < np.inf)))[0]
+        raise InputError(f"{name} of node {names[at]!r} is {array[at]:g}; it must be finite, and 0 or more")
+    return array

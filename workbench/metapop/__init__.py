@@ -1,0 +1,8 @@
+"""SIS in nodes joined by travel."""
+
+from epiderive.metapop.outbreak import Solution
+from epiderive.metapop.series import terms
+from epiderive.metapop.solver import solve
+from epiderive.metapop.stitching import StitchedSolution, stitched
+
+__all__ = ["Solution", "StitchedSolution", "solve", "stitched", "terms"]

@@ -1,0 +1,94 @@
+"""The checked arguments and the result that the topic's solvers share."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epiderive.errors import InputError
+from epiderive.inputs import Floats, PerNode, as_times, per_node
+from epiderive.network import BALANCED, Network
+from epiderive.progress import progress
+
+# The integrators follow values to their own digits well below this share of a population.
+_SMALLEST_SEED = 1e-200
+
+_prepared: WeakKeyDictionary[Network, Any] = WeakKeyDictionary()
+
+
+def kernels() -> ModuleType:
+    """The generated module; it is imported late because Numba is slow to load."""
+    from epiderive.generated import metapop_numba
+
+    return metapop_numba
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`infected[time, node]` in people. `populations` is `[time, node]` too, as they can drift."""
+
+    infected: Floats
+    times: Floats
+    names: list[Hashable]
+    populations: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Outbreak:
+    net: Network
+    beta: Floats
+    gamma: Floats
+    infected: Floats
+    times: Floats
+
+    @classmethod
+    def checked(
+        cls, net: Network, beta: PerNode, gamma: PerNode, infected: PerNode, times: ArrayLike
+    ) -> "Outbreak":
+        if not isinstance(net, Network):
+            raise InputError(f"net must be an epiderive.Network, not {type(net).__name__}")
+        names = net.names
+        if np.isscalar(infected) and len(names) > 1:
+            raise InputError("infected must be one number a node, or a mapping from node names")
+        seed = per_node("infected", infected, names, missing=0)
+        share = seed / net.populations
+        if share.max() > 1:
+            at = share.argmax()
+            raise InputError(
+                f"node {names[at]!r} has {seed[at]:g} infected, but {net.populations[at]:g} people"
+            )
+        if 0 < share.max() < _SMALLEST_SEED:
+            raise InputError(f"infected: a seed below {_SMALLEST_SEED:g} of a population is too small")
+        rates = per_node("beta", beta, names), per_node("gamma", gamma, names)
+        return cls(net, *rates, seed, as_times(times))
+
+    @property
+    def links(self) -> Any:
+        """The travel rates as the kernels take them, prepared once for each network."""
+        if self.net not in _prepared:
+            _prepared[self.net] = kernels().Links(self.net.travel_rates)
+        return _prepared[self.net]
+
+    @property
+    def constant_populations(self) -> Floats:
+        return np.broadcast_to(self.net.populations, (len(self.times), len(self.net)))
+
+    def require_balance(self, method: str) -> None:
+        if self.net.imbalance > BALANCED:
+            raise InputError(
+                f"{method} needs constant populations, and these flows make them drift; "
+                "use solve, or make the network with balance='mean' or 'return'"
+            )
+
+
+def integrate(integrator: Callable[..., Floats], *arguments: Any, **control: Any) -> Floats:
+    """Run a generated integrator, with progress, and with its failures as input errors."""
+    try:
+        with progress("integrating") as report:
+            return integrator(*arguments, kernels().Control(progress=report, **control))
+    except FloatingPointError as error:
+        raise InputError(str(error)) from None

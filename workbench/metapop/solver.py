@@ -1,0 +1,70 @@
+"""The solution of Eqs. 4 and 5, to a tolerance."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epiderive.errors import ValidityWarning
+from epiderive.inputs import PerNode, as_tol
+from epiderive.metapop.outbreak import Outbreak, Solution, integrate, kernels
+from epiderive.network import Network
+
+_EPSILON = float(np.finfo(float).eps)
+
+# Keeps a node that everyone leaves from underflowing to a population of 0.
+_FEWEST_SUSCEPTIBLE = 1e-230
+
+
+def solve(
+    net: Network,
+    beta: PerNode,
+    gamma: PerNode,
+    infected: PerNode,
+    times: ArrayLike,
+    tol: float = 1e-8,
+) -> Solution:
+    """The infected of each node, within `tol` of its population at every one of `times`."""
+    outbreak = Outbreak.checked(net, beta, gamma, infected, times)
+    tol = as_tol(tol)
+    _warn_of_rounding(outbreak, tol)
+    # SIS is cooperative and concave, so errors relative to each node's own infected never grow,
+    # and absolute ones grow no faster than the largest beta - gamma.
+    growth = max(0.0, float((outbreak.beta - outbreak.gamma).max()))
+    rates, seed, people = (outbreak.beta, outbreak.gamma), outbreak.infected, net.populations
+    drift = net.imbalance * net.fastest_rate * outbreak.times[-1]
+    if drift < tol / 100:
+        result = integrate(
+            kernels().infected,
+            *(outbreak.times, seed, *rates, people, outbreak.links),
+            tol=tol / 2,
+            growth=growth,
+            size=people,
+            least=0.0,
+        )
+        populations = outbreak.constant_populations
+        np.minimum(result, people, out=result)
+    else:
+        susceptible, result = integrate(
+            kernels().compartments,
+            *(outbreak.times, people - seed, seed, *rates, outbreak.links),
+            tol=tol / 100,
+            growth=growth,
+            least=(_FEWEST_SUSCEPTIBLE, 0.0),
+        )
+        populations = susceptible + result
+    return Solution(result, outbreak.times, net.names, populations)
+
+
+def _warn_of_rounding(outbreak: Outbreak, tol: float) -> None:
+    """Rounding the fastest rate shifts the growth rate, and the shift adds up over time."""
+    fastest = outbreak.net.fastest_rate + outbreak.beta.max()
+    # An infected share x moves by x (1 - x) <= 1/4 of a relative error.
+    rounding = _EPSILON / 2 * fastest * outbreak.times[-1] / 4
+    if rounding > tol:
+        warnings.warn(
+            f"with rates up to {fastest:.3g} until t = {outbreak.times[-1]:g}, rounding can reach "
+            f"{rounding:.1e} of a population, which is above tol = {tol:g}",
+            ValidityWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,138 @@
+"""Populations, and the flows of people between them."""
+
+import warnings
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from epiderive.errors import InputError, InputWarning
+from epiderive.inputs import Floats, as_floats, per_node
+
+BALANCES = ("mean", "return", "keep")
+
+# Flows that balance to the digits that a file holds count as balanced.
+BALANCED = 1e-9
+
+
+class Network:
+    """Nodes joined by travel. `flows[origin, destination]` is people per unit time.
+
+    `balance` says what becomes of flows whose arrivals and departures differ at some node:
+    "mean" averages the two directions, "return" adds them, and "keep" lets populations drift.
+    Self-loops are ignored. `.flows` is a SciPy sparse array of the flows that are used.
+    A network does not change once it is made.
+    """
+
+    def __init__(
+        self,
+        populations: ArrayLike,
+        flows: Any,
+        names: Iterable[Hashable] | None = None,
+        balance: str = "mean",
+    ) -> None:
+        if balance not in BALANCES:
+            raise InputError(f"balance must be one of {', '.join(BALANCES)}, not {balance!r}")
+        sizes = as_floats("populations", populations)
+        if sizes.ndim != 1 or not sizes.size:
+            raise InputError("populations must be a flat sequence, with one number a node")
+        self._names = _checked_names(names, len(sizes))
+        self._populations = per_node("population", sizes, self._names)
+        if not sizes.all():
+            raise InputError(f"the population of node {self._names[sizes.argmin()]!r} is 0")
+        self._flows = _balanced(_checked_flows(flows, self._names), balance, self._names)
+        self._imbalance = float(_imbalance(self._flows).max())
+        self._rates = sparse.csr_array(self._flows.T, copy=True)
+        self._rates.data /= self._populations[self._rates.indices]
+        self._fastest_rate = float((self._flows.sum(axis=1) / self._populations).max())
+        for array in (self._populations, self._flows.data, self._rates.data):
+            array.setflags(write=False)
+
+    @property
+    def populations(self) -> Floats:
+        return self._populations
+
+    @property
+    def flows(self) -> Any:
+        return self._flows
+
+    @property
+    def names(self) -> list[Hashable]:
+        """The nodes' names; their positions, if none were given."""
+        return list(self._names)
+
+    @property
+    def travel_rates(self) -> Any:
+        """The sparse matrix of ω(i←j) at [i, j], which generated functions take as `omega`."""
+        return self._rates
+
+    @property
+    def imbalance(self) -> float:
+        """The largest gap between a node's arrivals and departures, as a share of the larger."""
+        return self._imbalance
+
+    @property
+    def fastest_rate(self) -> float:
+        """The largest share of a node's people that leave it per unit time."""
+        return self._fastest_rate
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __repr__(self) -> str:
+        return f"<Network of {len(self)} nodes and {self._flows.nnz} flows>"
+
+
+def _checked_names(names: Iterable[Hashable] | None, count: int) -> tuple[Hashable, ...]:
+    labels = tuple(range(count) if names is None else names)
+    labels = tuple(label.item() if isinstance(label, np.generic) else label for label in labels)
+    if len(labels) != count:
+        raise InputError(f"there are {len(labels)} names for {count} populations")
+    if len(set(labels)) != count:
+        raise InputError(f"the name {Counter(labels).most_common(1)[0][0]!r} is given twice")
+    return labels
+
+
+def _checked_flows(flows: Any, names: tuple[Hashable, ...]) -> Any:
+    given = flows if sparse.issparse(flows) else as_floats("flows", flows)
+    if given.shape != (len(names),) * 2:
+        raise InputError(f"flows has shape {given.shape}, but there are {len(names)} populations")
+    entries = sparse.coo_array(given)
+    values, origins, destinations = as_floats("flows", entries.data), entries.row, entries.col
+    travels = (origins != destinations) & (values != 0)
+    if (bad := travels & ~((values >= 0) & (values < np.inf))).any():
+        at = bad.argmax()
+        raise InputError(
+            f"the flow from {names[origins[at]]!r} to {names[destinations[at]]!r} is "
+            f"{values[at]:g}; flows must be finite, and 0 or more"
+        )
+    return sparse.csr_array((values[travels], (origins[travels], destinations[travels])), given.shape)
+
+
+def _imbalance(flows: Any) -> Floats:
+    # Taking differences first leaves exactly 0 for equal flows both ways.
+    gap = abs((flows - flows.T).sum(axis=1))
+    larger = np.maximum(flows.sum(axis=0), flows.sum(axis=1))
+    shares: Floats = gap / np.where(larger > 0, larger, 1)
+    return shares
+
+
+def _balanced(flows: Any, balance: str, names: tuple[Hashable, ...]) -> Any:
+    if balance == "return":
+        return sparse.csr_array(flows + flows.T)
+    imbalance = _imbalance(flows)
+    worst = imbalance.argmax()
+    if balance == "keep" or imbalance[worst] <= BALANCED:
+        return flows
+    if imbalance[worst] > 0.01:
+        warnings.warn(
+            f"the flows are not balanced, worst at node {names[worst]!r}, where "
+            f"{flows.sum(axis=0)[worst]:g} arrive and {flows.sum(axis=1)[worst]:g} leave. Each pair's "
+            "two directions are averaged; set balance to 'return' for commuters or 'keep' for migration",
+            InputWarning,
+            stacklevel=3,
+        )
+    return sparse.csr_array((flows + flows.T) / 2)
