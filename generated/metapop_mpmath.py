@@ -11,7 +11,8 @@ Back end: mpmath. Functions: logistic_constants, zeroth_order, log_integrating_f
 import math
 import operator
 from collections.abc import Callable
-from functools import cached_property
+from fractions import Fraction
+from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -105,7 +106,9 @@ def _nodes(count: int | None, /, **given: Any) -> tuple[int, list[Array]]:
     for name, array in arrays.items():
         if array.shape not in ((), (count,)):
             raise ValueError(f"{name} has shape {array.shape}; give one number, or {count}")
-    return count, [np.full(count, array) for array in arrays.values()]
+    return count, [
+        array.copy() if array.ndim else np.full(count, array) for array in arrays.values()
+    ]
 
 
 def _flat(**given: Any) -> tuple[tuple[int, ...], list[Array]]:
@@ -220,13 +223,13 @@ def _exp(x: Any) -> Any:
 
 @_inline
 def _polynomial(out: Array, series: Array, state: int, order: int, x: Any) -> None:
-    """Horner's rule."""
+    """Horner's rule, for an even degree."""
     for node in range(len(out)):
         out[node] = series[state, -1, order, node]
-    for power in range(series.shape[1] - 2, -1, -1):
-        coefficient = series[state, power, order]
+    for power in range(series.shape[1] - 2, 0, -2):
+        upper, lower = series[state, power, order], series[state, power - 1, order]
         for node in range(len(out)):
-            out[node] = out[node] * x + coefficient[node]
+            out[node] = (out[node] * x + upper[node]) * x + lower[node]
 
 
 @_inline
@@ -263,6 +266,12 @@ def _copy_at_least(out: Array, values: Array, least: Any) -> None:
         out[node] = max(values[node], least)
 
 
+@_inline
+def _scale(values: Array, factor: Any) -> None:
+    for node in range(len(values)):
+        values[node] *= factor
+
+
 # Values below this are not followed to their own digits.
 _TINY = 1e-250
 
@@ -276,20 +285,23 @@ def _advance(
     The coefficients are those of (t - now) / step. `clock` holds now, step and the next output;
     `size[1]` is room to work in.
     """
-    tol, growth, least = settings[0], settings[1], settings[2:]
+    tol, growth, least = settings[0], settings[1], settings[4:]
     now, step, end = clock[0], clock[1], times[-1]
     n_states, degree, spare = out.shape[0], series.shape[1] - 1, size[1]
     _fill_floor(spare, series, n_states, size[0], _exp(-growth * (end - now)), _TINY)
     stretch = 100.0
-    for power in range(degree - 1, degree + 1):  # an odd or even solution has one of these zero
+    # The error is what `_damping` takes off the last two terms: about 1/6 and 2/3 of them.
+    for power, slack, weight in ((degree - 1, 2.5, settings[2]), (degree, 1.0, settings[3])):
         term = _largest_term(series, n_states, power, spare)
         if not term < math.inf:
             clock[1] = step / 1000
             return bool(now + clock[1] == now)
         if term > 0:
-            stretch = min(
-                stretch, (tol * step / end) ** (1 / (power - 1)) / term ** (1 / (power - 1))
-            )
+            root = 1 / (power - 1)
+            stretch = min(stretch, (slack * tol * step / end) ** root / term**root)
+        for state in range(n_states):
+            for order in range(series.shape[2]):
+                _scale(series[state, power, order], weight)
     then = min(now + stretch * step, end)
     when = int(clock[2])
     while when < len(times) and times[when] <= then:
@@ -317,6 +329,22 @@ def _digits(tol: Any) -> float:
 _MOST_STEPS = 1e8
 
 
+@cache
+def _damping(degree: int) -> tuple[float, float]:
+    """Weights for the last two terms that keep fast decays stable over a longer step.
+
+    The plain polynomial of exp(-x) passes 1 near x = 1.4 + 0.37 degree. These weights give it two
+    zeros beyond that, which makes steps half as long again where fast travel limits them.
+    """
+    rows = []
+    for offset in (450, 530):
+        x = Fraction(offset + 37 * degree, 100)
+        *head, before_last, last = ((-x) ** n / math.factorial(n) for n in range(degree + 1))
+        rows.append((before_last, last, -sum(head)))
+    (a, b, e), (c, d, f) = rows
+    return float((e * d - b * f) / (a * d - b * c)), float((a * f - e * c) / (a * d - b * c))
+
+
 def _integrate(
     steps: Callable[..., None],
     slots: tuple[int, int],
@@ -335,19 +363,20 @@ def _integrate(
     if operator.index(order) < 0 or not 0 < tol < 1:
         raise ValueError("order must be 0 or more, and tol between 0 and 1")
     n_nodes = links.n_nodes
-    out = _zeros((len(states), order + 1, len(times), n_nodes))
+    out = _empty((len(states), order + 1, len(times), n_nodes))
     at_start = int(np.count_nonzero(times == 0))
+    out[:, 1:, :at_start] = 0
     out[:, 0, :at_start] = np.array(states)[:, None]
     if at_start == len(times):
         return out
     # Order k starts as t^k, so it needs k more powers.
-    degree = 8 + order + math.ceil(_digits(tol))
+    degree = 2 * math.ceil((9 + order + _digits(tol)) / 2)
     series = _zeros((slots[0], degree + 1, order + 1, n_nodes))
     series[: len(states), 0, 0] = states
     scratch, sizes = _zeros((slots[1], n_nodes)), _zeros((2, n_nodes))
     sizes[0] = -1 if size is None else _array(size)
     factors = _array(constants).reshape(-1, n_nodes)
-    settings = _array([tol, growth, *np.broadcast_to(least, len(states))])
+    settings = _array([tol, growth, *_damping(degree), *np.full(len(states), least)])
     clock = _array([0, times[-1], at_start])
     # Control comes back often enough for progress and for Ctrl-C.
     batch = 1 + 10**8 // (degree * (order + 1) * len(links.weights) + degree * series.size)

@@ -12,11 +12,15 @@ import math
 import operator
 import sys
 from collections.abc import Callable
-from functools import cached_property
+from fractions import Fraction
+from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 from scipy import sparse
 
@@ -118,7 +122,9 @@ def _nodes(count: int | None, /, **given: Any) -> tuple[int, list[Array]]:
     for name, array in arrays.items():
         if array.shape not in ((), (count,)):
             raise ValueError(f"{name} has shape {array.shape}; give one number, or {count}")
-    return count, [np.full(count, array) for array in arrays.values()]
+    return count, [
+        array.copy() if array.ndim else np.full(count, array) for array in arrays.values()
+    ]
 
 
 def _flat(**given: Any) -> tuple[tuple[int, ...], list[Array]]:
@@ -149,28 +155,31 @@ def _entries(matrix: Matrix) -> tuple[tuple[int, ...], Array, Array, Array]:
     return dense.shape, rows, columns, dense[rows, columns]
 
 
-def _pack(links: Any) -> Any:
-    """The transposed matrix if it is dense enough, else its rows in groups of four.
+# Rows whose sums run side by side in a sparse product.
+_LANES = 8
 
-    Rows of like length are grouped and padded with zeros, so that four sums run side by side.
+
+def _pack(links: Any) -> Any:
+    """The transposed matrix if it is dense enough, else its rows in groups of `_LANES`.
+
+    Rows of like length are grouped, interleaved, and padded with zeros.
     """
     n, rows = links.n_nodes, links.rows
-    if 4 * len(rows) > n * n:
+    if 3 * len(rows) > n * n:
         dense = np.zeros((n, n))
         np.add.at(dense, (links.columns, rows), links.weights)
         none = np.zeros(0, np.uint32)
-        return dense, none, none, none, np.zeros(0)
+        return dense, none, np.zeros(0, np.int64), none, np.zeros(0)
     lengths = np.bincount(rows, minlength=n)
     # Sorted within windows, so that the results of a group lie close in memory.
     by_length = np.lexsort((-lengths, np.arange(n) // 4096))
-    rank = np.empty(n, np.int64)
-    rank[by_length] = np.arange(n)
-    starts = np.concatenate([[0], np.cumsum(4 * lengths[by_length[::4]])])
+    group, lane = np.divmod(np.argsort(by_length), _LANES)
+    starts = np.concatenate([[0], np.cumsum(_LANES * lengths[by_length[::_LANES]])])
     along = np.arange(len(rows)) - (np.cumsum(lengths) - lengths)[rows]
-    places = starts[rank[rows] // 4] + 4 * along + rank[rows] % 4
+    places = starts[group[rows]] + _LANES * along + lane[rows]
     columns, weights = np.zeros(starts[-1], np.uint32), np.zeros(starts[-1])
     columns[places], weights[places] = links.columns, links.weights
-    return np.zeros((0, 0)), by_length.astype(np.uint32), starts.astype(np.uint32), columns, weights
+    return np.zeros((0, 0)), by_length.astype(np.uint32), starts, columns, weights
 
 
 class Links:
@@ -213,7 +222,43 @@ def _cauchy(out: Array, series: Array, a: int, b: int, power: int, order: int, f
                 out[node] += count * left[node] * right[node]
 
 
-@_in_place
+def _emit_row_sums(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    """The sums of one group of rows, in vector instructions that Numba does not find by itself."""
+    weights, columns, values = (
+        context.make_array(kind)(context, builder, array).data
+        for kind, array in zip(signature.args[:3], given, strict=False)
+    )
+    vector, word = ir.VectorType(ir.DoubleType(), _LANES), ir.IntType(64)
+    sums = cgutils.alloca_once_value(builder, vector([0.0] * _LANES))
+    with cgutils.for_range_slice(builder, given[3], given[4], word(_LANES)) as (at, _):
+
+        def load(array: Any, kind: Any) -> Any:
+            return builder.load(
+                builder.bitcast(builder.gep(array, [at]), kind.as_pointer()), align=4
+            )
+
+        # Two 32-bit columns a load, since loads are what limits this loop.
+        pairs, gathered = load(columns, ir.ArrayType(word, _LANES // 2)), vector(ir.Undefined)
+        for lane in range(_LANES):
+            high = lane % 2 == (sys.byteorder == "little")
+            pair = builder.lshr(builder.extract_value(pairs, lane // 2), word(32 * high))
+            value = builder.load(builder.gep(values, [builder.and_(pair, word(2**32 - 1))]))
+            gathered = builder.insert_element(gathered, value, word(lane))
+        products = builder.fmul(load(weights, vector), gathered, flags=["contract"])
+        builder.store(builder.fadd(builder.load(sums), products, flags=["contract"]), sums)
+    lanes = [builder.extract_element(builder.load(sums), word(lane)) for lane in range(_LANES)]
+    return context.make_tuple(builder, signature.return_type, lanes)
+
+
+def _type_row_sums(_: Any, weights: Any, columns: Any, values: Any, start: Any, stop: Any) -> Any:
+    sums = numba.types.UniTuple(numba.float64, _LANES)
+    return sums(weights, columns, values, start, stop), _emit_row_sums
+
+
+_row_sums = intrinsic(_type_row_sums)
+
+
+@_inline
 def _spread(out: Array, links: Any, values: Array) -> None:
     """The product of the links' matrix with a vector."""
     dense, rows, starts, columns, weights = links
@@ -231,18 +276,10 @@ def _spread(out: Array, links: Any, values: Array) -> None:
             for node in range(n):
                 out[node] += a * w[node]
         return
-    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
     for group in range(len(starts) - 1):
-        a = b = c = d = 0.0
-        for place in range(starts[group], starts[group + 1], 4):
-            at = np.uint64(place)  # unsigned, so that no index is tested for being negative
-            a += weights[at] * values[columns[at]]
-            b += weights[at + one] * values[columns[at + one]]
-            c += weights[at + two] * values[columns[at + two]]
-            d += weights[at + three] * values[columns[at + three]]
-        for lane, total in enumerate((a, b, c, d)):
-            if 4 * group + lane < n:
-                out[rows[4 * group + lane]] = total
+        sums = _row_sums(weights, columns, values, starts[group], starts[group + 1])
+        for lane in range(min(_LANES, n - _LANES * group)):
+            out[rows[_LANES * group + lane]] = sums[lane]
 
 
 @_inline
@@ -277,13 +314,13 @@ def _exp(x: Any) -> Any:
 
 @_inline
 def _polynomial(out: Array, series: Array, state: int, order: int, x: Any) -> None:
-    """Horner's rule."""
+    """Horner's rule, for an even degree."""
     for node in range(len(out)):
         out[node] = series[state, -1, order, node]
-    for power in range(series.shape[1] - 2, -1, -1):
-        coefficient = series[state, power, order]
+    for power in range(series.shape[1] - 2, 0, -2):
+        upper, lower = series[state, power, order], series[state, power - 1, order]
         for node in range(len(out)):
-            out[node] = out[node] * x + coefficient[node]
+            out[node] = (out[node] * x + upper[node]) * x + lower[node]
 
 
 @_inline
@@ -320,6 +357,12 @@ def _copy_at_least(out: Array, values: Array, least: Any) -> None:
         out[node] = max(values[node], least)
 
 
+@_inline
+def _scale(values: Array, factor: Any) -> None:
+    for node in range(len(values)):
+        values[node] *= factor
+
+
 # Values below this are not followed to their own digits.
 _TINY = 1e-250
 
@@ -333,20 +376,23 @@ def _advance(
     The coefficients are those of (t - now) / step. `clock` holds now, step and the next output;
     `size[1]` is room to work in.
     """
-    tol, growth, least = settings[0], settings[1], settings[2:]
+    tol, growth, least = settings[0], settings[1], settings[4:]
     now, step, end = clock[0], clock[1], times[-1]
     n_states, degree, spare = out.shape[0], series.shape[1] - 1, size[1]
     _fill_floor(spare, series, n_states, size[0], _exp(-growth * (end - now)), _TINY)
     stretch = 100.0
-    for power in range(degree - 1, degree + 1):  # an odd or even solution has one of these zero
+    # The error is what `_damping` takes off the last two terms: about 1/6 and 2/3 of them.
+    for power, slack, weight in ((degree - 1, 2.5, settings[2]), (degree, 1.0, settings[3])):
         term = _largest_term(series, n_states, power, spare)
         if not term < math.inf:
             clock[1] = step / 1000
             return bool(now + clock[1] == now)
         if term > 0:
-            stretch = min(
-                stretch, (tol * step / end) ** (1 / (power - 1)) / term ** (1 / (power - 1))
-            )
+            root = 1 / (power - 1)
+            stretch = min(stretch, (slack * tol * step / end) ** root / term**root)
+        for state in range(n_states):
+            for order in range(series.shape[2]):
+                _scale(series[state, power, order], weight)
     then = min(now + stretch * step, end)
     when = int(clock[2])
     while when < len(times) and times[when] <= then:
@@ -374,6 +420,22 @@ def _digits(tol: Any) -> float:
 _MOST_STEPS = 1e8
 
 
+@cache
+def _damping(degree: int) -> tuple[float, float]:
+    """Weights for the last two terms that keep fast decays stable over a longer step.
+
+    The plain polynomial of exp(-x) passes 1 near x = 1.4 + 0.37 degree. These weights give it two
+    zeros beyond that, which makes steps half as long again where fast travel limits them.
+    """
+    rows = []
+    for offset in (450, 530):
+        x = Fraction(offset + 37 * degree, 100)
+        *head, before_last, last = ((-x) ** n / math.factorial(n) for n in range(degree + 1))
+        rows.append((before_last, last, -sum(head)))
+    (a, b, e), (c, d, f) = rows
+    return float((e * d - b * f) / (a * d - b * c)), float((a * f - e * c) / (a * d - b * c))
+
+
 def _integrate(
     steps: Callable[..., None],
     slots: tuple[int, int],
@@ -392,19 +454,20 @@ def _integrate(
     if operator.index(order) < 0 or not 0 < tol < 1:
         raise ValueError("order must be 0 or more, and tol between 0 and 1")
     n_nodes = links.n_nodes
-    out = _zeros((len(states), order + 1, len(times), n_nodes))
+    out = _empty((len(states), order + 1, len(times), n_nodes))
     at_start = int(np.count_nonzero(times == 0))
+    out[:, 1:, :at_start] = 0
     out[:, 0, :at_start] = np.array(states)[:, None]
     if at_start == len(times):
         return out
     # Order k starts as t^k, so it needs k more powers.
-    degree = 8 + order + math.ceil(_digits(tol))
+    degree = 2 * math.ceil((9 + order + _digits(tol)) / 2)
     series = _zeros((slots[0], degree + 1, order + 1, n_nodes))
     series[: len(states), 0, 0] = states
     scratch, sizes = _zeros((slots[1], n_nodes)), _zeros((2, n_nodes))
     sizes[0] = -1 if size is None else _array(size)
     factors = _array(constants).reshape(-1, n_nodes)
-    settings = _array([tol, growth, *np.broadcast_to(least, len(states))])
+    settings = _array([tol, growth, *_damping(degree), *np.full(len(states), least)])
     clock = _array([0, times[-1], at_start])
     # Control comes back often enough for progress and for Ctrl-C.
     batch = 1 + 10**8 // (degree * (order + 1) * len(links.weights) + degree * series.size)

@@ -29,6 +29,8 @@ def as_floats(name: str, values: Any) -> Floats:
 
 def as_number(name: str, value: Any) -> float:
     """One finite number, 0 or more."""
+    if isinstance(value, float) and 0 <= value < np.inf:
+        return float(value)
     number = as_floats(name, value)
     if number.ndim or not 0 <= number < np.inf:
         raise InputError(f"{name} must be one finite number, 0 or more, not {value!r}")
@@ -94,8 +96,7 @@ def per_node(name: str, values: Any, names: Sequence[Hashable], missing: float |
         if missing is None and not given.all():
             raise InputError(f"{name} has no value for node {names[given.argmin()]!r}")
         return array
-    array = as_floats(name, values)
-    if array.ndim == 0:
+    if isinstance(values, float) or (array := as_floats(name, values)).ndim == 0:
         return np.full(len(names), as_number(name, values))
     if array.shape != (len(names),):
         raise InputError(f"{name} has shape {array.shape}, but there are {len(names)} nodes")

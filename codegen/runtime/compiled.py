@@ -6,6 +6,9 @@ from typing import Any, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from epiderive.codegen.runtime.arguments import _F, Array
 
@@ -86,31 +89,68 @@ def _log_remainder(x: float, excess: float) -> float:
     return near if abs(s) < 0.2 else _log(x, excess) - excess
 
 
-def _pack(links: Any) -> Any:
-    """The transposed matrix if it is dense enough, else its rows in groups of four.
+# Rows whose sums run side by side in a sparse product.
+_LANES = 8
 
-    Rows of like length are grouped and padded with zeros, so that four sums run side by side.
+
+def _pack(links: Any) -> Any:
+    """The transposed matrix if it is dense enough, else its rows in groups of `_LANES`.
+
+    Rows of like length are grouped, interleaved, and padded with zeros.
     """
     n, rows = links.n_nodes, links.rows
-    if 4 * len(rows) > n * n:
+    if 3 * len(rows) > n * n:
         dense = np.zeros((n, n))
         np.add.at(dense, (links.columns, rows), links.weights)
         none = np.zeros(0, np.uint32)
-        return dense, none, none, none, np.zeros(0)
+        return dense, none, np.zeros(0, np.int64), none, np.zeros(0)
     lengths = np.bincount(rows, minlength=n)
     # Sorted within windows, so that the results of a group lie close in memory.
     by_length = np.lexsort((-lengths, np.arange(n) // 4096))
-    rank = np.empty(n, np.int64)
-    rank[by_length] = np.arange(n)
-    starts = np.concatenate([[0], np.cumsum(4 * lengths[by_length[::4]])])
+    group, lane = np.divmod(np.argsort(by_length), _LANES)
+    starts = np.concatenate([[0], np.cumsum(_LANES * lengths[by_length[::_LANES]])])
     along = np.arange(len(rows)) - (np.cumsum(lengths) - lengths)[rows]
-    places = starts[rank[rows] // 4] + 4 * along + rank[rows] % 4
+    places = starts[group[rows]] + _LANES * along + lane[rows]
     columns, weights = np.zeros(starts[-1], np.uint32), np.zeros(starts[-1])
     columns[places], weights[places] = links.columns, links.weights
-    return np.zeros((0, 0)), by_length.astype(np.uint32), starts.astype(np.uint32), columns, weights
+    return np.zeros((0, 0)), by_length.astype(np.uint32), starts, columns, weights
 
 
-@_in_place
+def _emit_row_sums(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    """The sums of one group of rows, in vector instructions that Numba does not find by itself."""
+    weights, columns, values = (
+        context.make_array(kind)(context, builder, array).data
+        for kind, array in zip(signature.args[:3], given, strict=False)
+    )
+    vector, word = ir.VectorType(ir.DoubleType(), _LANES), ir.IntType(64)
+    sums = cgutils.alloca_once_value(builder, vector([0.0] * _LANES))
+    with cgutils.for_range_slice(builder, given[3], given[4], word(_LANES)) as (at, _):
+
+        def load(array: Any, kind: Any) -> Any:
+            return builder.load(builder.bitcast(builder.gep(array, [at]), kind.as_pointer()), align=4)
+
+        # Two 32-bit columns a load, since loads are what limits this loop.
+        pairs, gathered = load(columns, ir.ArrayType(word, _LANES // 2)), vector(ir.Undefined)
+        for lane in range(_LANES):
+            high = lane % 2 == (sys.byteorder == "little")
+            pair = builder.lshr(builder.extract_value(pairs, lane // 2), word(32 * high))
+            value = builder.load(builder.gep(values, [builder.and_(pair, word(2**32 - 1))]))
+            gathered = builder.insert_element(gathered, value, word(lane))
+        products = builder.fmul(load(weights, vector), gathered, flags=["contract"])
+        builder.store(builder.fadd(builder.load(sums), products, flags=["contract"]), sums)
+    lanes = [builder.extract_element(builder.load(sums), word(lane)) for lane in range(_LANES)]
+    return context.make_tuple(builder, signature.return_type, lanes)
+
+
+def _type_row_sums(_: Any, weights: Any, columns: Any, values: Any, start: Any, stop: Any) -> Any:
+    sums = numba.types.UniTuple(numba.float64, _LANES)
+    return sums(weights, columns, values, start, stop), _emit_row_sums
+
+
+_row_sums = intrinsic(_type_row_sums)
+
+
+@_inline
 def _spread(out: Array, links: Any, values: Array) -> None:
     """The product of the links' matrix with a vector."""
     dense, rows, starts, columns, weights = links
@@ -128,15 +168,7 @@ def _spread(out: Array, links: Any, values: Array) -> None:
             for node in range(n):
                 out[node] += a * w[node]
         return
-    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
     for group in range(len(starts) - 1):
-        a = b = c = d = 0.0
-        for place in range(starts[group], starts[group + 1], 4):
-            at = np.uint64(place)  # unsigned, so that no index is tested for being negative
-            a += weights[at] * values[columns[at]]
-            b += weights[at + one] * values[columns[at + one]]
-            c += weights[at + two] * values[columns[at + two]]
-            d += weights[at + three] * values[columns[at + three]]
-        for lane, total in enumerate((a, b, c, d)):
-            if 4 * group + lane < n:
-                out[rows[4 * group + lane]] = total
+        sums = _row_sums(weights, columns, values, starts[group], starts[group + 1])
+        for lane in range(min(_LANES, n - _LANES * group)):
+            out[rows[_LANES * group + lane]] = sums[lane]

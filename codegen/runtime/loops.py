@@ -31,13 +31,13 @@ def _spread(out: Array, links: Any, values: Array) -> None:
 
 @_inline
 def _polynomial(out: Array, series: Array, state: int, order: int, x: Any) -> None:
-    """Horner's rule."""
+    """Horner's rule, for an even degree."""
     for node in range(len(out)):
         out[node] = series[state, -1, order, node]
-    for power in range(series.shape[1] - 2, -1, -1):
-        coefficient = series[state, power, order]
+    for power in range(series.shape[1] - 2, 0, -2):
+        upper, lower = series[state, power, order], series[state, power - 1, order]
         for node in range(len(out)):
-            out[node] = out[node] * x + coefficient[node]
+            out[node] = (out[node] * x + upper[node]) * x + lower[node]
 
 
 @_inline
@@ -76,3 +76,9 @@ def _copy_at_least(out: Array, values: Array, least: Any) -> None:
 def _either_sum(a: Any, b: Any, c: Any, d: Any) -> Any:
     """a + b or the equal c + d, whichever has the smaller terms."""
     return a + b if abs(a) <= abs(c) else c + d
+
+
+@_inline
+def _scale(values: Array, factor: Any) -> None:
+    for node in range(len(values)):
+        values[node] *= factor

@@ -80,3 +80,7 @@ def _copy_at_least(out: Array, values: Array, least: Any) -> None:
 def _either_sum(a: Array, b: Array, c: Array, d: Array) -> Any:
     """a + b or the equal c + d, whichever has the smaller terms."""
     return np.where(abs(a) <= abs(c), a + b, c + d)
+
+
+def _scale(values: Array, factor: Any) -> None:
+    values *= factor

@@ -34,12 +34,14 @@ def solve(
     rates, seed, people = (outbreak.beta, outbreak.gamma), outbreak.infected, net.populations
     drift = net.imbalance * net.fastest_rate * outbreak.times[-1]
     if drift < tol / 100:
+        # No share ever passes the largest initial or endemic one, which scales every error.
+        highest = max((seed / people).max(), _endemic_share(outbreak), 0.01)
         result = integrate(
             kernels().infected,
             *(outbreak.times, seed, *rates, people, outbreak.links),
-            tol=tol / 2,
+            tol=min(tol / highest / 2, 1e-2),
             growth=growth,
-            size=people,
+            size=people * highest / 4,
             least=0.0,
         )
         populations = outbreak.constant_populations
@@ -54,6 +56,11 @@ def solve(
         )
         populations = susceptible + result
     return Solution(result, outbreak.times, net.names, populations)
+
+
+def _endemic_share(outbreak: Outbreak) -> float:
+    growing = outbreak.beta > outbreak.gamma
+    return float(1 - (outbreak.gamma[growing] / outbreak.beta[growing]).min(initial=1))
 
 
 def _warn_of_rounding(outbreak: Outbreak, tol: float) -> None:
