@@ -40,7 +40,9 @@ def best_times(runs: Mapping[str, Callable[[], Any]], seconds: float = 3.0) -> d
     return best
 
 
-def loosest(error: Callable[[float], float], target: float, tols: Iterable[float] | None = None) -> float | None:
+def loosest(
+    error: Callable[[float], float], target: float, tols: Iterable[float] | None = None
+) -> float | None:
     """The loosest tolerance whose achieved error meets the target."""
     ladder = tols or (10 ** (-step / 4) for step in range(8, 53))
     with warnings.catch_warnings():

@@ -36,10 +36,14 @@ def scipy_solvers(net: ed.Network, seed: Any) -> dict[str, Callable[..., Any]]:
         return result
 
     def lsoda(tol: float, floor: float) -> Any:
-        return odeint(rate, start, TIMES, Dfun=jacobian, tfirst=True, rtol=tol, atol=tol * floor, mxstep=10**6)
+        return odeint(
+            rate, start, TIMES, Dfun=jacobian, tfirst=True, rtol=tol, atol=tol * floor, mxstep=10**6
+        )
 
     def runge_kutta(method: str, tol: float, floor: float, **options: Any) -> Any:
-        return solve_ivp(rate, (0, TIMES[-1]), start, method, TIMES, rtol=tol, atol=tol * floor, **options).y.T
+        return solve_ivp(
+            rate, (0, TIMES[-1]), start, method, TIMES, rtol=tol, atol=tol * floor, **options
+        ).y.T
 
     return {"odeint": lsoda} | {name: partial(runge_kutta, name) for name in ("RK45", "DOP853")}
 
@@ -71,7 +75,10 @@ def compare_solve(name: str, net: ed.Network) -> None:
     fastest = min(seconds[method] for method in peers)
     print(f"{name}: {len(net)} nodes, {net.flows.nnz} flows")
     for label in runs:
-        print(f"  {label:<24}{seconds[label] * 1e3:8.2f} ms  error {errors[label]:.1e}  ratio {fastest / seconds[label]:5.1f}")
+        print(
+            f"  {label:<24}{seconds[label] * 1e3:8.2f} ms  error {errors[label]:.1e}  "
+            f"ratio {fastest / seconds[label]:5.1f}"
+        )
 
 
 def plain_eq_17() -> Callable[..., Any]:
@@ -80,7 +87,9 @@ def plain_eq_17() -> Callable[..., Any]:
     u = sp.exp(-chi * t)
     bracket = chi * t - (V_i - V_j) / V_j * sp.log((1 + V_j * u) / (1 + V_j))
     summand = sp.lambdify((t, chi, V_i, V_j, omega), omega / chi * (V_i - V_j) * bracket)
-    outer = sp.lambdify((t, chi, I_inf, V_i, total), I_inf / (1 + V_i * u) * (1 + u / (1 + V_i * u) * total))
+    outer = sp.lambdify(
+        (t, chi, I_inf, V_i, total), I_inf / (1 + V_i * u) * (1 + u / (1 + V_i * u) * total)
+    )
 
     def evaluate(rate: float, endemic: Any, V: Any, links: Any, gather: Any) -> Any:
         own, other = V[links.col, None], V[links.row, None]
@@ -94,7 +103,9 @@ def compare_first_order(net: ed.Network) -> None:
     infected = net.populations * np.random.default_rng(0).uniform(0.005, 0.02, len(net))
     chi, endemic, V = metapop_numpy.logistic_constants(BETA, GAMMA, net.populations, infected)
     links = net.travel_rates.tocoo()
-    gather = sparse.csr_array((np.ones(links.nnz), (links.col, np.arange(links.nnz))), (len(net), links.nnz))
+    gather = sparse.csr_array(
+        (np.ones(links.nnz), (links.col, np.arange(links.nnz))), (len(net), links.nnz)
+    )
 
     def generated(module: Any) -> Any:
         return module.first_order_solution(TIMES, chi[0], endemic, V, net.travel_rates)

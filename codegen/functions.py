@@ -1,6 +1,7 @@
 """A formula or a system of equations as a public function and its kernel."""
 
 import re
+from functools import singledispatch
 from types import ModuleType
 
 import sympy as sp
@@ -11,7 +12,7 @@ from epiderive.codegen.ir import NODE, TIME, Argument, Block, GenerationError, K
 from epiderive.codegen.loop_printer import indented
 from epiderive.codegen.lowering import lower_dynamics, lower_formula
 from epiderive.derive import series
-from epiderive.derive.specs import Dynamics, Formula
+from epiderive.derive.specs import Dynamics, Formula, Spec
 from epiderive.derive.steps import as_text
 
 _PRINTERS: dict[str, ModuleType] = {
@@ -22,13 +23,20 @@ _PRINTERS: dict[str, ModuleType] = {
 _SIGNS = {"positive": "> 0", "nonnegative": ">= 0"}
 
 
-def function_sources(spec: Formula | Dynamics, backends: tuple[str, ...]) -> dict[str, str]:
+@singledispatch
+def sources(spec: Spec, backends: tuple[str, ...]) -> dict[str, str]:
     """The code of one function in each back end, all from one intermediate form."""
-    if not re.fullmatch(r"[a-z][a-z0-9_]*", spec.name):
-        raise GenerationError(f"{spec.name!r} cannot name a function; use lower_case_words")
-    if isinstance(spec, Formula):
-        block = lower_formula(spec)
-        return {backend: "\n".join(_closed_form(spec, block, backend)) for backend in backends}
+    raise GenerationError(f"there is no printer for a {type(spec).__name__}")
+
+
+@sources.register
+def _formula_sources(spec: Formula, backends: tuple[str, ...]) -> dict[str, str]:
+    block = lower_formula(spec)
+    return {backend: "\n".join(_closed_form(spec, block, backend)) for backend in backends}
+
+
+@sources.register
+def _dynamics_sources(spec: Dynamics, backends: tuple[str, ...]) -> dict[str, str]:
     stepper = lower_dynamics(spec)
     return {backend: "\n".join(_integrator(spec, stepper, backend)) for backend in backends}
 
@@ -60,7 +68,10 @@ def _conversions(arguments: tuple[Argument, ...]) -> list[str]:
     lines += [f'{name} = _times("{name}", {name})' for name in named[Kind.TIMES]]
     lines += [f"links = _links({name})" for name in named[Kind.LINKS]]
     count = "links.n_nodes, " if named[Kind.LINKS] else "None, "
-    for kind, first, call in ((Kind.NODES, "n_nodes", f"_nodes({count}"), (Kind.ANY, "shape", "_flat(")):
+    for kind, first, call in (
+        (Kind.NODES, "n_nodes", f"_nodes({count}"),
+        (Kind.ANY, "shape", "_flat("),
+    ):
         if names := named[kind]:
             given = ", ".join(f"{name}={name}" for name in names)
             lines.append(f"{first}, ({', '.join(names)},) = {call}{given})")
@@ -166,7 +177,7 @@ def _integrator(dynamics: Dynamics, stepper: Stepper, backend: str) -> list[str]
         f"constants = {call}",
         f"out = _integrate(_{name}_steps, {layout}, ({states}), constants, links, t, "
         f"{'order' if graded else 0}, control)",
-        f"return out{pick}",
+        f"return np.asarray(out{pick})",
     ]
     signature = [*_signature(arguments), *["order: int"] * graded, "control: Control | None = None"]
     header = f"def {name}({', '.join(signature)}) -> Array:"

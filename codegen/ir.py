@@ -92,7 +92,8 @@ class Stepper:
 
 # What the printed code calls its own variables, and the builtins that it calls.
 _RESERVED = frozenset(
-    """np mp ir cgutils intrinsic operator cast cache Fraction math sparse numba sys node when link power order degree unit step steps links rows
+    """np mp ir cgutils intrinsic operator cast cache Fraction math sparse numba sys
+    node when link power order degree unit step steps links rows
     columns weights n_nodes n_times shape series scratch constants times out size settings clock
     control Links Control Array ArrayLike Any range len abs max min float int bool
     tuple""".split()  # noqa: SIM905

@@ -71,7 +71,9 @@ def block_body(block: Block, backend: str) -> list[str]:
     lines = []
     for loop in loops:
         for statement in loop:
-            shape = "".join(f"{_LENGTH[axis]}, " for axis in _in_order(block.axes[statement.target]))
+            shape = "".join(
+                f"{_LENGTH[axis]}, " for axis in _in_order(block.axes[statement.target])
+            )
             if isinstance(statement.value, REDUCTIONS):
                 lines.append(f"{statement.target} = " + (f"_zeros(({shape}))" if shape else "0.0"))
             elif shape and statement.target in stored:

@@ -108,7 +108,9 @@ def _kind(argument: sp.Expr, elementwise: bool) -> Kind:
 
 
 class _Lowering:
-    def __init__(self, arguments: Sequence[sp.Expr], names: Names, elementwise: bool = False) -> None:
+    def __init__(
+        self, arguments: Sequence[sp.Expr], names: Names, elementwise: bool = False
+    ) -> None:
         self.names = names
         self.given = {x: names.new(str(getattr(x, "base", x))) for x in arguments}
         self.arguments = tuple(Argument(self.given[x], _kind(x, elementwise)) for x in arguments)
@@ -143,6 +145,8 @@ class _Lowering:
             return sp.Add(
                 *(self.on_nodes(x.own) * self.summed(x.weight, x.source, x.mixed) for x in terms)
             )
+        if not all(isinstance(part, sp.Expr) for part in expr.args):
+            raise GenerationError(f"the back ends cannot evaluate {expr}")
         if isinstance(expr, sp.Symbol | sp.Indexed):
             raise GenerationError(f"{expr} is not among the arguments")
         return expr.func(*map(self.on_nodes, expr.args)) if expr.args else expr
@@ -245,7 +249,9 @@ class _Lowering:
         }
         return replace(
             block,
-            statements=tuple(Assign(names.get(s.target, s.target), s.value.xreplace(names)) for s in order),
+            statements=tuple(
+                Assign(names.get(s.target, s.target), s.value.xreplace(names)) for s in order
+            ),
             axes={names.get(symbol, symbol): axes for symbol, axes in block.axes.items()},
         )
 

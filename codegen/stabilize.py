@@ -99,7 +99,9 @@ class _Stabilizer:
         if not (polynomial.is_Add and polynomial.has(u)):
             return plain
         rest, degree = sp.Dummy(), sp.degree(polynomial, u)
-        mixed = sp.Poly(sp.cancel(polynomial.xreplace({u: u / (u + rest)}) * (u + rest) ** degree), u, rest)
+        mixed = sp.Poly(
+            sp.cancel(polynomial.xreplace({u: u / (u + rest)}) * (u + rest) ** degree), u, rest
+        )
         signs = {self.sign(coefficient) for coefficient in mixed.coeffs()}
         if signs not in ({1}, {-1}):
             return plain
@@ -144,7 +146,9 @@ class _Stabilizer:
             else:
                 factors.append(self.logarithm(argument))
         simple = sp.Mul(*(x for x in sp.Mul.make_args(rest) if not x.has(sp.log, sp.Sum)))
-        return sp.Mul(self.rational(simple), *factors, *map(self.rewrite, sp.Mul.make_args(rest / simple)))
+        return sp.Mul(
+            self.rational(simple), *factors, *map(self.rewrite, sp.Mul.make_args(rest / simple))
+        )
 
     def terms(self, expr: sp.Expr) -> sp.Expr:
         plain = sp.Add(*(term for term in expr.args if not term.has(sp.log, sp.Sum)))

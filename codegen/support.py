@@ -4,9 +4,13 @@ Standing alone also keeps Numba's cache right, as it notices changes to a kernel
 """
 
 import ast
+from copy import copy
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+from pkgutil import iter_modules
+
+from epiderive.codegen import runtime
 
 # Files of `runtime/` for each back end. A later file's definition replaces an earlier one's.
 _LAYERS = {
@@ -27,11 +31,18 @@ def _names_in(tree: ast.AST) -> frozenset[str]:
     return frozenset(node.id for node in ast.walk(tree) if isinstance(node, ast.Name))
 
 
+def _layers(backend: str) -> list[str]:
+    """The fixed layers, then the files `*_shared.py`, then those for this back end."""
+    names = sorted(module.name for module in iter_modules(runtime.__path__))
+    extra = (name for end in ("shared", backend) for name in names if name.endswith(f"_{end}"))
+    return [*_LAYERS[backend], *extra]
+
+
 @cache
 def _definitions(backend: str) -> dict[str, _Definition]:
     found: dict[str, _Definition] = {}
-    for layer in _LAYERS[backend]:
-        source = (files("epiderive.codegen.runtime") / f"{layer}.py").read_text(encoding="utf-8")
+    for layer in _layers(backend):
+        source = (files(runtime) / f"{layer}.py").read_text(encoding="utf-8")
         lines, previous_end = source.splitlines(), 0
         for node in ast.parse(source).body:
             # The lines since the last definition bring the comments and decorators along.
@@ -41,8 +52,11 @@ def _definitions(backend: str) -> dict[str, _Definition]:
                 if getattr(node, "module", "").startswith("epiderive"):
                     continue
                 for alias in node.names:
-                    single = type(node)(**(vars(node) | {"names": [alias]}))
-                    found[alias.asname or alias.name] = _Definition(ast.unparse(single), frozenset(), True)
+                    single = copy(node)
+                    single.names = [alias]
+                    found[alias.asname or alias.name] = _Definition(
+                        ast.unparse(single), frozenset(), True
+                    )
             elif isinstance(node, ast.FunctionDef | ast.ClassDef):
                 found[node.name] = _Definition(text, _names_in(node), False)
             elif isinstance(node, ast.Assign | ast.AnnAssign):

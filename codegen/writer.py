@@ -2,13 +2,15 @@
 
 import hashlib
 import os
+import re
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable, Mapping
+from keyword import iskeyword
 from pathlib import Path
 
-from epiderive.codegen.functions import docstring, function_sources
+from epiderive.codegen.functions import docstring, sources
 from epiderive.codegen.ir import GenerationError
 from epiderive.codegen.support import support_for
 from epiderive.derive.specs import Module
@@ -26,11 +28,12 @@ def render(modules: Iterable[Module]) -> dict[str, str]:
     """File names and texts for the modules in every back end."""
     texts = {"__init__.py": _PACKAGE}
     for module in modules:
-        if not (module.name.isascii() and module.name.isidentifier()):
-            raise GenerationError(f"{module.name!r} cannot name a module")
-        sources = [function_sources(function, BACKENDS) for function in module.functions]
-        for backend in BACKENDS:
-            code = "\n\n".join(source[backend] for source in sources)
+        for name in (module.name, *(function.name for function in module.functions)):
+            if not re.fullmatch(r"[a-z][a-z0-9_]*", name) or iskeyword(name):
+                raise GenerationError(f"{name!r} cannot be a name in code; use lower_case_words")
+        codes = [sources(function, module.backends) for function in module.functions]
+        for backend in module.backends:
+            code = "\n\n".join(by_backend[backend] for by_backend in codes)
             texts[f"{module.name}_{backend}.py"] = _assembled(module, backend, code)
     return _formatted(texts)
 
@@ -41,7 +44,7 @@ def _assembled(module: Module, backend: str, code: str) -> str:
     digest = hashlib.sha256(repr(module).encode()).hexdigest()[:16]
     header = [
         f"{MARK} `{ascii(module.command)[1:-1]}`. Do not edit.",
-        f"# Format {FORMAT}; input hash {digest}.",
+        f"# Format {FORMAT}; input hash {digest}; back ends: {' '.join(module.backends)}.",
         *docstring([module.summary, f"Back end: {backend}. Functions: {', '.join(names)}."]),
     ]
     public = sorted([*names, *(name for name in support if name in ("Control", "Links"))])
@@ -63,12 +66,21 @@ def _formatted(texts: Mapping[str, str]) -> dict[str, str]:
         for name, path in paths.items():
             path.write_text(texts[name], encoding="utf-8", newline="\n")
         options = ["--isolated", "--no-cache", "--quiet", "--line-length=100", "."]
-        for task in (["check", "--select=I", "--fix"], ["format", "--config", "format.skip-magic-trailing-comma=true"]):
+        for task in (
+            ["check", "--select=I", "--fix"],
+            ["format", "--config", "format.skip-magic-trailing-comma=true"],
+        ):
             command = [sys.executable, "-m", "ruff", *task, *options]
             done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
             if done.returncode:
                 raise GenerationError(f"formatting failed: {done.stdout}{done.stderr}")
         return {name: path.read_text(encoding="utf-8") for name, path in paths.items()}
+
+
+def declared_backends(path: Path) -> list[str]:
+    """The back ends in which a file's module was written, as its header has them."""
+    found = re.search(r"^# Format .*; back ends: ([a-z ]+)\.$", _read(path) or "", re.MULTILINE)
+    return found[1].split() if found else list(BACKENDS)
 
 
 def _read(path: Path) -> str | None:

@@ -1,13 +1,14 @@
 """Exact derivations: from a model's defining equations to proved formulas."""
 
 from importlib import import_module
+from pathlib import Path
 
 from epiderive.derive.steps import Derivation, DerivationError, Step
 
 __all__ = ["TOPICS", "Derivation", "DerivationError", "Step", "derivation"]
 
-# Each topic is a module of this name here and in `verify`.
-TOPICS = ("metapop",)
+# A topic is a package here with a module `exports`, and a module of its name in `verify`.
+TOPICS = tuple(sorted(path.parent.name for path in Path(__file__).parent.glob("*/exports.py")))
 
 
 def derivation(topic: str, order: int | None = None) -> Derivation:

@@ -6,7 +6,15 @@ import sympy as sp
 
 
 @dataclass(frozen=True)
-class Formula:
+class Spec:
+    """One generated function. Each kind registers its printer with `codegen.functions.sources`."""
+
+    name: str
+    summary: str
+
+
+@dataclass(frozen=True)
+class Formula(Spec):
     """A closed form, to become one function.
 
     `arguments` are written as in `symbols`: `t`, plain symbols, `x[i]`, and at most one `w[i, j]`.
@@ -16,23 +24,19 @@ class Formula:
     `requires`.
     """
 
-    name: str
-    summary: str
     arguments: tuple[sp.Expr, ...]
     results: dict[str, sp.Expr]
     requires: tuple[sp.Basic, ...] = ()
 
 
 @dataclass(frozen=True)
-class Dynamics:
+class Dynamics(Spec):
     """Differential equations on a network, to become one function that integrates them.
 
     `rates` maps each state `x[i]` to its time derivative. With `small`, the function returns the
     terms of the solution's series in that symbol, to any order.
     """
 
-    name: str
-    summary: str
     rates: dict[sp.Indexed, sp.Expr]
     parameters: tuple[sp.Expr, ...]
     small: sp.Symbol | None = None
@@ -45,4 +49,5 @@ class Module:
     name: str
     command: str
     summary: str
-    functions: tuple[Formula | Dynamics, ...]
+    functions: tuple[Spec, ...]
+    backends: tuple[str, ...] = ("numpy", "numba", "mpmath")

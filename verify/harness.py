@@ -15,7 +15,7 @@ from mpmath import mp
 
 from epiderive import generated
 from epiderive.codegen import BACKENDS
-from epiderive.codegen.writer import MARK
+from epiderive.codegen.writer import MARK, declared_backends
 from epiderive.derive import TOPICS
 from epiderive.errors import InputError
 from epiderive.verify.checks import Agreement, Check, Convergence
@@ -59,13 +59,19 @@ def verify_folder(folder: Path, progress: Report | None = None) -> list[Outcome]
 
 def _module_names(folder: Path) -> list[str]:
     paths = (path for backend in BACKENDS for path in folder.glob(f"*_{backend}.py"))
-    names = {path.stem.rpartition("_")[0] for path in paths if path.read_bytes().startswith(MARK.encode())}
+    names = {
+        path.stem.rpartition("_")[0]
+        for path in paths
+        if path.read_bytes().startswith(MARK.encode())
+    }
     if not names:
         raise InputError(f"there are no generated modules in {folder}")
     return sorted(names)
 
 
-def verify_modules(folder: Path, names: Sequence[str], progress: Report | None = None) -> list[Outcome]:
+def verify_modules(
+    folder: Path, names: Sequence[str], progress: Report | None = None
+) -> list[Outcome]:
     """Check the named modules, each of which is a topic's name or starts with it and `_`."""
     outcomes: list[Outcome] = []
     work: list[tuple[str, dict[str, ModuleType], Check]] = []
@@ -75,7 +81,8 @@ def verify_modules(folder: Path, names: Sequence[str], progress: Report | None =
             outcomes.append(Outcome(name, "", "", "", False, problem="it belongs to no topic"))
             continue
         modules = {}
-        for backend in BACKENDS:
+        present = sorted(path for b in BACKENDS for path in folder.glob(f"{name}_{b}.py"))
+        for backend in declared_backends(present[0]) if present else BACKENDS:
             try:
                 modules[backend] = load(folder / f"{name}_{backend}.py")
             except Exception as error:
@@ -106,7 +113,9 @@ def load(path: Path) -> ModuleType:
     return module
 
 
-def _unchecked(name: str, modules: dict[str, ModuleType], checks: Sequence[Check]) -> Iterator[Outcome]:
+def _unchecked(
+    name: str, modules: dict[str, ModuleType], checks: Sequence[Check]
+) -> Iterator[Outcome]:
     checked = {check.function for check in checks}
     for backend, module in modules.items():
         for function in module.__all__:
@@ -129,12 +138,16 @@ def run_check(name: str, modules: dict[str, ModuleType], check: Check) -> Iterat
             try:
                 values = _as_array(check.call(getattr(module, check.function)))
                 if isinstance(check, Agreement):
-                    digits = digits_of_agreement(values, references[0], check.pooled, backend != "mpmath")
+                    digits = digits_of_agreement(
+                        values, references[0], check.pooled, backend != "mpmath"
+                    )
                     outcome = Outcome(*where, digits >= REQUIRED[backend], digits)
                 else:
                     slopes = _slopes(values, references, check)
                     misses = [abs(slope - order - 1) for order, slope in enumerate(slopes)]
-                    outcome = Outcome(*where, all(m < SLOPE_TOLERANCE for m in misses), slopes=slopes)
+                    outcome = Outcome(
+                        *where, all(m < SLOPE_TOLERANCE for m in misses), slopes=slopes
+                    )
             except Exception as error:  # whatever broken code raises is a finding
                 outcome = Outcome(*where, False, problem=repr(error))
         yield outcome
@@ -150,16 +163,22 @@ def _settled(reference: Callable[[], Any], pooled: int) -> Any:
         with mp.workdps(precision):
             results.append(_as_array(reference()))
     with mp.workdps(PRECISIONS[0]):
-        return results[1] if digits_of_agreement(*results, pooled) >= SETTLED else None
+        return (
+            results[1] if digits_of_agreement(results[0], results[1], pooled) >= SETTLED else None
+        )
 
 
-def digits_of_agreement(values: Any, reference: Any, pooled: int = 0, float64: bool = False) -> float:
+def digits_of_agreement(
+    values: Any, reference: Any, pooled: int = 0, float64: bool = False
+) -> float:
     """The digits to which the worst value agrees, up to the working precision."""
     if values.shape != reference.shape:
         raise ValueError(f"the result has shape {values.shape}, not {reference.shape}")
     sizes = np.abs(reference)
     if pooled:
-        sizes = np.broadcast_to(sizes.max(axis=tuple(range(-pooled, 0)), keepdims=True), sizes.shape)
+        sizes = np.broadcast_to(
+            sizes.max(axis=tuple(range(-pooled, 0)), keepdims=True), sizes.shape
+        )
     # What a float64 cannot hold is rightly 0.
     underflow = 1e-290 if float64 else 0
     worst = mp.mpf(10) ** -(16 if float64 else mp.dps)

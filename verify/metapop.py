@@ -104,8 +104,15 @@ def _closed_forms() -> list[Check]:
             lambda f: [f(2 * x, 0.5, 3, V_i, V_j) for x, V_i, V_j in _EXTREMES],
             lambda: [reference.q_integral(2 * x, 0.5, 3, V_i, V_j) for x, V_i, V_j in _EXTREMES],
         ),
-        Agreement("first_order", label, _first_order, lambda: reference.orders(case, 1)[1], pooled=1),
-        Agreement("first_order_solution", label, _first_order, lambda: np.sum(reference.orders(case, 1), axis=0)),
+        Agreement(
+            "first_order", label, _first_order, lambda: reference.orders(case, 1)[1], pooled=1
+        ),
+        Agreement(
+            "first_order_solution",
+            label,
+            _first_order,
+            lambda: np.sum(reference.orders(case, 1), axis=0),
+        ),
         Agreement(
             "first_order",
             "singular and extreme points",
@@ -151,7 +158,9 @@ def _integrators() -> list[Check]:
             )
             for case in (CYCLE, SEEDED)
         ),
-        Agreement("compartments", DRIFTING.label, _compartments, partial(reference.compartments, DRIFTING)),
+        Agreement(
+            "compartments", DRIFTING.label, _compartments, partial(reference.compartments, DRIFTING)
+        ),
         Agreement(
             "linear_stage",
             SEEDED.label,

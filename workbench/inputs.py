@@ -66,7 +66,9 @@ def as_times(times: Any) -> Floats:
         raise InputError(f"times[{at}] is {values[at]:g}; times must be finite, and 0 or later")
     if (falls := values[1:] < values[:-1]).any():
         at = falls.argmax() + 1
-        raise InputError(f"times must be sorted, but times[{at}] = {values[at]:g} follows {values[at - 1]:g}")
+        raise InputError(
+            f"times must be sorted, but times[{at}] = {values[at]:g} follows {values[at - 1]:g}"
+        )
     return values
 
 
@@ -81,7 +83,9 @@ def node_position(name: str, node: Hashable, positions: Mapping[Any, int]) -> in
     raise InputError(f"{name}: there is no node {node!r}; {hint} {', '.join(map(repr, shown))}")
 
 
-def per_node(name: str, values: Any, names: Sequence[Hashable], missing: float | None = None) -> Floats:
+def per_node(
+    name: str, values: Any, names: Sequence[Hashable], missing: float | None = None
+) -> Floats:
     """One finite value, 0 or more, for each node: from one number, a sequence or a mapping.
 
     Nodes that a mapping leaves out get `missing`, or are an error if that is None.
@@ -94,7 +98,7 @@ def per_node(name: str, values: Any, names: Sequence[Hashable], missing: float |
             at = node_position(name, node, positions)
             array[at], given[at] = as_number(f"{name} of node {node!r}", value), True
         if missing is None and not given.all():
-            raise InputError(f"{name} has no value for node {names[given.argmin()]!r}")
+            raise InputError(f"{name} has no value for node {names[int(given.argmin())]!r}")
         return array
     if isinstance(values, float) or (array := as_floats(name, values)).ndim == 0:
         return np.full(len(names), as_number(name, values))
@@ -102,5 +106,7 @@ def per_node(name: str, values: Any, names: Sequence[Hashable], missing: float |
         raise InputError(f"{name} has shape {array.shape}, but there are {len(names)} nodes")
     if not (array.min() >= 0 and array.max() < np.inf):
         at = np.flatnonzero(~((array >= 0) & (array < np.inf)))[0]
-        raise InputError(f"{name} of node {names[at]!r} is {array[at]:g}; it must be finite, and 0 or more")
+        raise InputError(
+            f"{name} of node {names[at]!r} is {array[at]:g}; it must be finite, and 0 or more"
+        )
     return array

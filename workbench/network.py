@@ -109,7 +109,9 @@ def _checked_flows(flows: Any, names: tuple[Hashable, ...]) -> Any:
             f"the flow from {names[origins[at]]!r} to {names[destinations[at]]!r} is "
             f"{values[at]:g}; flows must be finite, and 0 or more"
         )
-    return sparse.csr_array((values[travels], (origins[travels], destinations[travels])), given.shape)
+    return sparse.csr_array(
+        (values[travels], (origins[travels], destinations[travels])), given.shape
+    )
 
 
 def _imbalance(flows: Any) -> Floats:
@@ -130,8 +132,9 @@ def _balanced(flows: Any, balance: str, names: tuple[Hashable, ...]) -> Any:
     if imbalance[worst] > 0.01:
         warnings.warn(
             f"the flows are not balanced, worst at node {names[worst]!r}, where "
-            f"{flows.sum(axis=0)[worst]:g} arrive and {flows.sum(axis=1)[worst]:g} leave. Each pair's "
-            "two directions are averaged; set balance to 'return' for commuters or 'keep' for migration",
+            f"{flows.sum(axis=0)[worst]:g} arrive and {flows.sum(axis=1)[worst]:g} leave. "
+            "Each pair's two directions are averaged; set balance to 'return' for commuters or "
+            "'keep' for migration",
             InputWarning,
             stacklevel=3,
         )

@@ -29,7 +29,9 @@ def save(figure: Figure, path: Path) -> None:
         figure.savefig(draft, format=kind, dpi=130)
 
 
-def outbreak(solution: Solution, title: str = "", others: Mapping[str, Solution] | None = None) -> Figure:
+def outbreak(
+    solution: Solution, title: str = "", others: Mapping[str, Solution] | None = None
+) -> Figure:
     """Each node's infected share; `others` adds a panel with their largest differences from it."""
     figure = Figure(figsize=(8, 6.5 if others else 4.5), layout="constrained")
     panels = figure.subplots(2 if others else 1, squeeze=False, sharex=True)[:, 0]

@@ -21,7 +21,14 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
             from tqdm import tqdm
 
             layout = "{desc}: {percentage:3.0f}% |{bar}| {remaining} left"
-            bar = tqdm(desc=label, total=1.0, initial=share, bar_format=layout, leave=False, file=sys.stderr)
+            bar = tqdm(
+                desc=label,
+                total=1.0,
+                initial=share,
+                bar_format=layout,
+                leave=False,
+                file=sys.stderr,
+            )
         if bar is not None:
             bar.update(min(share, 1.0) - bar.n)
 

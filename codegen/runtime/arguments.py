@@ -87,7 +87,9 @@ def _nodes(count: int | None, /, **given: Any) -> tuple[int, list[Array]]:
     for name, array in arrays.items():
         if array.shape not in ((), (count,)):
             raise ValueError(f"{name} has shape {array.shape}; give one number, or {count}")
-    return count, [array.copy() if array.ndim else np.full(count, array) for array in arrays.values()]
+    return count, [
+        array.copy() if array.ndim else np.full(count, array) for array in arrays.values()
+    ]
 
 
 def _flat(**given: Any) -> tuple[tuple[int, ...], list[Array]]:

@@ -127,7 +127,9 @@ def _emit_row_sums(context: Any, builder: Any, signature: Any, given: Any) -> An
     with cgutils.for_range_slice(builder, given[3], given[4], word(_LANES)) as (at, _):
 
         def load(array: Any, kind: Any) -> Any:
-            return builder.load(builder.bitcast(builder.gep(array, [at]), kind.as_pointer()), align=4)
+            return builder.load(
+                builder.bitcast(builder.gep(array, [at]), kind.as_pointer()), align=4
+            )
 
         # Two 32-bit columns a load, since loads are what limits this loop.
         pairs, gathered = load(columns, ir.ArrayType(word, _LANES // 2)), vector(ir.Undefined)

@@ -55,7 +55,9 @@ def _largest_term(series: Array, n_states: int, power: int, floor: Array) -> Any
 
 
 @_inline
-def _fill_floor(floor: Array, series: Array, n_states: int, size: Array, share: Any, tiny: float) -> None:
+def _fill_floor(
+    floor: Array, series: Array, n_states: int, size: Array, share: Any, tiny: float
+) -> None:
     """`share` of each node's size, or of the sum of its states where the size is negative."""
     for node in range(len(floor)):
         total = size[node]

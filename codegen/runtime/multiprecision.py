@@ -23,7 +23,7 @@ def _empty(shape: tuple[int, ...]) -> Array:
 
 
 def _all_finite(values: Any) -> bool:
-    return all(isinstance(x, mp.mpf) and mp.isfinite(x) for x in np.ravel(values))
+    return all(not isinstance(x, mp.mpc) and mp.isfinite(x) for x in np.ravel(values).tolist())
 
 
 def _exp(x: Any) -> Any:

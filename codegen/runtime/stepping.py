@@ -20,7 +20,13 @@ from epiderive.codegen.runtime.arguments import (
     _in_place,
     _zeros,
 )
-from epiderive.codegen.runtime.loops import _copy_at_least, _fill_floor, _largest_term, _polynomial, _scale
+from epiderive.codegen.runtime.loops import (
+    _copy_at_least,
+    _fill_floor,
+    _largest_term,
+    _polynomial,
+    _scale,
+)
 
 # Values below this are not followed to their own digits.
 _TINY = 1e-250
@@ -101,7 +107,7 @@ def _advance(
             _polynomial(spare, series, state, order, (then - now) / step)
             _copy_at_least(series[state, 0, order], spare, least[state])
     clock[0], clock[1], clock[2] = then, then - now, when
-    return bool(then == end or then == now)
+    return bool(not now < then < end)
 
 
 def _integrate(
@@ -147,7 +153,9 @@ def _integrate(
         if now == times[-1]:
             return out
         if now + clock[1] == now:
-            raise FloatingPointError(f"the solution blows up, or is undefined, at t = {float(now):.9g}")
+            raise FloatingPointError(
+                f"the solution blows up, or is undefined, at t = {float(now):.9g}"
+            )
         if taken > 1000 and (times[-1] - now) * batch > _MOST_STEPS * (now - before):
             raise FloatingPointError(
                 f"steps of {float(clock[1]):.2g} at t = {float(now):.6g} cannot reach "

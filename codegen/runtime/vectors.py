@@ -68,7 +68,9 @@ def _largest_term(series: Array, n_states: int, power: int, floor: Array) -> Any
     return np.max(abs(series[:n_states, power]) / (abs(series[:n_states, 0]) + floor))
 
 
-def _fill_floor(floor: Array, series: Array, n_states: int, size: Array, share: Any, tiny: float) -> None:
+def _fill_floor(
+    floor: Array, series: Array, n_states: int, size: Array, share: Any, tiny: float
+) -> None:
     """`share` of each node's size, or of the sum of its states where the size is negative."""
     floor[:] = share * np.where(size < 0, abs(series[:n_states, 0, 0]).sum(axis=0), size) + tiny
 

@@ -14,7 +14,9 @@ def derivation(order: int = 1, model: Rates | None = None) -> Derivation:
         raise DerivationError(f"closed forms are derived for orders 0 and 1, not {order}")
     model = model or sis()
     given = [
-        Step(f"model_{x.base}", f"The rate of {x.base}", source, sp.Derivative(x, t), rate, "Given.")
+        Step(
+            f"model_{x.base}", f"The rate of {x.base}", source, sp.Derivative(x, t), rate, "Given."
+        )
         for (x, rate), source in zip(model.items(), ("Eq. 4", "Eq. 5"), strict=True)
     ]
     reduced = logistic.reduce(model)

@@ -10,7 +10,7 @@ from epiderive.derive.metapop.logistic import I_0, I_inf, Logistic, V, chi, redu
 from epiderive.derive.metapop.model import I, N, Rates, S, omega, sis
 from epiderive.derive.metapop.short_time import F_0, linear_rate
 from epiderive.derive.proofs import prove_solution
-from epiderive.derive.specs import Dynamics, Formula, Module
+from epiderive.derive.specs import Dynamics, Formula, Module, Spec
 from epiderive.derive.steps import Derivation
 from epiderive.derive.symbols import epsilon, i, j, t
 
@@ -25,7 +25,7 @@ def modules(order: int = 1, model: Rates | None = None) -> list[Module]:
     model = model or sis()
     logistic = reduce(model)
     steps = derivation(max(order, 1), model)
-    functions = (
+    functions: tuple[Spec, ...] = (
         *_single_node(logistic, steps),
         *_equal_rates(logistic, steps),
         *_dynamics(model, logistic),
@@ -73,7 +73,9 @@ def _equal_rates(logistic: Logistic, steps: Derivation) -> list[Formula]:
     integrand = first_order.q_integrand(equation)
     q = termwise_integral(integrand, common_chi, V[i])
     prove_solution(q, integrand, sp.S.Zero, "Q as it is evaluated")
-    one_link = {entry: sp.Symbol(f"{entry.base}_{entry.indices[0]}") for entry in q.atoms(sp.Indexed)}
+    one_link = {
+        entry: sp.Symbol(f"{entry.base}_{entry.indices[0]}") for entry in q.atoms(sp.Indexed)
+    }
     V_i, V_j = one_link[V[i]], one_link[V[j]]
     correction = first_order.for_evaluation(equation)
     limit = steps["short_time_limit"]

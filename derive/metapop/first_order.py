@@ -76,7 +76,12 @@ def q_integral(equation: FirstOrderEquation) -> Step:
         Q[i, j],
         q,
         "Proved: its derivative is the integrand of Eq. 13, and Eq. 12 built from it solves Eq. 9.",
-        ((orders[i, 1], over_nodes(omega[i, j] * Q[i, j] - omega[j, i] * Q[i, i]) / equation.weight),),
+        (
+            (
+                orders[i, 1],
+                over_nodes(omega[i, j] * Q[i, j] - omega[j, i] * Q[i, i]) / equation.weight,
+            ),
+        ),
     )
 
 
@@ -144,7 +149,8 @@ def validity_indicator(logistic: Logistic, equation: FirstOrderEquation, first: 
     growth = with_equal_rates(logistic.growth, logistic)
     other_scale = sp.factor(scale.xreplace({common_chi: growth}) * per_share)
     prove_zero(
-        scale.xreplace({common_chi: growth}) * in_people - other_scale * shares, "the two forms of C"
+        scale.xreplace({common_chi: growth}) * in_people - other_scale * shares,
+        "the two forms of C",
     )
     return Step(
         "validity_indicator",

@@ -25,7 +25,9 @@ class Case:
 class _Equations:
     def __init__(self, case: Case, epsilon: Any = 1) -> None:
         self.nodes = range(len(case.N))
-        self.N, self.beta, self.gamma = ([mp.mpf(x) for x in xs] for xs in (case.N, case.beta, case.gamma))
+        self.N, self.beta, self.gamma = (
+            [mp.mpf(x) for x in xs] for xs in (case.N, case.beta, case.gamma)
+        )
         self.arriving = [[epsilon * mp.mpf(rate) for rate in row] for row in case.omega]
         self.leaving = [mp.fsum(column) for column in zip(*self.arriving, strict=True)]
 
@@ -90,7 +92,9 @@ def log_integrating_factor(case: Case) -> list[Vector]:
 
     def rate(state: Vector) -> Vector:
         I = state[:n]
-        damping = [model.gamma[i] - model.beta[i] * (1 - 2 * I[i] / model.N[i]) for i in model.nodes]
+        damping = [
+            model.gamma[i] - model.beta[i] * (1 - 2 * I[i] / model.N[i]) for i in model.nodes
+        ]
         return model.sickening(_added(model.N, I, -1), I, model.N) + damping
 
     return [state[n:] for state in solve(rate, [*case.infected, *[0] * n], case.times)]
@@ -137,7 +141,10 @@ def validity_indicator(case: Case) -> Vector:
     """Eq. 18, in its second form."""
     ratio = [mp.mpf(N) / I for N, I in zip(case.N, case.infected, strict=True)]
     nodes = range(len(ratio))
-    return [mp.fsum(case.omega[j][i] * abs(ratio[i] - ratio[j]) for j in nodes) / case.beta[i] for i in nodes]
+    return [
+        mp.fsum(case.omega[j][i] * abs(ratio[i] - ratio[j]) for j in nodes) / case.beta[i]
+        for i in nodes
+    ]
 
 
 def short_time_limit(case: Case) -> Any:

@@ -12,7 +12,9 @@ from mpmath import mp
 Vector = list[Any]
 
 
-def solve(rate: Callable[[Vector], Vector], start: Sequence[Any], times: Sequence[Any]) -> list[Vector]:
+def solve(
+    rate: Callable[[Vector], Vector], start: Sequence[Any], times: Sequence[Any]
+) -> list[Vector]:
     """The state at each time, with every component accurate to near the working precision."""
     tol = mp.eps * 1000
     stages = max(8, mp.dps // 2)
@@ -63,7 +65,10 @@ def _step(
             )
             if error < tol:
                 return row[-1], stage
-            if stage > stages // 3 + 2 and error * (error / last_error) ** (stages - stage) > 1000 * tol:
+            if (
+                stage > stages // 3 + 2
+                and error * (error / last_error) ** (stages - stage) > 1000 * tol
+            ):
                 return None
             last_error = error
     return None

@@ -15,7 +15,7 @@ _COMMANDS = {
     "demo": "demo",
     "derive": "pipeline",
     "generate": "pipeline",
-    "verify": "pipeline",
+    "verify": "verify",
     "solve": "metapop",
 }
 

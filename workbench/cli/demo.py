@@ -7,7 +7,8 @@ import numpy as np
 
 from epiderive import examples, metapop, plots
 from epiderive.cli.options import FOLDER, emit_table
-from epiderive.cli.pipeline import SHIPPED, rendered, table, write
+from epiderive.cli.pipeline import SHIPPED, rendered, write
+from epiderive.cli.verify import table
 from epiderive.codegen import stale_files
 from epiderive.derive import derivation
 from epiderive.output import replacing
@@ -16,12 +17,21 @@ from epiderive.verify import verify_folder, verify_modules
 
 
 @click.command()
-@click.option("--out", type=FOLDER, default="epiderive-demo", show_default=True, help="The folder for the results.")
+@click.option(
+    "--out",
+    type=FOLDER,
+    default="epiderive-demo",
+    show_default=True,
+    help="The folder for the results.",
+)
 def demo(out: Path) -> None:
     """Derive, generate, verify, solve and plot SIS in New Zealand."""
     click.echo("[1/4] Deriving the series in the travel rates", err=True)
     steps = derivation("metapop", 1)
-    click.echo(f"Derived {len(steps.steps)} steps, among them:\n{steps['first_order_detailed_balance'].text()}\n")
+    click.echo(
+        f"Derived {len(steps.steps)} steps, among them:\n"
+        f"{steps['first_order_detailed_balance'].text()}\n"
+    )
 
     click.echo("[2/4] Generating NumPy, Numba and mpmath modules", err=True)
     texts = rendered("metapop", 1)
@@ -43,10 +53,14 @@ def demo(out: Path) -> None:
     click.echo("[4/4] Solving New Zealand (23 nodes; the flows are a reconstruction)", err=True)
     problem = examples.new_zealand(23), 0.15, 0.1, {"AK": 100}, np.linspace(0, 400, 401)
     exact = metapop.solve(*problem)
-    series = {f"stitched, order {order}": metapop.stitched(*problem, order=order) for order in (0, 1)}
+    series = {
+        f"stitched, order {order}": metapop.stitched(*problem, order=order) for order in (0, 1)
+    }
     for label, result in series.items():
         error = (abs(result.infected - exact.infected) / exact.populations).max()
-        click.echo(f"{label}: within {error:.1e} of each population, from t = {result.stitch_time:.1f}")
+        click.echo(
+            f"{label}: within {error:.1e} of each population, from t = {result.stitch_time:.1f}"
+        )
     name = "new_zealand_reconstruction"
     emit_table(out / f"{name}.csv", ["time", *exact.names], [exact.times, exact.infected])
     title = "SIS in New Zealand, in days (the flows are a reconstruction)"

@@ -22,10 +22,18 @@ from epiderive.readers import read_network
 @network_options
 @click.option("--beta", type=float, required=True, help="The infection rate.")
 @click.option("--gamma", type=float, required=True, help="The recovery rate.")
-@click.option("--infected", multiple=True, required=True, metavar="NAME=COUNT", help="Infected at time 0; repeatable.")
+@click.option(
+    "--infected",
+    multiple=True,
+    required=True,
+    metavar="NAME=COUNT",
+    help="Infected at time 0; repeatable.",
+)
 @time_options
 @click.option("--order", type=int, help="Use the stitched series through this order.")
-@click.option("--tol", type=float, help="The largest error, as a share of a population.  [default: 1e-8]")
+@click.option(
+    "--tol", type=float, help="The largest error, as a share of a population.  [default: 1e-8]"
+)
 @output_options
 def solve(
     flows: Path,
@@ -53,7 +61,8 @@ def solve(
     else:
         solution = stitched = metapop.stitched(*problem, order=order)
         click.echo(
-            f"Stitched at t = {stitched.stitch_time:.5g}; the short-time limit is {stitched.short_time_limit:.5g}.",
+            f"Stitched at t = {stitched.stitch_time:.5g}; "
+            f"the short-time limit is {stitched.short_time_limit:.5g}.",
             err=True,
         )
     if plot:

@@ -29,9 +29,15 @@ def together(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
 
 
 network_options = together(
-    click.option("--flows", type=FILE, required=True, help="An edge list, or a matrix with origins as rows."),
-    click.option("--populations", type=FILE, required=True, help="A table of nodes and their people."),
-    click.option("--per", default=1.0, show_default=True, help="Units of time that the flows span."),
+    click.option(
+        "--flows", type=FILE, required=True, help="An edge list, or a matrix with origins as rows."
+    ),
+    click.option(
+        "--populations", type=FILE, required=True, help="A table of nodes and their people."
+    ),
+    click.option(
+        "--per", default=1.0, show_default=True, help="Units of time that the flows span."
+    ),
     click.option(
         "--balance",
         type=click.Choice(BALANCES),
@@ -42,7 +48,13 @@ network_options = together(
 )
 time_options = together(
     click.option("--until", type=float, required=True, help="The last time."),
-    click.option("--points", type=click.IntRange(2, 10**7), default=201, show_default=True, help="Output times, from 0."),
+    click.option(
+        "--points",
+        type=click.IntRange(2, 10**7),
+        default=201,
+        show_default=True,
+        help="Output times, from 0.",
+    ),
 )
 output_options = together(
     click.option("--out", type=FILE, help="Write the CSV table here, not to standard output."),

@@ -1,11 +1,8 @@
-"""The `derive`, `generate` and `verify` commands."""
+"""The `derive` and `generate` commands."""
 
-import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from importlib import import_module
-from itertools import groupby
 from pathlib import Path
 
 import click
@@ -14,13 +11,12 @@ from epiderive import codegen, generated
 from epiderive.cli.options import FOLDER
 from epiderive.derive import TOPICS, DerivationError, derivation
 from epiderive.errors import InputError
-from epiderive.progress import progress
-from epiderive.verify import Outcome, verify_folder, verify_topic
-from epiderive.verify.harness import REQUIRED
 
 SHIPPED = Path(generated.__file__).parent
 
-_order = click.option("--order", type=click.IntRange(0), help="The highest order; each topic has a default.")
+_order = click.option(
+    "--order", type=click.IntRange(0), help="The highest order; each topic has a default."
+)
 
 
 @contextmanager
@@ -55,7 +51,9 @@ def write(texts: dict[str, str], folder: Path) -> None:
         with refusals():
             codegen.write_files(texts, folder)
     except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}; choose a folder with --out") from None
+        raise InputError(
+            f"cannot write to {folder}: {error.strerror}; choose a folder with --out"
+        ) from None
 
 
 @click.command()
@@ -67,7 +65,8 @@ def generate(topic: str | None, order: int | None, out: Path | None, check: bool
     """Write a topic's modules, or those of all topics, for NumPy, Numba and mpmath."""
     if order is not None and (topic is None or out is None):
         raise InputError("--order needs a topic, and a folder given with --out")
-    folder, texts = out or SHIPPED, {}
+    folder = out or SHIPPED
+    texts: dict[str, str] = {}
     for name in [topic] if topic else TOPICS:
         click.echo(f"Generating {name}", err=True)
         texts |= rendered(name, order)
@@ -79,46 +78,3 @@ def generate(topic: str | None, order: int | None, out: Path | None, check: bool
         raise SystemExit(1)
     else:
         click.echo(f"{len(texts)} files are up to date.")
-
-
-@click.command()
-@click.argument("target", metavar="[TOPIC | DIR]", required=False)
-@click.option("--json", "as_json", is_flag=True, help="Print the outcomes as JSON.")
-def verify(target: str | None, as_json: bool) -> None:
-    """Check generated functions against mpmath, and print their digits of agreement."""
-    with progress("verifying") as report:
-        if target in TOPICS:
-            outcomes = verify_topic(target, report)
-        elif target is None or Path(target).is_dir():
-            outcomes = verify_folder(Path(target or SHIPPED), report)
-        else:
-            raise InputError(f"{target!r} is neither a folder nor a topic ({', '.join(TOPICS)})")
-    click.echo(json.dumps([asdict(x) for x in outcomes], indent=2) if as_json else table(outcomes))
-    if not all(outcome.passed for outcome in outcomes):
-        raise SystemExit(1)
-
-
-def table(outcomes: Sequence[Outcome]) -> str:
-    """One line a check, with a column for each back end."""
-    rows = [["digits of agreement", *codegen.BACKENDS, "", ""]]
-    rows.append(["required", *(str(REQUIRED[backend]) for backend in codegen.BACKENDS), "", ""])
-    for (module, function, case), group in groupby(outcomes, lambda x: (x.module, x.function, x.case)):
-        by_backend = {outcome.backend: outcome for outcome in group}
-        cells = [_cell(by_backend.get(backend)) for backend in codegen.BACKENDS]
-        shown = next((x for x in by_backend.values() if not x.passed), list(by_backend.values())[-1])
-        slopes = "slopes by order " + " ".join(f"{s:.2f}" for s in shown.slopes) if shown.slopes else ""
-        notes = "; ".join(filter(None, [case, slopes, shown.problem]))
-        rows.append([f"{module}.{function}", *cells, "ok" if shown.passed else "FAILED", notes])
-    width = max(len(row[0]) for row in rows)
-    lines = [
-        f"{name:<{width}}  {' '.join(f'{cell:>6}' for cell in cells)}  {verdict:<6} {notes}".rstrip()
-        for name, *cells, verdict, notes in rows
-    ]
-    failed = sum(not outcome.passed for outcome in outcomes)
-    return "\n".join([*lines, f"{len(outcomes) - failed} of {len(outcomes)} checks hold."])
-
-
-def _cell(outcome: Outcome | None) -> str:
-    if outcome is None:
-        return ""
-    return f"{outcome.digits:.1f}" if outcome.digits is not None else "ok" if outcome.passed else "fails"

@@ -1,6 +1,6 @@
 """The checked arguments and the result that the topic's solvers share."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from epiderive.errors import InputError
 from epiderive.inputs import Floats, PerNode, as_times, per_node
 from epiderive.network import BALANCED, Network
-from epiderive.progress import progress
 
 # The integrators follow values to their own digits well below this share of a population.
 _SMALLEST_SEED = 1e-200
@@ -62,7 +61,9 @@ class Outbreak:
                 f"node {names[at]!r} has {seed[at]:g} infected, but {net.populations[at]:g} people"
             )
         if 0 < share.max() < _SMALLEST_SEED:
-            raise InputError(f"infected: a seed below {_SMALLEST_SEED:g} of a population is too small")
+            raise InputError(
+                f"infected: a seed below {_SMALLEST_SEED:g} of a population is too small"
+            )
         rates = per_node("beta", beta, names), per_node("gamma", gamma, names)
         return cls(net, *rates, seed, as_times(times))
 
@@ -83,12 +84,3 @@ class Outbreak:
                 f"{method} needs constant populations, and these flows make them drift; "
                 "use solve, or make the network with balance='mean' or 'return'"
             )
-
-
-def integrate(integrator: Callable[..., Floats], *arguments: Any, **control: Any) -> Floats:
-    """Run a generated integrator, with progress, and with its failures as input errors."""
-    try:
-        with progress("integrating") as report:
-            return integrator(*arguments, kernels().Control(progress=report, **control))
-    except FloatingPointError as error:
-        raise InputError(str(error)) from None

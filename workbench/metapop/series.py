@@ -4,7 +4,8 @@ from numpy.typing import ArrayLike
 
 from epiderive.errors import InputError
 from epiderive.inputs import Floats, PerNode, as_count
-from epiderive.metapop.outbreak import Outbreak, integrate, kernels
+from epiderive.integration import integrate
+from epiderive.metapop.outbreak import Outbreak, kernels
 from epiderive.network import Network
 
 HIGHEST_ORDER = 60

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from epiderive.errors import ValidityWarning
 from epiderive.inputs import PerNode, as_tol
-from epiderive.metapop.outbreak import Outbreak, Solution, integrate, kernels
+from epiderive.integration import integrate
+from epiderive.metapop.outbreak import Outbreak, Solution, kernels
 from epiderive.network import Network
 
 _EPSILON = float(np.finfo(float).eps)

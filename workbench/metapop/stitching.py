@@ -9,7 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from epiderive.errors import InputError, ValidityWarning
 from epiderive.inputs import Floats, PerNode, as_count
-from epiderive.metapop.outbreak import Outbreak, Solution, integrate, kernels
+from epiderive.integration import integrate
+from epiderive.metapop.outbreak import Outbreak, Solution, kernels
 from epiderive.metapop.series import HIGHEST_ORDER, by_recursion
 from epiderive.network import Network
 
@@ -52,7 +53,9 @@ def stitched(
     if doubt := rule.doubt(start, state, found):
         warnings.warn(f"{doubt}; use solve for a result that holds", ValidityWarning, stacklevel=2)
     populations = outbreak.constant_populations
-    return StitchedSolution(result, outbreak.times, net.names, populations, start, rule.limit, validity)
+    return StitchedSolution(
+        result, outbreak.times, net.names, populations, start, rule.limit, validity
+    )
 
 
 def _series(rule: "_StitchRule", state: Floats, times: Floats, order: int) -> Floats:
@@ -72,7 +75,9 @@ class _StitchRule:
         if np.ptp(beta) or np.ptp(gamma):
             raise InputError("stitched needs the same beta and gamma in all nodes; use solve")
         if beta[0] <= gamma[0]:
-            raise InputError("stitched needs an epidemic that grows, with beta above gamma; use solve")
+            raise InputError(
+                "stitched needs an epidemic that grows, with beta above gamma; use solve"
+            )
         if not outbreak.infected.any():
             raise InputError("infected: stitched needs someone infected at time 0")
         chi, self.endemic, _ = kernels().logistic_constants(beta, gamma, people, people)
@@ -96,7 +101,9 @@ class _StitchRule:
 
     def validity(self, state: Floats) -> Floats:
         """C_i: infinite next to an uninfected node, and 0 where the infection never comes."""
-        indicator = kernels().validity_indicator(self.chi, self.contrast(state), self.outbreak.links)
+        indicator = kernels().validity_indicator(
+            self.chi, self.contrast(state), self.outbreak.links
+        )
         uninfected = self.contrast(state) >= _LARGEST_V
         exposed = uninfected | (self.outbreak.net.flows @ uninfected > 0)
         return np.where(self.reached, np.where(exposed, np.inf, indicator), 0.0)
@@ -125,15 +132,15 @@ class _StitchRule:
         if not found:
             fewest = int(np.where(self.reached, state, np.inf).argmin())
             return (
-                f"there is no valid stitch time before the short-time limit, t_s = {self.limit:.4g}: "
+                f"there is no valid stitch time up to the limit t_s = {self.limit:.4g}: "
                 f"at t = {start:.4g} node {names[fewest]!r} has {state[fewest]:.2g} infected (1 is "
                 f"needed), and the validity indicator of {names[self.seeded]!r} is "
                 f"{validity[self.seeded]:.2g} (at most {_CUTOFF:g} is needed)"
             )
         if start > 0 and (state > self.endemic).any():
             name = names[(state / self.endemic).argmax()]
-            return f"the linear stage takes node {name!r} past its endemic level before t = {start:.4g}"
+            return f"the linear stage takes node {name!r} past its endemic level"
         if validity.max() > _BREAKDOWN:
             name = names[validity.argmax()]
-            return f"the validity indicator of node {name!r} is {validity.max():.3g} at the stitch time"
+            return f"the validity indicator of node {name!r} is {validity.max():.3g} at the stitch"
         return None

@@ -1,6 +1,5 @@
 """A delimited text file as rows of text, each with its line number."""
 
-import codecs
 import csv
 import io
 import math
@@ -10,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from epiderive.errors import InputError
+from epiderive.readers.text import read_text
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
@@ -35,16 +35,21 @@ class Table:
         """A cell as a finite number, 0 or more."""
         cell = self.rows[row][column]
         if not (is_number(cell) and 0 <= float(cell) < math.inf):
-            raise self.error(row, f"the {what} in column {column + 1} is {cell!r}; it must be a number, 0 or more")
+            raise self.error(
+                row,
+                f"the {what} in column {column + 1} is {cell!r}; it must be a number, 0 or more",
+            )
         return float(cell)
 
 
 def read_table(path: str | os.PathLike[str]) -> Table:
     """Read a file whose cells are separated by commas, semicolons or tabs."""
     file = Path(path)
-    text = _text(file)
+    text = read_text(file)
     first = text.lstrip().partition("\n")[0]
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=max(",;\t", key=first.count), strict=True)
+    reader = csv.reader(
+        io.StringIO(text, newline=""), delimiter=max(",;\t", key=first.count), strict=True
+    )
     table = Table(file, [], [])
     try:
         for row in reader:
@@ -59,16 +64,3 @@ def read_table(path: str | os.PathLike[str]) -> Table:
         if len(row) != len(table.rows[0]):
             raise table.error(at, f"{len(row)} cells, but the first row has {len(table.rows[0])}")
     return table
-
-
-def _text(file: Path) -> str:
-    try:
-        data = file.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {file}: {error.strerror}") from None
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return data.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{file}, line {line}: this is not UTF-8 text; save it as UTF-8 CSV") from None

@@ -50,13 +50,16 @@ def read_network(
     used = {end for entry in flows.entries for end in entry[:2]} if flows.labelled else set()
     names = _names(people, size_column, used)
     if not flows.labelled and len(table.rows) != len(names):
-        raise InputError(f"{table.path} has {len(table.rows)} rows, but {people.path} has {len(names)} nodes")
+        raise InputError(
+            f"{table.path} has {len(table.rows)} rows, but {people.path} has {len(names)} nodes"
+        )
     positions = {name if flows.labelled else str(at): at for at, name in enumerate(names)}
     for origin, destination, _, row in flows.entries:
         for end in (origin, destination):
             if end not in positions:
                 raise table.error(row, f"node {end!r} is not in {people.path}")
-    origins, destinations = ([positions[entry[end]] for entry in flows.entries] for end in (0, 1))
+    origins = [positions[entry[0]] for entry in flows.entries]
+    destinations = [positions[entry[1]] for entry in flows.entries]
     if repeats := len(origins) - len(set(zip(origins, destinations, strict=True))):
         warnings.warn(
             f"{table.path}: {repeats} rows repeat a pair of nodes, and are added up. If they span "
@@ -80,7 +83,9 @@ def _matrix(table: Table) -> _Flows | None:
     span = range(labelled, len(rows))
     origins = [row[0] if labelled else str(at) for at, row in enumerate(rows)]
     destinations = rows[0] if labelled else origins
-    entries = [(origins[r], destinations[c], table.count(r, c, "flow"), r) for r in span for c in span]
+    entries = [
+        (origins[r], destinations[c], table.count(r, c, "flow"), r) for r in span for c in span
+    ]
     return _Flows(entries, labelled)
 
 
@@ -122,7 +127,9 @@ def _numeric(table: Table, among: Iterable[int]) -> list[int]:
 def _only(table: Table, role: str, columns: Sequence[int]) -> int:
     if len(columns) != 1:
         shown = ", ".join(repr(table.rows[0][c]) for c in columns or range(len(table.rows[0]))[:12])
-        raise table.error(0, f"cannot tell which of the columns {shown} is the {role}; head it {role!r}")
+        raise table.error(
+            0, f"cannot tell which of the columns {shown} is the {role}; head it {role!r}"
+        )
     return columns[0]
 
 
@@ -140,6 +147,8 @@ def _names(people: Table, size_column: int, used: set[str]) -> list[str]:
     seen: set[str] = set()
     for row, name in enumerate(names, start=1):
         if name in seen or not name:
-            raise people.error(row, f"node {name!r} is listed twice" if name else "the node has no name")
+            raise people.error(
+                row, f"node {name!r} is listed twice" if name else "the node has no name"
+            )
         seen.add(name)
     return names
