@@ -16,7 +16,11 @@ _COMMANDS = {
     "derive": "pipeline",
     "generate": "pipeline",
     "verify": "verify",
+    "check": "check",
     "solve": "metapop",
+    "agents": "agents",
+    "contacts": "contacts",
+    "diffusion": "diffusion",
 }
 
 

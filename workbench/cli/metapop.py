@@ -1,6 +1,7 @@
 """The `solve` command."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -8,14 +9,13 @@ from epiderive import metapop
 from epiderive.cli.options import (
     assignments,
     emit_table,
+    load_network,
     network_options,
     output_options,
     output_times,
-    protect,
     time_options,
 )
 from epiderive.errors import InputError
-from epiderive.readers import read_network
 
 
 @click.command()
@@ -36,10 +36,6 @@ from epiderive.readers import read_network
 )
 @output_options
 def solve(
-    flows: Path,
-    populations: Path,
-    per: float,
-    balance: str,
     beta: float,
     gamma: float,
     infected: tuple[str, ...],
@@ -49,12 +45,12 @@ def solve(
     tol: float | None,
     out: Path | None,
     plot: Path | None,
+    **source: Any,
 ) -> None:
     """Solve SIS on a travel network, and write each node's infected over time."""
     if order is not None and tol is not None:
         raise InputError("give --order or --tol, not both")
-    protect([flows, populations], [out, plot])
-    net = read_network(flows, populations, per, balance)
+    net = load_network(source, [out, plot])
     problem = net, beta, gamma, assignments("--infected", infected), output_times(until, points)
     if order is None:
         solution = metapop.solve(*problem, tol=1e-8 if tol is None else tol)

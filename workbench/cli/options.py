@@ -10,8 +10,9 @@ import numpy as np
 
 from epiderive.errors import InputError
 from epiderive.inputs import Floats, as_number
-from epiderive.network import BALANCES
+from epiderive.network import BALANCES, Network
 from epiderive.output import replacing, write_table
+from epiderive.readers import read_network
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
@@ -88,6 +89,14 @@ def protect(inputs: Iterable[Path | None], outputs: Iterable[Path | None]) -> No
         if not path.resolve().parent.is_dir():
             raise InputError(f"cannot write {path}: there is no folder {path.parent}")
         taken.add(path.resolve())
+
+
+def load_network(source: dict[str, Any], outputs: Iterable[Path | None]) -> Network:
+    """The network that the values of `network_options` describe."""
+    options = dict(source)
+    paths = options.pop("flows"), options.pop("populations")
+    protect(paths, outputs)
+    return read_network(*paths, **options)
 
 
 def emit_table(out: Path | None, header: Iterable[Hashable], columns: Sequence[Floats]) -> None:
