@@ -1,6 +1,7 @@
 """Checks of the arguments that all solvers share."""
 
 import difflib
+import math
 import operator
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -15,6 +16,9 @@ PerNode: TypeAlias = ArrayLike | Mapping[Any, float]
 
 # Rounding in float64 leaves no room for a promise below this.
 SMALLEST_TOL = 1e-13
+
+# The most numbers in one result: 2 GiB of them.
+LARGEST_OUTPUT = 2**28
 
 
 def as_floats(name: str, values: Any) -> Floats:
@@ -70,6 +74,16 @@ def as_times(times: Any) -> Floats:
             f"times must be sorted, but times[{at}] = {values[at]:g} follows {values[at - 1]:g}"
         )
     return values
+
+
+def check_output_size(what: str, *shape: int) -> None:
+    """Refuse, before any of it is allocated, a float array of this shape that is too large."""
+    if (count := math.prod(map(int, shape))) > LARGEST_OUTPUT:
+        raise InputError(
+            f"{what} would hold {' × '.join(f'{int(n):,}' for n in shape)} numbers and need "
+            f"{count / 2**27:,.1f} GiB; the limit is {LARGEST_OUTPUT / 2**27:g} GiB. "
+            "Ask for fewer times, or split the work"
+        )
 
 
 def node_position(name: str, node: Hashable, positions: Mapping[Any, int]) -> int:

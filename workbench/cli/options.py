@@ -12,7 +12,7 @@ from epiderive.errors import InputError
 from epiderive.inputs import Floats, as_number
 from epiderive.network import BALANCES, Network
 from epiderive.output import replacing, write_table
-from epiderive.readers import read_network
+from epiderive.readers import read_contacts, read_network
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
@@ -46,6 +46,12 @@ network_options = together(
         show_default=True,
         help="For unequal flows: average them, add return trips, or let populations drift.",
     ),
+)
+# --graph is not required here, as a command may offer another source; `load_graph` asks for it.
+graph_options = together(
+    click.option("--graph", type=FILE, help="Contacts: an edge list, a matrix or GraphML."),
+    click.option("--directed", is_flag=True, help="An edge lets only its source infect."),
+    click.option("--unweighted", is_flag=True, help="Count each pair in contact as 1."),
 )
 time_options = together(
     click.option("--until", type=float, required=True, help="The last time."),
@@ -97,6 +103,18 @@ def load_network(source: dict[str, Any], outputs: Iterable[Path | None]) -> Netw
     paths = options.pop("flows"), options.pop("populations")
     protect(paths, outputs)
     return read_network(*paths, **options)
+
+
+def load_graph(source: dict[str, Any], outputs: Iterable[Path | None]) -> Any:
+    """The NetworkX graph that the values of `graph_options` describe. Its nodes are text."""
+    if source["graph"] is None:
+        raise InputError("give the contacts with --graph FILE")
+    protect([source["graph"]], outputs)
+    graph = read_contacts(source["graph"], directed=source["directed"])
+    if source["unweighted"]:
+        for *_, data in graph.edges(data=True):
+            data["weight"] = 1.0
+    return graph
 
 
 def emit_table(out: Path | None, header: Iterable[Hashable], columns: Sequence[Floats]) -> None:
