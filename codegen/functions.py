@@ -8,7 +8,16 @@ import sympy as sp
 
 from epiderive.codegen import array_printer, loop_printer
 from epiderive.codegen.expressions import python
-from epiderive.codegen.ir import NODE, TIME, Argument, Block, GenerationError, Kind, Stepper
+from epiderive.codegen.ir import (
+    NODE,
+    TIME,
+    Argument,
+    Block,
+    GenerationError,
+    Kind,
+    SpreadRows,
+    Stepper,
+)
 from epiderive.codegen.loop_printer import indented
 from epiderive.codegen.lowering import lower_dynamics, lower_formula
 from epiderive.derive import series
@@ -82,8 +91,10 @@ def _conversions(arguments: tuple[Argument, ...]) -> list[str]:
     return lines
 
 
-def _kernel(name: str, block: Block, backend: str) -> tuple[list[str], str]:
-    """The function that evaluates a block, and the call of it."""
+def _kernel(name: str, block: Block, backend: str, once: bool = False) -> tuple[list[str], str]:
+    """The function that evaluates a block, and the call of it; `once` leaves it uncompiled."""
+    once = once and backend == "numba"
+    backend = "numpy" if once else backend
     given = {"n_nodes: int": "n_nodes"}
     body = _PRINTERS[backend].block_body(block, backend)
     for argument in block.arguments:
@@ -96,7 +107,7 @@ def _kernel(name: str, block: Block, backend: str) -> tuple[list[str], str]:
             body.insert(0, f"n_times = len({argument.symbol})")
     results = "".join(f"{result}, " for result in block.results)
     lines = [
-        "@_compiled",
+        "@_once" if once else "@_compiled",
         f"def {name}({', '.join(given)}) -> tuple[Any, ...]:",
         *indented([*body, f"return ({results})"]),
     ]
@@ -155,7 +166,7 @@ def _integrator(dynamics: Dynamics, stepper: Stepper, backend: str) -> list[str]
         *(Argument(state, Kind.NODES) for state in stepper.states),
         *stepper.setup.arguments,
     )
-    setup, call = _kernel(f"_{name}_constants", stepper.setup, backend)
+    setup, call = _kernel(f"_{name}_constants", stepper.setup, backend, once=True)
     states = "".join(f"{state}, " for state in stepper.states)
     several = len(stepper.states) > 1
     axes = ["state"] * several + ["order"] * graded + ["time", "node"]
@@ -170,16 +181,23 @@ def _integrator(dynamics: Dynamics, stepper: Stepper, backend: str) -> list[str]
     )
     linked = any(argument.kind is Kind.LINKS for argument in arguments)
     layout = f"({len(stepper.kept)}, {len(stepper.scratch)})"
+    widest = max((len(x.args) for _, x, _ in stepper.rules if isinstance(x, SpreadRows)), default=0)
+    spread = ("None", "_spread_row", "_spread_rows")[min(widest, 2)]
+    any_order = graded and dynamics.order is None
     body = [
         *text,
         *_conversions(arguments),
         *([] if linked else ["links = _no_links(n_nodes)"]),
         f"constants = {call}",
-        f"out = _integrate(_{name}_steps, {layout}, ({states}), constants, links, t, "
-        f"{'order' if graded else 0}, control)",
+        f"out = _integrate(_{name}_steps, {layout}, {spread}, ({states}), constants, links, t, "
+        f"{'order' if any_order else dynamics.order or 0}, control)",
         f"return np.asarray(out{pick})",
     ]
-    signature = [*_signature(arguments), *["order: int"] * graded, "control: Control | None = None"]
+    signature = [
+        *_signature(arguments),
+        *["order: int"] * any_order,
+        "control: Control | None = None",
+    ]
     header = f"def {name}({', '.join(signature)}) -> Array:"
     return [header, *indented(body), "", *setup, "", *_steps(name, stepper, backend)]
 
@@ -209,17 +227,19 @@ def _steps(name: str, stepper: Stepper, backend: str) -> list[str]:
     body: list[str] = []
     pending: list[str] = []
     for target, value, start in stepper.rules:
-        if not isinstance(value, series.Cauchy | series.Spread):
+        if not isinstance(value, series.Cauchy | SpreadRows):
             right = code(value) if start is None else f"{code(value)} if degree else {code(start)}"
             pending.append(f"{place(target)} = {right}")
             continue
         body += printer.over_nodes(pending) if pending else []
         pending = []
-        if isinstance(value, series.Spread):
-            body.append(f"_spread({row(target)}, links, {row(value.args[0])})")
+        if isinstance(value, SpreadRows):
+            body.append(f"_call(_travel, (scratch, {target}, {len(value.args)}, links, room))")
         else:
             a, b, first = value.args
-            body.append(f"_cauchy({row(target)}, series, {a}, {b}, power, order, {first})")
+            body.append(
+                f"_call(_multiply, ({row(target)}, series, {a}, {b}, power, order, {first}))"
+            )
     for state, rate in zip(stepper.states, stepper.rates, strict=True):
         pending.append(f"{place(state, 'power + 1')} = step * ({code(rate)})")
     body += printer.over_nodes(pending)
@@ -232,16 +252,21 @@ def _steps(name: str, stepper: Stepper, backend: str) -> list[str]:
         for group in (stepper.kept, stepper.scratch)
         if group
     ]
+    reach = ", ".join(f"_reach(series, {symbol})" for symbol in stepper.watched)
     loop = [
         "for power in range(series.shape[1] - 1):",
         "    step = clock[1] / (power + 1)",
         "    for order in range(series.shape[2]):",
         *indented(indented(body)),
-        "if _advance(series, times, out, size, settings, clock):",
+        *([f"clock[4] = min(100.0, {reach})"] if reach else []),
+        "_call(_move, (series, times, out, size, settings, clock))",
+        "if clock[3]:",
         "    return",
     ]
     arrays = ("series", "scratch", "constants", "times", "out", "size", "settings", "clock")
-    parameters = ", ".join([*(f"{array}: Array" for array in arrays), "links: Any", "steps: int"])
+    others = ("room: Array", "links: Any", "routines: Any", "steps: int")
+    parameters = ", ".join([*(f"{array}: Array" for array in arrays), *others])
     sizes = ["n_nodes = series.shape[3]"] if printer is loop_printer else []
-    lines = [*slots, *sizes, "for _ in range(steps):", *indented(loop)]
+    lines = ["_move, _multiply, _travel = routines", *slots, *sizes]
+    lines += ["for _ in range(steps):", *indented(loop)]
     return ["@_in_place", f"def _{name}_steps({parameters}) -> None:", *indented(lines)]

@@ -36,6 +36,10 @@ class Total(sp.Function):
     """The sum of a node array over all nodes."""
 
 
+class SpreadRows(sp.Function):
+    """Replaces scratch series that lie side by side by their products with the links."""
+
+
 ROWS, COLUMNS = sp.S.Zero, sp.S.One
 REDUCTIONS = (LinkSum, LinkProduct, Total)
 
@@ -88,6 +92,7 @@ class Stepper:
     scratch: tuple[sp.Symbol, ...]
     rules: tuple[tuple[sp.Symbol, sp.Expr, sp.Expr | None], ...]
     rates: tuple[sp.Expr, ...]
+    watched: tuple[sp.Symbol, ...] = ()  # kept series that must converge over each step
 
 
 # What the printed code calls its own variables, and the builtins that it calls.
@@ -95,7 +100,7 @@ _RESERVED = frozenset(
     """np mp ir cgutils intrinsic operator cast cache Fraction math sparse numba sys
     node when link power order degree unit step steps links rows
     columns weights n_nodes n_times shape series scratch constants times out size settings clock
-    control Links Control Array ArrayLike Any range len abs max min float int bool
+    room routines control Links Control Array ArrayLike Any range len abs max min float int bool
     tuple""".split()  # noqa: SIM905
 )
 

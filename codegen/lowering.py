@@ -23,6 +23,7 @@ from epiderive.codegen.ir import (
     LinkProduct,
     LinkSum,
     Names,
+    SpreadRows,
     Stepper,
     Total,
 )
@@ -35,6 +36,7 @@ from epiderive.derive.symbols import M, i, j, t
 _AXES = {Kind.NUMBER: SCALAR, Kind.TIMES: TIME, Kind.NODES: NODE, Kind.LINKS: LINK, Kind.ANY: NODE}
 _LOOPS = (SCALAR, TIME, NODE, LINK, NODE | TIME, LINK | TIME)  # cheapest first
 _STRUCTURAL = (AtEnd, *REDUCTIONS)
+_Rule = tuple[sp.Symbol, sp.Expr, sp.Expr | None]
 
 
 def lower_formula(formula: Formula) -> Block:
@@ -82,7 +84,9 @@ def lower_dynamics(dynamics: Dynamics) -> Stepper:
     history = (series.Cauchy, series.Shifted, series.Leading)
     calls = [call for _, value, _ in rules for call in value.atoms(*history)]
     kept = {*recurrence.states, *(symbol for call in calls for symbol in call.free_symbols)}
-    every = (*recurrence.states, *(rule.series for rule in recurrence.rules))
+    rules, spread = _spreading_together(rules, kept)
+    renamed |= {symbol: names.new("moving") for symbol in spread if symbol not in renamed}
+    every = dict.fromkeys((*recurrence.states, *spread, *(target for target, _, _ in rules)))
     return Stepper(
         setup,
         tuple(renamed[state] for state in recurrence.states),
@@ -93,7 +97,35 @@ def lower_dynamics(dynamics: Dynamics) -> Stepper:
             for target, value, start in rules
         ),
         tuple(rate.xreplace(renamed) for rate in rates),
+        tuple(renamed[symbol] for symbol in dict.fromkeys(recurrence.watched)),
     )
+
+
+def _spreading_together(
+    rules: list[_Rule], kept: set[sp.Symbol]
+) -> tuple[list[_Rule], list[sp.Symbol]]:
+    """The rules in an order that reads the links once for many series, and those series."""
+    ordered: list[_Rule] = []
+    spread: list[sp.Symbol] = []
+    while rules:
+        rows: list[sp.Symbol] = []
+        waiting: list[_Rule] = []
+        unknown: set[sp.Symbol] = set()
+        for target, value, start in rules:
+            if sp.Tuple(value, start or 0).free_symbols & unknown:
+                waiting.append((target, value, start))
+            elif isinstance(value, series.Spread):
+                rows.append(sp.Dummy() if target in kept else target)
+                ordered.append((rows[-1], value.args[0], None))
+                waiting += [(target, rows[-1], None)] if target in kept else []
+            else:
+                ordered.append((target, value, start))
+                continue
+            unknown.add(target)
+        ordered += [(rows[0], SpreadRows(*rows), None)] if rows else []
+        spread += rows
+        rules = waiting
+    return ordered, spread
 
 
 def _kind(argument: sp.Expr, elementwise: bool) -> Kind:

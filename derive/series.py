@@ -85,18 +85,25 @@ class Rule:
 
 @dataclass(frozen=True)
 class Recurrence:
-    """Rules that, run in order, give the current coefficient of each state's rate."""
+    """Rules that, run in order, give the current coefficient of each state's rate.
+
+    The series in `watched` have a pole where the base of a power is 0. The power's own series can
+    pass through that point, onto a wrong branch.
+    """
 
     states: tuple[sp.Symbol, ...]
     rules: tuple[Rule, ...]
     rates: tuple[sp.Expr, ...]
+    watched: tuple[sp.Symbol, ...] = ()
 
 
 def recurrence(rates: Mapping[sp.Indexed, sp.Expr], small: sp.Symbol | None = None) -> Recurrence:
     """Break the rates into linear combinations, Cauchy products and products with the links."""
     builder = _Builder({state: sp.Dummy(str(state.base)) for state in rates}, small)
     linear = tuple(builder.linear(rate) for rate in rates.values())
-    return Recurrence(tuple(builder.states.values()), tuple(builder.rules), linear)
+    return Recurrence(
+        tuple(builder.states.values()), tuple(builder.rules), linear, (*builder.watched,)
+    )
 
 
 class _Builder:
@@ -104,6 +111,7 @@ class _Builder:
         self.states = states
         self.small = small
         self.rules: list[Rule] = []
+        self.watched: list[sp.Symbol] = []
         self.known: dict[sp.Expr, sp.Symbol] = dict(states)
 
     def varies(self, expr: sp.Expr) -> bool:
@@ -197,8 +205,8 @@ class _Builder:
         x = sp.Dummy()
         image = expr.func(x, *rest)
         if expr.is_Pow:
-            ratio = sp.cancel(sp.powsimp(image.diff(x) / image)).xreplace({x: expr.args[0]})
-            derivative = self._cauchy(self.series(ratio), result, 0)
+            self.watched.append(self.series(1 / expr.base))
+            derivative = expr.exp * self._cauchy(self.watched[-1], result, 0)
         else:
             derivative = self.linear(image.diff(x).xreplace({image: expr, x: expr.args[0]}))
         self.rules.append(Rule(slope, derivative))

@@ -34,12 +34,14 @@ class Dynamics(Spec):
     """Differential equations on a network, to become one function that integrates them.
 
     `rates` maps each state `x[i]` to its time derivative. With `small`, the function returns the
-    terms of the solution's series in that symbol, to any order.
+    terms of the solution's series in that symbol, to any order. With `order` as well, it returns
+    those through that order, and takes no argument for it.
     """
 
     rates: dict[sp.Indexed, sp.Expr]
     parameters: tuple[sp.Expr, ...]
     small: sp.Symbol | None = None
+    order: int | None = None
 
 
 @dataclass(frozen=True)

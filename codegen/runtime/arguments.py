@@ -27,6 +27,20 @@ def _inline(function: _F) -> _F:
     return function
 
 
+def _once(function: _F) -> _F:
+    """For array code that runs once a call, and so is not worth compiling."""
+    return np.errstate(all="ignore")(function)
+
+
+def _routine(function: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
+    """What `_call` takes to run a function on arguments like these."""
+    return function
+
+
+def _call(routine: Any, arguments: tuple[Any, ...]) -> None:
+    routine(*arguments)
+
+
 def _array(values: Any) -> Array:
     return np.asarray(values, dtype=float)
 
@@ -139,6 +153,17 @@ class Links:
 
 def _pack(links: Any) -> Any:
     return links.rows, links.columns, links.weights
+
+
+def _link_sum(values: Array, onto: Array, n_nodes: int) -> Any:
+    if values.ndim == 1:
+        return np.bincount(onto, values, n_nodes).astype(float)
+    entries = (np.ones(len(onto)), (onto, np.arange(len(onto))))
+    return sparse.csr_array(entries, shape=(n_nodes, len(onto))) @ values
+
+
+def _link_product(weights: Array, onto: Array, origin: Array, values: Array) -> Any:
+    return sparse.csr_array((weights, (onto, origin)), shape=(len(values),) * 2) @ values
 
 
 def _links(matrix: Matrix) -> Links:

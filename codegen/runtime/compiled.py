@@ -2,13 +2,14 @@
 
 import math
 import sys
+from collections.abc import Callable
 from typing import Any, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from epiderive.codegen.runtime.arguments import _F, Array
 
@@ -16,6 +17,7 @@ from epiderive.codegen.runtime.arguments import _F, Array
 def _jit(function: _F, **options: Any) -> _F:
     """Compile on first use, and keep the result on disk if some folder can be written."""
     options |= {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+    options |= {"no_cfunc_wrapper": True}
     # Cached code imports its module by name, so each name that a file is loaded under has its own.
     function.__qualname__ += "_" + __name__.replace(".", "_")
     try:
@@ -37,12 +39,52 @@ def _inline(function: _F) -> _F:
     return _jit(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
-@_compiled
+_addresses: dict[Any, int] = {}
+
+
+def _routine(function: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
+    """The address of a compiled function, whose arguments must always have these types.
+
+    Numba optimizes a callee's loops again in every caller, which takes seconds. A call through an
+    address is compiled once.
+    """
+    if function not in _addresses:
+        dispatcher: Any = function
+        kinds = tuple(numba.typeof(argument) for argument in arguments)
+        dispatcher.compile(kinds)
+        result = dispatcher.overloads[kinds]
+        _addresses[function] = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+    return _addresses[function]
+
+
+def _emit_call(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    kinds, nothing = signature.args[1].types, numba.types.none
+    pointer = context.call_conv.get_function_type(nothing, kinds).as_pointer()
+    values = cgutils.unpack_tuple(builder, given[1])
+    context.call_conv.call_function(
+        builder, builder.inttoptr(given[0], pointer), nothing, kinds, values
+    )
+    return context.get_dummy_value()
+
+
+def _type_call(_: Any, routine: Any, arguments: Any) -> Any:
+    return numba.types.none(routine, arguments), _emit_call
+
+
+_call = intrinsic(_type_call)
+
+
+def _either_way(function: _F) -> _F:
+    """Compiled inside kernels, and plain Python outside them."""
+    return cast(_F, register_jitable(function))
+
+
+@_either_way
 def _zeros(shape: tuple[int, ...]) -> Array:
     return np.zeros(shape)
 
 
-@_compiled
+@_either_way
 def _empty(shape: tuple[int, ...]) -> Array:
     return np.empty(shape)
 
@@ -153,24 +195,92 @@ _row_sums = intrinsic(_type_row_sums)
 
 
 @_inline
+def _dense_product(out: Array, dense: Array, values: Array) -> None:
+    n = len(out)
+    for node in range(n):
+        out[node] = 0
+    for j in range(0, n - 3, 4):
+        a, b, c, d = values[j], values[j + 1], values[j + 2], values[j + 3]
+        w, x, y, z = dense[j], dense[j + 1], dense[j + 2], dense[j + 3]
+        for node in range(n):
+            out[node] += a * w[node] + b * x[node] + c * y[node] + d * z[node]
+    for j in range(n - n % 4, n):
+        a, w = values[j], dense[j]
+        for node in range(n):
+            out[node] += a * w[node]
+
+
+@_inline
 def _spread(out: Array, links: Any, values: Array) -> None:
     """The product of the links' matrix with a vector."""
     dense, rows, starts, columns, weights = links
     n = len(out)
     if len(dense):
-        for node in range(n):
-            out[node] = 0
-        for j in range(0, n - 3, 4):
-            a, b, c, d = values[j], values[j + 1], values[j + 2], values[j + 3]
-            w, x, y, z = dense[j], dense[j + 1], dense[j + 2], dense[j + 3]
-            for node in range(n):
-                out[node] += a * w[node] + b * x[node] + c * y[node] + d * z[node]
-        for j in range(n - n % 4, n):
-            a, w = values[j], dense[j]
-            for node in range(n):
-                out[node] += a * w[node]
+        _dense_product(out, dense, values)
         return
     for group in range(len(starts) - 1):
         sums = _row_sums(weights, columns, values, starts[group], starts[group + 1])
         for lane in range(min(_LANES, n - _LANES * group)):
             out[rows[_LANES * group + lane]] = sums[lane]
+
+
+def _emit_block_sums(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    """The sums of one group of rows for four vectors, whose entries lie side by side."""
+    weights, columns, values, out = (
+        context.make_array(kind)(context, builder, array).data
+        for kind, array in zip(signature.args[:4], given, strict=False)
+    )
+    vector, word = ir.VectorType(ir.DoubleType(), 4), ir.IntType(64)
+    values, out = (builder.bitcast(array, vector.as_pointer()) for array in (values, out))
+    sums = [cgutils.alloca_once_value(builder, vector([0.0] * 4)) for _ in range(_LANES)]
+    with cgutils.for_range_slice(builder, given[4], given[5], word(_LANES)) as (at, _):
+        for lane, total in enumerate(sums):
+            place = [builder.add(at, word(lane))]
+            column = builder.zext(builder.load(builder.gep(columns, place)), word)
+            weight, repeated = builder.load(builder.gep(weights, place)), vector(ir.Undefined)
+            for entry in range(4):
+                repeated = builder.insert_element(repeated, weight, word(entry))
+            value = builder.load(builder.gep(values, [column]), align=8)
+            product = builder.fmul(repeated, value, flags=["contract"])
+            builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
+    for lane, total in enumerate(sums):
+        builder.store(builder.load(total), builder.gep(out, [word(lane)]), align=8)
+    return context.get_dummy_value()
+
+
+def _type_block_sums(
+    _: Any, weights: Any, columns: Any, values: Any, out: Any, start: Any, stop: Any
+) -> Any:
+    return numba.types.none(weights, columns, values, out, start, stop), _emit_block_sums
+
+
+_block_sums = intrinsic(_type_block_sums)
+
+
+@_in_place
+def _spread_rows(scratch: Array, first: int, count: int, links: Any, room: Array) -> None:
+    """Replace `count` rows by their products with the links' matrix, four at a time."""
+    dense, rows, starts, columns, weights = links
+    n, last = scratch.shape[1], first + count - 1
+    if len(dense):
+        for row in range(first, last + 1):
+            values = scratch[row]
+            for node in range(n):
+                room[node] = values[node]
+            _dense_product(values, dense, room)
+        return
+    # The room starts at a multiple of 32 bytes, so that no load straddles two cache lines.
+    sums = room[(-np.int64(room.ctypes.data) & 31) >> 3 :]
+    mixed = sums[4 * _LANES :]
+    for row in range(first, last + 1, 4):
+        a, b = scratch[row], scratch[min(row + 1, last)]
+        c, d = scratch[min(row + 2, last)], scratch[min(row + 3, last)]
+        for node in range(n):
+            mixed[4 * node], mixed[4 * node + 1] = a[node], b[node]
+            mixed[4 * node + 2], mixed[4 * node + 3] = c[node], d[node]
+        for group in range(len(starts) - 1):
+            _block_sums(weights, columns, mixed, sums, starts[group], starts[group + 1])
+            for lane in range(min(_LANES, n - _LANES * group)):
+                target, at = rows[_LANES * group + lane], 4 * lane
+                a[target], b[target] = sums[at], sums[at + 1]
+                c[target], d[target] = sums[at + 2], sums[at + 3]

@@ -29,6 +29,30 @@ def _spread(out: Array, links: Any, values: Array) -> None:
         out[rows[link]] += weights[link] * values[columns[link]]
 
 
+@_in_place
+def _spread_row(scratch: Array, first: int, count: int, links: Any, room: Array) -> None:
+    """Replace `count` rows by their products with the links' matrix, one at a time."""
+    for row in range(first, first + count):
+        values = scratch[row]
+        for node in range(len(values)):
+            room[node] = values[node]
+        _spread(values, links, room)
+
+
+def _spread_rows(scratch: Array, first: int, count: int, links: Any, room: Array) -> None:
+    """The same for several rows, which other back ends take together."""
+    _spread_row(scratch, first, count, links, room)
+
+
+@_inline
+def _reach(series: Array, slot: int) -> Any:
+    """A stretch of the step over which this slot's series still converges."""
+    power, largest = series.shape[1] - 2, 1e-300
+    for node in range(series.shape[3]):
+        largest = max(largest, abs(series[slot, power, 0, node] / series[slot, 0, 0, node]))
+    return (1000 * largest) ** (-1 / power)
+
+
 @_inline
 def _polynomial(out: Array, series: Array, state: int, order: int, x: Any) -> None:
     """Horner's rule, for an even degree."""

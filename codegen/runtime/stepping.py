@@ -18,9 +18,11 @@ from epiderive.codegen.runtime.arguments import (
     _empty,
     _exp,
     _in_place,
+    _routine,
     _zeros,
 )
 from epiderive.codegen.runtime.loops import (
+    _cauchy,
     _copy_at_least,
     _fill_floor,
     _largest_term,
@@ -71,23 +73,24 @@ def _damping(degree: int) -> tuple[float, float]:
 @_in_place
 def _advance(
     series: Array, times: Array, out: Array, size: Array, settings: Array, clock: Array
-) -> bool:
-    """Move as far along the Taylor polynomial as the tolerance allows; True when it is over.
+) -> None:
+    """Move as far along the Taylor polynomial as the tolerance allows.
 
-    The coefficients are those of (t - now) / step. `clock` holds now, step and the next output;
-    `size[1]` is room to work in.
+    The coefficients are those of (t - now) / step. `clock` holds now, step, the next output,
+    whether the run is over, and the most steps to move; `size[1]` is room to work in.
     """
     tol, growth, least = settings[0], settings[1], settings[4:]
     now, step, end = clock[0], clock[1], times[-1]
     n_states, degree, spare = out.shape[0], series.shape[1] - 1, size[1]
     _fill_floor(spare, series, n_states, size[0], _exp(-growth * (end - now)), _TINY)
-    stretch = 100.0
+    stretch = clock[4]
     # The error is what `_damping` takes off the last two terms: about 1/6 and 2/3 of them.
     for power, slack, weight in ((degree - 1, 2.5, settings[2]), (degree, 1.0, settings[3])):
         term = _largest_term(series, n_states, power, spare)
         if not term < math.inf:
             clock[1] = step / 1000
-            return bool(now + clock[1] == now)
+            clock[3] = 1 if now + clock[1] == now else 0
+            return
         if term > 0:
             root = 1 / (power - 1)
             stretch = min(stretch, (slack * tol * step / end) ** root / term**root)
@@ -106,13 +109,15 @@ def _advance(
         for order in range(series.shape[2]):
             _polynomial(spare, series, state, order, (then - now) / step)
             _copy_at_least(series[state, 0, order], spare, least[state])
-    clock[0], clock[1], clock[2] = then, then - now, when
-    return bool(not now < then < end)
+    clock[0], clock[2], clock[3] = then, when, 0 if now < then < end else 1
+    # States that start at 0 make the first step far too short to be a scale for the second.
+    clock[1] = step if now == 0 < then else then - now
 
 
 def _integrate(
     steps: Callable[..., None],
     slots: tuple[int, int],
+    spread: Callable[..., None] | None,
     states: tuple[Array, ...],
     constants: tuple[Array, ...],
     links: Links,
@@ -142,13 +147,20 @@ def _integrate(
     sizes[0] = -1 if size is None else _array(size)
     factors = _array(constants).reshape(-1, n_nodes)
     settings = _array([tol, growth, *_damping(degree), *np.full(len(states), least)])
-    clock = _array([0, times[-1], at_start])
+    clock = _array([0, times[-1], at_start, 0, 100])
     # Control comes back often enough for progress and for Ctrl-C.
     batch = 1 + 10**8 // (degree * (order + 1) * len(links.weights) + degree * series.size)
+    packed, room = links.packed, _zeros((4 * n_nodes + 64,))
+    routines = (
+        _routine(_advance, (series, times, out, sizes, settings, clock)),
+        _routine(_cauchy, (room, series, 0, 0, 0, 0, 0)),
+        _routine(spread, (scratch, 0, 0, packed, room)) if spread else 0,
+    )
+    arrays = (series, scratch, factors, times, out, sizes, settings, clock, room)
     taken = 0
     while True:
         before = clock[0]
-        steps(series, scratch, factors, times, out, sizes, settings, clock, links.packed, batch)
+        steps(*arrays, packed, routines, batch)
         now, taken = clock[0], taken + batch
         if now == times[-1]:
             return out

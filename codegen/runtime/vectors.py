@@ -34,23 +34,20 @@ def _log_remainder(x: Array, excess: Array) -> Any:
     return np.where(abs(s) < 0.2, s * (2 * s * s * tail - excess), _log(x, excess) - excess)
 
 
-def _link_sum(values: Array, onto: Array, n_nodes: int) -> Any:
-    if values.ndim == 1:
-        return np.bincount(onto, values, n_nodes).astype(float)
-    entries = (np.ones(len(onto)), (onto, np.arange(len(onto))))
-    return sparse.csr_array(entries, shape=(n_nodes, len(onto))) @ values
-
-
-def _link_product(weights: Array, onto: Array, origin: Array, values: Array) -> Any:
-    return sparse.csr_array((weights, (onto, origin)), shape=(len(values),) * 2) @ values
-
-
 def _pack(links: Any) -> Any:
     return sparse.csr_array((links.weights, (links.rows, links.columns)), (links.n_nodes,) * 2)
 
 
 def _spread(out: Array, links: Any, values: Array) -> None:
     out[:] = links @ values
+
+
+def _spread_rows(scratch: Array, first: int, count: int, links: Any, room: Array) -> None:
+    """Replace `count` rows by their products with the links' matrix."""
+    scratch[first : first + count] = (links @ scratch[first : first + count].T).T
+
+
+_spread_row = _spread_rows
 
 
 def _cauchy(out: Array, series: Array, a: int, b: int, power: int, order: int, first: int) -> None:
@@ -73,6 +70,12 @@ def _fill_floor(
 ) -> None:
     """`share` of each node's size, or of the sum of its states where the size is negative."""
     floor[:] = share * np.where(size < 0, abs(series[:n_states, 0, 0]).sum(axis=0), size) + tiny
+
+
+def _reach(series: Array, slot: int) -> Any:
+    """A stretch of the step over which this slot's series still converges."""
+    power = series.shape[1] - 2
+    return np.max(1000 * abs(series[slot, power, 0] / series[slot, 0, 0])) ** (-1 / power)
 
 
 def _copy_at_least(out: Array, values: Array, least: Any) -> None:
