@@ -1,6 +1,5 @@
 """Checks of the arguments that all solvers share."""
 
-import difflib
 import math
 import operator
 from collections.abc import Hashable, Mapping, Sequence
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from epiderive.errors import InputError
+from epiderive.names import Names
 
 Floats: TypeAlias = NDArray[np.float64]
 PerNode: TypeAlias = ArrayLike | Mapping[Any, float]
@@ -26,8 +26,10 @@ def as_floats(name: str, values: Any) -> Floats:
     try:
         if np.iscomplexobj(values):
             raise TypeError("it is complex")
+        if hasattr(values, "filled") and np.ma.is_masked(values):
+            raise TypeError("some of it is masked")
         return np.array(values, dtype=float)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must hold real numbers: {error}") from None
 
 
@@ -39,6 +41,12 @@ def as_number(name: str, value: Any) -> float:
     if number.ndim or not 0 <= number < np.inf:
         raise InputError(f"{name} must be one finite number, 0 or more, not {value!r}")
     return float(number)
+
+
+def as_positive(name: str, value: Any) -> float:
+    if (number := as_number(name, value)) == 0:
+        raise InputError(f"{name} must be more than 0")
+    return number
 
 
 def as_count(name: str, value: Any, most: int | None = None) -> int:
@@ -88,13 +96,13 @@ def check_output_size(what: str, *shape: int) -> None:
 
 def node_position(name: str, node: Hashable, positions: Mapping[Any, int]) -> int:
     """Where a node stands; an unknown one gets the nearest names."""
-    if node in positions:
-        return positions[node]
-    labels = {str(label).casefold(): label for label in positions}
-    near = difflib.get_close_matches(str(node).casefold(), labels, cutoff=0.5)
-    shown = [labels[label] for label in near] or list(positions)[:5]
-    hint = "the nearest are" if near else "the first are"
-    raise InputError(f"{name}: there is no node {node!r}; {hint} {', '.join(map(repr, shown))}")
+    return _found(name, node, Names(positions))
+
+
+def _found(name: str, node: Hashable, names: Names) -> int:
+    if (at := names.find(node)) < 0:
+        raise InputError(f"{name}: there is no node {node!r}; {names.hint(node)}")
+    return at
 
 
 def per_node(
@@ -105,11 +113,12 @@ def per_node(
     Nodes that a mapping leaves out get `missing`, or are an error if that is None.
     """
     if hasattr(values, "items"):
-        positions = {label: at for at, label in enumerate(names)}
+        finder = Names.of(names)
         array = np.full(len(names), missing or 0.0)
         given = np.zeros(len(names), dtype=bool)
         for node, value in values.items():
-            at = node_position(name, node, positions)
+            if given[at := _found(name, node, finder)]:
+                raise InputError(f"{name} names node {names[at]!r} twice")
             array[at], given[at] = as_number(f"{name} of node {node!r}", value), True
         if missing is None and not given.all():
             raise InputError(f"{name} has no value for node {names[int(given.argmin())]!r}")

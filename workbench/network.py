@@ -1,16 +1,14 @@
 """Populations, and the flows of people between them."""
 
-import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
-from epiderive.errors import InputError, InputWarning
-from epiderive.inputs import Floats, as_floats, per_node
+from epiderive.errors import InputError, notice
+from epiderive.inputs import Floats, PerNode, as_floats, per_node
 
 BALANCES = ("mean", "return", "keep")
 
@@ -24,18 +22,24 @@ class Network:
     `balance` says what becomes of flows whose arrivals and departures differ at some node:
     "mean" averages the two directions, "return" adds them, and "keep" lets populations drift.
     Self-loops are ignored. `.flows` is a SciPy sparse array of the flows that are used.
+    A mapping, a pandas object or a NetworkX graph is matched by its labels, not by position; with
+    a graph, `populations` may be the name of a node attribute.
     A network does not change once it is made.
     """
 
     def __init__(
         self,
-        populations: ArrayLike,
+        populations: PerNode,
         flows: Any,
         names: Iterable[Hashable] | None = None,
         balance: str = "mean",
     ) -> None:
         if balance not in BALANCES:
             raise InputError(f"balance must be one of {', '.join(BALANCES)}, not {balance!r}")
+        if hasattr(populations, "items") or hasattr(flows, "iloc") or hasattr(flows, "is_directed"):
+            from epiderive.readers.objects import aligned
+
+            populations, flows, names = aligned(populations, flows, names)
         sizes = as_floats("populations", populations)
         if sizes.ndim != 1 or not sizes.size:
             raise InputError("populations must be a flat sequence, with one number a node")
@@ -130,12 +134,10 @@ def _balanced(flows: Any, balance: str, names: tuple[Hashable, ...]) -> Any:
     if balance == "keep" or imbalance[worst] <= BALANCED:
         return flows
     if imbalance[worst] > 0.01:
-        warnings.warn(
+        notice(
             f"the flows are not balanced, worst at node {names[worst]!r}, where "
             f"{flows.sum(axis=0)[worst]:g} arrive and {flows.sum(axis=1)[worst]:g} leave. "
             "Each pair's two directions are averaged; set balance to 'return' for commuters or "
-            "'keep' for migration",
-            InputWarning,
-            stacklevel=3,
+            "'keep' for migration"
         )
     return sparse.csr_array((flows + flows.T) / 2)

@@ -2,7 +2,10 @@
 
 import csv
 import os
+import shutil
+import signal
 import tempfile
+import threading
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +13,7 @@ from typing import TextIO
 
 from epiderive.errors import InputError
 from epiderive.inputs import Floats
+from epiderive.progress import progress
 
 
 @contextmanager
@@ -20,23 +24,53 @@ def replacing(path: Path) -> Iterator[Path]:
             yield path
             return
         target = path.resolve()
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".draft-") as folder:
+        with (
+            _unwinding_on_termination(),
+            tempfile.TemporaryDirectory(dir=target.parent, prefix=".draft-") as folder,
+        ):
             draft = Path(folder, path.name)
             yield draft
+            if target.exists():  # a private file stays private
+                shutil.copymode(target, draft)
             os.replace(draft, target)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
+@contextmanager
+def _unwinding_on_termination() -> Iterator[None]:
+    """A scheduler's SIGTERM would otherwise end the process before a draft is removed."""
+    main = threading.current_thread() is threading.main_thread()
+    if not main or signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL:
+        yield
+        return
+
+    def leave(number: int, _: object) -> None:
+        raise SystemExit(128 + number)
+
+    signal.signal(signal.SIGTERM, leave)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
 def as_cell(name: Hashable) -> str:
     """A name that a spreadsheet will not take for a formula."""
     text = str(name)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return f"'{text}" if text.lstrip().startswith(tuple("=+-@＝＋－＠")) else text
 
 
 def write_table(stream: TextIO, header: Iterable[Hashable], columns: Sequence[Floats]) -> None:
     """CSV with every digit; each of `columns` is one column, or an array of several."""
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(as_cell, header))
-    for parts in zip(*columns, strict=True):
-        writer.writerow(value for part in parts for value in part.reshape(-1).tolist())
+    cells = list(map(as_cell, header))
+    # A spreadsheet may be set to split at these too, which would start a new cell inside a name.
+    splits = any(mark in cell for cell in cells for mark in ";\t\r")
+    quoting = csv.QUOTE_ALL if splits else csv.QUOTE_MINIMAL
+    csv.writer(stream, lineterminator="\n", quoting=quoting).writerow(cells)
+    with progress("Writing") as report:
+        for row, parts in enumerate(zip(*columns, strict=True)):
+            values = [value for part in parts for value in part.reshape(-1).tolist()]
+            stream.write(",".join(map(str, values)) + "\n")
+            if not stream.isatty():
+                report(row / len(columns[0]))

@@ -47,7 +47,7 @@ def test_repeated_pairs_add_up(read):
     ("flows", "people", "message"),
     [
         (EDGES + "-1,01,03\n", PEOPLE, r"flows.csv, line 7.*'-1'"),
-        (EDGES + ",01,03\n", PEOPLE, r"line 7.*''"),
+        (EDGES + ",01,03\n", PEOPLE, r"line 7.*empty"),
         (EDGES + "1,01,04\n", PEOPLE, r"line 7.*'04'"),
         (EDGES, PEOPLE + "West,03,5\n", r"people.csv, line 5.*'03'"),
         (EDGES, PEOPLE + "West,04,0\n", r"line 5.*0"),

@@ -1,5 +1,6 @@
 """Options and output that several commands share."""
 
+import os
 import sys
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from pathlib import Path
@@ -29,6 +30,19 @@ def together(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
     return decorate
 
 
+_reading_options = together(
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="ROLE=HEADER",
+        help="The column that has a role, where a file leaves it open; repeatable.",
+    ),
+    click.option(
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark, where 1,234 is unclear."
+    ),
+    click.option("--encoding", help="The code page of text that is not Unicode, such as cp1250."),
+)
 network_options = together(
     click.option(
         "--flows", type=FILE, required=True, help="An edge list, or a matrix with origins as rows."
@@ -46,12 +60,22 @@ network_options = together(
         show_default=True,
         help="For unequal flows: average them, add return trips, or let populations drift.",
     ),
+    _reading_options,
+    click.option("--flows-sheet", help="The workbook's sheet of flows."),
+    click.option("--populations-sheet", help="The workbook's sheet of populations."),
 )
 # --graph is not required here, as a command may offer another source; `load_graph` asks for it.
 graph_options = together(
     click.option("--graph", type=FILE, help="Contacts: an edge list, a matrix or GraphML."),
-    click.option("--directed", is_flag=True, help="An edge lets only its source infect."),
+    click.option(
+        "--directed/--undirected",
+        default=None,
+        help="Whether an edge lets only its source infect.  [default: as the file says, or not]",
+    ),
     click.option("--unweighted", is_flag=True, help="Count each pair in contact as 1."),
+    click.option("--per", default=1.0, show_default=True, help="Divide the weights by this."),
+    _reading_options,
+    click.option("--sheet", help="The workbook's sheet of contacts."),
 )
 time_options = together(
     click.option("--until", type=float, required=True, help="The last time."),
@@ -94,7 +118,19 @@ def protect(inputs: Iterable[Path | None], outputs: Iterable[Path | None]) -> No
             raise InputError(f"{path} is already an input or an output; choose another name")
         if not path.resolve().parent.is_dir():
             raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+        if not os.access(path if path.exists() else path.resolve().parent, os.W_OK):
+            raise InputError(f"cannot write {path}: permission denied")
         taken.add(path.resolve())
+
+
+def _columns(items: Iterable[str]) -> dict[str, str | int]:
+    columns: dict[str, str | int] = {}
+    for item in items:
+        role, equals, header = item.partition("=")
+        if not equals or role in columns:
+            raise InputError(f"--column takes ROLE=HEADER, once for each role, not {item!r}")
+        columns[role] = header
+    return columns
 
 
 def load_network(source: dict[str, Any], outputs: Iterable[Path | None]) -> Network:
@@ -102,7 +138,7 @@ def load_network(source: dict[str, Any], outputs: Iterable[Path | None]) -> Netw
     options = dict(source)
     paths = options.pop("flows"), options.pop("populations")
     protect(paths, outputs)
-    return read_network(*paths, **options)
+    return read_network(*paths, columns=_columns(options.pop("columns", ())), **options)
 
 
 def load_graph(source: dict[str, Any], outputs: Iterable[Path | None]) -> Any:
@@ -110,7 +146,8 @@ def load_graph(source: dict[str, Any], outputs: Iterable[Path | None]) -> Any:
     if source["graph"] is None:
         raise InputError("give the contacts with --graph FILE")
     protect([source["graph"]], outputs)
-    graph = read_contacts(source["graph"], directed=source["directed"])
+    options = {key: source[key] for key in ("per", "directed", "decimal", "encoding", "sheet")}
+    graph = read_contacts(source["graph"], columns=_columns(source["columns"]), **options)
     if source["unweighted"]:
         for *_, data in graph.edges(data=True):
             data["weight"] = 1.0
