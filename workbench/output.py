@@ -66,8 +66,9 @@ def write_table(stream: TextIO, header: Iterable[Hashable], columns: Sequence[Fl
     cells = list(map(as_cell, header))
     # A spreadsheet may be set to split at these too, which would start a new cell inside a name.
     splits = any(mark in cell for cell in cells for mark in ";\t\r")
-    quoting = csv.QUOTE_ALL if splits else csv.QUOTE_MINIMAL
-    csv.writer(stream, lineterminator="\n", quoting=quoting).writerow(cells)
+    csv.writer(
+        stream, lineterminator="\n", quoting=csv.QUOTE_ALL if splits else csv.QUOTE_MINIMAL
+    ).writerow(cells)
     with progress("Writing") as report:
         for row, parts in enumerate(zip(*columns, strict=True)):
             values = [value for part in parts for value in part.reshape(-1).tolist()]

@@ -221,7 +221,7 @@ def _positional_roles(table: Table) -> tuple[int, int, int | None, bool]:
     loops = (table.cells[:, 1] == table.cells[:, 2]).mean()
     numeric = [table.is_numeric(at) for at in range(3)]
     if numeric[2] and (not numeric[1] or any("." in cell or "," in cell for cell in third)):
-        timed, sure = False, not numeric[0] or numeric[1]
+        timed, sure = False, numeric[1] or not all(map(is_number, first))
     elif not numeric[2]:
         if after == 0 and (before > 0 or not numeric[0]):
             raise headers.undecided(table, table.columns, *_ENDS)

@@ -104,5 +104,6 @@ def _delimiter(text: str) -> str:
     candidates = with_numbers or splitting or [","]
     if candidates == [",", " "]:
         # `Zone 1,100` or `A B 1,5`: the right one also splits the header like the rest.
-        return max(candidates, key=lambda mark: max(Counter(map(len, rows[mark])).values()))
+        widths = {mark: Counter(len(r) for r in rows[mark] if len(r) > 1) for mark in candidates}
+        return max(candidates, key=lambda mark: max(widths[mark].values(), default=0))
     return candidates[0]

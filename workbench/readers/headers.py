@@ -81,8 +81,12 @@ def find_header(sheet: Sheet, fits: Callable[[list[str]], bool], given: "Columns
     """The row that reads most like the header, of those that `fits` or the user's columns name."""
     if sheet.headed:
         return 0
+
+    def above_data(at: int) -> bool:
+        return at + 1 < len(sheet) and any(map(is_number, sheet.row(at + 1)))
+
     scores = {
-        at: (sheet.is_full(row), given.count_in(row), sum(map(is_known, row)), -at)
+        at: (sheet.is_full(row), given.count_in(row), sum(map(is_known, row)), above_data(at), -at)
         for at, row in enumerate(sheet.head)
         if given.count_in(row) or fits(row)
     }

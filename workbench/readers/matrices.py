@@ -12,6 +12,9 @@ from epiderive.readers import headers
 from epiderive.readers.numbers import is_number, mostly_numbers
 from epiderive.readers.tables import Sheet, Table
 
+# What tables put on the diagonal, which is not used.
+BLANKS = ("", "-", "–", "—")
+
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
@@ -33,9 +36,8 @@ class Matrix:
                 at = np.setdiff1d(np.arange(len(nodes)), first)[0]
                 where = None if labels is self.column_labels else at
                 raise self.table.error(where, f"node {labels[at]!r} is listed twice")
-        # The diagonal is not used, and tables often leave it blank.
         for row, column in np.argwhere(rows[:, None] == columns):
-            if self.table.cells[row, self.columns[column]] in ("", "-", "–", "—"):
+            if self.table.cells[row, self.columns[column]] in BLANKS:
                 self.table.cells[row, self.columns[column]] = "0"
         values = self.table.counts(self.columns, what).reshape(len(rows), len(columns))
         down, across = values.nonzero()
@@ -47,14 +49,13 @@ class Matrix:
 def unlabelled(sheet: Sheet) -> int | None:
     """The first row of a square of numbers, if the sheet is one."""
     start = sheet.first_full()
-    top = [cell for cell in sheet.row(start) if cell]
     size = len(sheet) - start
-    if sheet.headed or not size - 1 <= len(top) <= size or len(sheet.row(start)) < size:
+    if sheet.headed or len(sheet.row(start)) < size:
         return None
     rows = [sheet.row(at) for at in range(start, min(start + 5, len(sheet)))]
-    columns = [[cell for cell in column if cell] for column in zip(*rows, strict=False)][:50]
-    numeric = all(mostly_numbers(column) for column in columns if column) and mostly_numbers(top)
-    return start if numeric and len(top) + (not sheet.row(start)[0]) >= size else None
+    columns = [column for column in zip(*rows, strict=False) if any(column)]
+    numeric = all(mostly_numbers(cells) for cells in [rows[0], *columns[:50]])
+    return start if numeric and len(columns) == size else None
 
 
 def bare_matrix(sheet: Sheet, start: int) -> Matrix:
@@ -88,7 +89,9 @@ def labelled(
     return None
 
 
-def _under(sheet: Sheet, at: int, known: Collection[str], nodes: int) -> tuple[Table, int | None] | None:
+def _under(
+    sheet: Sheet, at: int, known: Collection[str], nodes: int
+) -> tuple[Table, int | None] | None:
     """The table under row `at`, and the column of its rows' labels, if it is a matrix."""
     top, below, size = sheet.row(at), sheet.row(at + 1), len(sheet) - at - 1
     short = len(below) == len(top) + 1 and bool(below[-1])
@@ -112,7 +115,7 @@ def _under(sheet: Sheet, at: int, known: Collection[str], nodes: int) -> tuple[T
         if is_number(corner) and not (size == nodes and square and labels == down):
             continue
         if (
-            (2 * hits > len(labels) or (hits and square and not corner))
+            (2 * hits > len(labels) or (square and not corner and any(n in known for n in labels)))
             and loose(corner) not in known
             and loose(corner) not in down
             and (square or any(label in known for label in down))
@@ -126,8 +129,8 @@ def _under(sheet: Sheet, at: int, known: Collection[str], nodes: int) -> tuple[T
         if known:
             named = all(loose(name) in known for name in names) and len(set(names)) == size
         else:
-            named = not any(map(is_number, names)) and not all(headers.end_columns(names))
-        if named and (size > 3 or not any(map(is_number, names)) or sheet.headed):
+            named = not all(map(is_number, names)) and not all(headers.end_columns(names))
+        if named and (size > 3 or not all(map(is_number, names)) or sheet.headed):
             return sheet.table(at, True), None
     return None
 

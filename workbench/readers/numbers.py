@@ -31,6 +31,10 @@ def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in _PATTERNS.values())
 
 
+def is_ambiguous(cell: str) -> bool:
+    return all(pattern.fullmatch(cell) for pattern in _PATTERNS.values())
+
+
 def mostly_numbers(cells: Sequence[str]) -> bool:
     """Judged by the first filled cells, so that a faulty one does not change a column's role."""
     sample = [cell for cell in cells[:200] if cell]

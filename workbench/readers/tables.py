@@ -76,8 +76,9 @@ class Sheet:
     def _typical(self) -> tuple[int, int]:
         """How many cells a row of data has, and how many of them are filled."""
         rows = [self.row(at) for at in range(min(2 * HEAD, len(self)))]
-        shapes = Counter((len(row), sum(map(bool, row))) for row in rows[len(rows) // 2 :])
-        return max(shapes, key=lambda shape: (shapes[shape], shape))
+        shapes = [(len(row), sum(map(bool, row))) for row in rows]
+        later, every = Counter(shapes[len(rows) // 2 :]), Counter(shapes)
+        return max(later, key=lambda shape: (later[shape], every[shape], shape))
 
     def is_full(self, row: Sequence[str]) -> bool:
         """Whether a row has the shape of the data, and not that of a title."""
@@ -164,7 +165,7 @@ class Table:
     def counts(self, columns: Sequence[int], what: str) -> Floats:
         """These columns as finite numbers, 0 or more, row after row."""
         cells = self.cells[:, columns].ravel().tolist()
-        decimal = self.sheet.decimal or self._decimal(cells, columns, what)
+        decimal = self._decimal(cells, columns, what)
         values = numbers.parse(cells, decimal)
         if (bad := ~((values >= 0) & (values < np.inf))).any():
             at = int(bad.argmax())
@@ -181,6 +182,9 @@ class Table:
 
     def _decimal(self, cells: list[str], columns: Sequence[int], what: str) -> str:
         delimiter, whole = self.sheet.delimiter, what == "population"
+        # The option serves both files, so it yields where no cell is in doubt.
+        if self.sheet.decimal and any(map(numbers.is_ambiguous, numbers.marked(cells))):
+            return self.sheet.decimal
         if evident := numbers.evident_decimal(cells):
             return evident
         cell = next(filter(numbers.is_number, numbers.marked(cells)), None)

@@ -196,7 +196,7 @@ def _edges(sheet: Sheet, people: _People, given: Columns, per: float) -> tuple[i
     """The id column of the populations, and the flows between their rows."""
     start, size = matrices.unlabelled(sheet), len(people.table)
     if matrix := matrices.labelled(sheet, people.known, size, given, _ENDS):
-        if start is not None and len(sheet) - start == size and not any(sheet.diagonal(start)):
+        if len(sheet) - size == start and set(sheet.diagonal(start)) <= set(matrices.BLANKS):
             raise InputError(
                 f"the first row of {sheet.name} could be labels or flows; write 0 on the diagonal"
             )
@@ -218,7 +218,9 @@ def _lists_edges(sheet: Sheet, start: int, people: _People) -> bool:
     rows = [sheet.row(at) for at in range(start, min(len(sheet), start + 4))]
     if len(rows) != 3 or any(len(row) != 3 for row in rows):
         return False
-    if len(people.table) == 3 and all(loose(cell) in ("", "0") for cell in sheet.diagonal(start)):
+    if len(people.table) == 3 and all(
+        loose(cell) in ("0", *matrices.BLANKS) for cell in sheet.diagonal(start)
+    ):
         return False
     listing = all(loose(cell) in people.known for row in rows for cell in row[:2])
     if listing and len(people.table) == 3:
@@ -238,12 +240,13 @@ def _labelled_matrix(matrix: matrices.Matrix, people: _People) -> tuple[int | No
     for other in best[1:]:
         if (people.nodes(across, other, matrix.table, top=True) != columns).any():
             raise headers.undecided(people.table, [at for at in best if at is not None], "id")
+    edges = matrix.entries(rows, columns, "flow")
     if lone := set(rows.tolist()) ^ set(columns.tolist()):
         notice(
             f"{matrix.table.sheet.name}: node {people.ids(best[0])[min(lone)]!r} has a row or a "
-            f"column but not both, as do {len(lone) - 1} others; the missing flows are taken as 0"
+            f"column but not both ({len(lone)} such in all); the missing flows are taken as 0"
         )
-    return best[0], matrix.entries(rows, columns, "flow")
+    return best[0], edges
 
 
 def _edge_table(sheet: Sheet, people: _People, given: Columns) -> Table:
