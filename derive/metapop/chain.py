@@ -2,16 +2,17 @@
 
 import sympy as sp
 
-from epiderive.derive.metapop import first_order, logistic, perturbation, short_time
+from epiderive.derive.metapop import births, first_order, logistic, perturbation, short_time
 from epiderive.derive.metapop.model import Rates, sis
+from epiderive.derive.metapop.own_rates import OwnRates
+from epiderive.derive.metapop.rescaled import rescale
+from epiderive.derive.metapop.trees import tree_steps
 from epiderive.derive.steps import Derivation, DerivationError, Step
 from epiderive.derive.symbols import t
 
 
-def derivation(order: int = 1, model: Rates | None = None) -> Derivation:
+def derivation(order: int = 2, model: Rates | None = None) -> Derivation:
     """Derive and prove every step from the model's two equations."""
-    if not 0 <= order <= 1:
-        raise DerivationError(f"closed forms are derived for orders 0 and 1, not {order}")
     model = model or sis()
     given = [
         Step(
@@ -33,17 +34,24 @@ def derivation(order: int = 1, model: Rates | None = None) -> Derivation:
     if order >= 1:
         equation = first_order.first_order_equation(reduced, zeroth.rhs, factor.rhs)
         balanced = first_order.detailed_balance(equation)
+        own = OwnRates(reduced, zeroth.rhs, factor.rhs)
         steps += [
             first_order.q_integral(equation),
             first_order.zero_net_flux(equation),
             balanced,
             first_order.first_order_solution(equation, balanced.rhs),
             first_order.validity_indicator(reduced, equation, balanced.rhs),
+            own.q_step(),
+            own.resonant_step(),
         ]
     steps += [
         short_time.linear_stage(reduced),
         short_time.short_time_solution(reduced),
         short_time.eigenmode(reduced),
         short_time.short_time_limit(reduced),
+        short_time.short_time_own_rates(reduced),
+        short_time.amplitude_equation(reduced),
+        births.equivalent_recovery(model),
+        *tree_steps(order, rescale(reduced)),
     ]
     return Derivation("metapop", tuple(steps))

@@ -8,7 +8,10 @@ from epiderive.derive.metapop.chain import derivation
 from epiderive.derive.metapop.first_order import common_chi, with_equal_rates
 from epiderive.derive.metapop.logistic import I_0, I_inf, Logistic, V, chi, reduce
 from epiderive.derive.metapop.model import I, N, Rates, S, omega, sis
-from epiderive.derive.metapop.short_time import F_0, linear_rate
+from epiderive.derive.metapop.short_time import F_0, amplitude_rate, eta, linear_rate
+from epiderive.derive.metapop.own_rates import OwnRates
+from epiderive.derive.metapop.rescaled import rescale
+from epiderive.derive.metapop.trees import tree_modules
 from epiderive.derive.proofs import prove_solution
 from epiderive.derive.specs import Dynamics, Formula, Module, Spec
 from epiderive.derive.steps import Derivation
@@ -20,17 +23,20 @@ Equation numbers are those of Sanders et al., Phys. Rev. E 88, 032713 (2013). Ti
 given state, and omega[i, j] is the rate at which a person in node j travels to node i."""
 
 
-def modules(order: int = 1, model: Rates | None = None) -> list[Module]:
+def modules(order: int = 2, model: Rates | None = None) -> list[Module]:
     """The topic's closed forms and integrators, for the code generator."""
     model = model or sis()
     logistic = reduce(model)
-    steps = derivation(max(order, 1), model)
+    steps = derivation(1, model)
     functions: tuple[Spec, ...] = (
         *_single_node(logistic, steps),
         *_equal_rates(logistic, steps),
         *_dynamics(model, logistic),
     )
-    return [Module("metapop", "epiderive generate metapop", SUMMARY, functions)]
+    command = "epiderive generate metapop"
+    higher = tree_modules(order, "metapop", command + " --order {order}", rescale(logistic), 2)
+    own = Module("metapop_own_rates", command, SUMMARY, (_own_rates(logistic, steps),), ("numba", "mpmath"))
+    return [Module("metapop", command, SUMMARY, functions), own, *higher]
 
 
 def _rates(*exprs: sp.Expr) -> tuple[sp.Expr, ...]:
@@ -118,6 +124,17 @@ def _equal_rates(logistic: Logistic, steps: Derivation) -> list[Formula]:
     ]
 
 
+def _own_rates(logistic: Logistic, steps: Derivation) -> Formula:
+    own = OwnRates(logistic, steps["zeroth_order"].rhs, steps["integrating_factor"].rhs)
+    return Formula(
+        "first_order",
+        "The first order with each node's own rates (Eqs. 12 and 13).",
+        (t, chi[i], I_inf[i], V[i], omega[i, j]),
+        {"correction": own.for_evaluation()},
+        (V[i] > -1,),
+    )
+
+
 def _dynamics(model: Rates, logistic: Logistic) -> list[Dynamics]:
     full_travel = {epsilon: sp.S.One}
     rate = logistic.in_parameters(logistic.rate)
@@ -142,6 +159,13 @@ def _dynamics(model: Rates, logistic: Logistic) -> list[Dynamics]:
             {I[i]: rate},
             parameters,
             epsilon,
+        ),
+        Dynamics(
+            "amplitude_orders",
+            "The terms of the series in the seed's amplitude, of which the linear stage is the first.",
+            {I[i]: logistic.in_parameters(amplitude_rate(logistic))},
+            parameters,
+            eta,
         ),
         Dynamics(
             "linear_stage",

@@ -8,7 +8,7 @@ from epiderive.derive.metapop.model import I
 from epiderive.derive.proofs import prove_solution, prove_zero
 from epiderive.derive.series import coefficient
 from epiderive.derive.steps import Step
-from epiderive.derive.symbols import at_both_ends, epsilon, i, k, l, t
+from epiderive.derive.symbols import Orders, at_both_ends, epsilon, i, k, l, t
 
 B = sp.IndexedBase("B")
 g = sp.Function("g_i")
@@ -33,14 +33,19 @@ def at_order(expr: sp.Expr, order: int) -> sp.Expr:
     )
 
 
+def prove_orders(rate: sp.Expr, equation: sp.Expr, terms: Orders, small: sp.Symbol) -> None:
+    """Substitute the series into `rate`, and compare its lowest orders with `equation`."""
+    series = sp.Add(*(small**n * terms[i, n] for n in range(SUBSTITUTED_ORDERS + 1)))
+    derivative = rate.xreplace(at_both_ends({I[i]: series}))
+    for order in range(1, SUBSTITUTED_ORDERS + 1):
+        derivative = derivative.diff(small) / order
+        residual = derivative.xreplace({small: sp.S.Zero}) - at_order(equation, order)
+        prove_zero(residual, f"order {order} in {small}")
+
+
 def order_equation(logistic: Logistic) -> Step:
     damping, source = order_rate(logistic)
-    series = sp.Add(*(epsilon**n * orders[i, n] for n in range(SUBSTITUTED_ORDERS + 1)))
-    derivative = logistic.rate.xreplace(at_both_ends({I[i]: series}))
-    for order in range(1, SUBSTITUTED_ORDERS + 1):
-        derivative = derivative.diff(epsilon) / order
-        claimed = at_order(damping * orders[i, k] + source, order)
-        prove_zero(derivative.xreplace({epsilon: sp.S.Zero}) - claimed, f"order {order} of Eq. 9")
+    prove_orders(logistic.rate, damping * orders[i, k] + source, orders, epsilon)
     return Step(
         "order_equation",
         "The equation of order k",

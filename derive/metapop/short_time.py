@@ -5,13 +5,16 @@ import sympy as sp
 from epiderive.derive.metapop.first_order import common_chi, with_equal_rates
 from epiderive.derive.metapop.logistic import Logistic
 from epiderive.derive.metapop.model import I, N, net_arrivals
+from epiderive.derive.metapop.perturbation import SUBSTITUTED_ORDERS, prove_orders
+from epiderive.derive.series import coefficient
 from epiderive.derive.proofs import prove_solution, prove_zero
 from epiderive.derive.steps import Step
 from epiderive.derive.sums import split_sum
-from epiderive.derive.symbols import at_both_ends, epsilon, i, j, over_nodes, t
+from epiderive.derive.symbols import Orders, at_both_ends, epsilon, i, j, k, over_nodes, t
 
 F_0, r = sp.IndexedBase("F_0"), sp.IndexedBase("r")
-Omega, eigenvalue = sp.symbols("Omega lambda")
+by_amplitude = Orders("A")
+Omega, eigenvalue, eta = sp.symbols("Omega lambda eta")
 F_total, N_total, t_s = sp.symbols("F_tot N_tot t_s", positive=True)
 
 
@@ -34,6 +37,46 @@ def linear_stage(logistic: Logistic) -> Step:
         sp.Derivative(I[i], t),
         rate,
         "Proved: it differs from Eq. 5 by the quadratic term alone.",
+    )
+
+
+def amplitude_rate(logistic: Logistic) -> sp.Expr:
+    """Eq. 5 for I / eta, where the seed is eta times the given one."""
+    scaled = logistic.rate.xreplace(at_both_ends({I[i]: eta * I[i]}) | {epsilon: sp.S.One})
+    local, summand = split_sum(scaled / eta)
+    return sp.expand(local) + over_nodes(sp.expand(summand))
+
+
+def amplitude_equation(logistic: Logistic) -> Step:
+    rate = amplitude_rate(logistic)
+    prove_zero(rate.xreplace({eta: sp.S.Zero}) - linear_rate(logistic), "the first term")
+    equation = coefficient(rate, {I: by_amplitude}, eta, k)
+    prove_orders(rate, equation, by_amplitude, eta)
+    return Step(
+        "amplitude_equation",
+        "The series in the seed's amplitude, I = A^(0) + A^(1) + ..., of which Eq. 20 is A^(0)",
+        "",
+        sp.Derivative(by_amplitude[i, k], t),
+        equation,
+        "Proved: the Cauchy product gives it for any k; the series was also substituted into "
+        f"Eq. 5 through order {SUBSTITUTED_ORDERS}. Only A^(0) is not 0 at t = 0.",
+    )
+
+
+def short_time_own_rates(logistic: Logistic) -> Step:
+    """Eq. 19 is linear with a constant matrix, whose two parts need not commute."""
+    local, summand = split_sum(linear_rate(logistic))
+    generator, seed = sp.symbols("G F_0")
+    solution = sp.exp(generator * t) * seed
+    prove_solution(solution, generator * solution, seed, "the short-time solution")
+    return Step(
+        "short_time_own_rates",
+        "Short-time solution with each node's own rates",
+        "note 27",
+        sp.Symbol("I"),
+        solution,
+        "Proved: substituted into Eq. 19; functions of the one matrix G commute.",
+        ((sp.IndexedBase("(G I)")[i], local + over_nodes(summand)),),
     )
 
 
