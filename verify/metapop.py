@@ -1,9 +1,5 @@
-"""The checks of the generated `metapop` functions.
+"""The checks of the generated `metapop` functions."""
 
-Inputs are exact in binary, so that a function and its reference are given the same numbers.
-"""
-
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,39 +8,10 @@ import numpy as np
 from mpmath import mp
 
 from epiderive.verify.checks import Agreement, Check, Convergence
+from epiderive.verify.metapop_cases import CYCLE, DRIFTING, OWN_RATES, SEEDED, Function
+from epiderive.verify.metapop_orders import order_checks, own_rate_checks
 from epiderive.verify.references import metapop as reference
 from epiderive.verify.references.metapop import Case, constants
-
-Function = Callable[..., Any]
-
-_N = (2.0**20, 2.0**18, 2.0**16)
-
-
-def _rates(flows: Sequence[Sequence[float]]) -> list[list[float]]:
-    return [[flows[j][i] / _N[j] for j in range(3)] for i in range(3)]
-
-
-# Every node has zero net flux, but no pair has equal flows both ways.
-CYCLE = Case(
-    "equal rates, zero net flux",
-    _N,
-    _rates([[0, 900, 200], [400, 0, 700], [700, 200, 0]]),
-    (0.125,) * 3,
-    (0.0625,) * 3,
-    (2.0**14, 2.0**10, 2.0**16),
-    (0.5, 16, 64),
-)
-OWN_RATES = replace(
-    CYCLE,
-    label="own rates, one node below threshold",
-    beta=(0.125, 0.1875, 0.046875),
-    gamma=(0.0625, 0.09375, 0.0625),
-    times=(0.5, 32),
-)
-SEEDED = replace(OWN_RATES, label="own rates, one small seed", infected=(0, 2.0**-20, 0))
-DRIFTING = replace(
-    OWN_RATES, label="drifting populations", omega=_rates([[0, 900, 0], [0, 0, 700], [2000, 0, 0]])
-)
 
 # (chi t, V_i, V_j): the removable singularities, their neighbourhoods, and the ends of the range.
 _EXTREMES = (
@@ -62,6 +29,10 @@ _EXTREMES = (
 
 def checks(module: str) -> list[Check]:
     """All checks of one generated module."""
+    if module == "metapop_own_rates":
+        return own_rate_checks()
+    if (order := module.removeprefix("metapop_order")).isdecimal():
+        return order_checks(int(order))
     return [*_closed_forms(), *_integrators()] if module == "metapop" else []
 
 
@@ -173,6 +144,12 @@ def _integrators() -> list[Check]:
             lambda f: f(*_arguments(OWN_RATES), 3),
             partial(reference.orders, OWN_RATES, 3),
             pooled=1,
+        ),
+        Agreement(
+            "amplitude_orders",
+            f"orders 0 to 2, {OWN_RATES.label}",
+            lambda f: f(*_arguments(OWN_RATES), 2),
+            partial(reference.amplitude_orders, OWN_RATES, 2),
         ),
         Convergence(
             "orders",

@@ -69,7 +69,10 @@ def _source(spec: TreeSum, backend: str) -> str:
     arguments = "t: Numbers, chi: Numbers, I_inf: Numbers, V: Numbers, omega: Matrix"
     parts = [
         "\n".join([f"def {spec.name}({arguments}) -> Any:", *indented(body)]),
-        *(_kernel(name, tree, spec.labels, backend) for name, tree in zip(names, spec.trees, strict=True)),
+        *(
+            _kernel(name, tree, spec.labels, backend)
+            for name, tree in zip(names, spec.trees, strict=True)
+        ),
         *(sources(helper, (backend,))[backend] for helper in helpers),
     ]
     return "\n\n".join(parts)

@@ -16,7 +16,9 @@ def _damped_integral(r: Any, V: Any, tau: Any) -> Any:
     while True:
         with mp.workprec(bits):
             a = r + nudge
-            start, end = (mp.exp(a * s) / a * mp.hyp2f1(1, -a, 1 - a, -V * mp.exp(-s)) for s in (0, tau))
+            start, end = (
+                mp.exp(a * s) / a * mp.hyp2f1(1, -a, 1 - a, -V * mp.exp(-s)) for s in (0, tau)
+            )
             lost = mp.mag(start) - mp.mag(end - start) if end != start else bits
             if bits - lost >= wanted + max(0, -mp.mag(1 + V)):
                 return (end - start) * mp.exp(-max(r, 0) * tau)

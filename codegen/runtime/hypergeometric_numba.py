@@ -15,7 +15,9 @@ _WEIGHTS = np.polynomial.legendre.leggauss(16)[1]
 
 
 @_compiled
-def _power_series(first: float, last: float, ratios: tuple[float, float], r: float, step: int, span: float) -> float:
+def _power_series(
+    first: float, last: float, ratios: tuple[float, float], r: float, step: int, span: float
+) -> float:
     """The sum over n of the integrals of terms that grow at the rate r + n step.
 
     A term's values at the two ends start at `first` and `last`, and go on by `ratios`.
@@ -23,7 +25,9 @@ def _power_series(first: float, last: float, ratios: tuple[float, float], r: flo
     total = 0.0
     for _ in range(64):
         x = r * span
-        term = (last - first) / r if abs(x) > 0.5 else first * span * (math.expm1(x) / x if x else 1.0)
+        term = (
+            (last - first) / r if abs(x) > 0.5 else first * span * (math.expm1(x) / x if x else 1.0)
+        )
         total += term
         if abs(term) <= 1e-17 * abs(total):
             break
@@ -43,7 +47,9 @@ def _damped_integral(r: float, V: float, tau: float) -> float:
     total = 0.0
     if early > 0:
         start, end = 1 / V, math.exp(early) / V
-        total += _power_series(math.exp(-r * origin) * start, at_early * end, (-start, -end), r + 1, 1, early)
+        total += _power_series(
+            math.exp(-r * origin) * start, at_early * end, (-start, -end), r + 1, 1, early
+        )
     if late < tau:
         ratios = -V * math.exp(-late), -V * math.exp(-tau)
         total += _power_series(at_late, math.exp(r * (tau - origin)), ratios, r, -1, tau - late)

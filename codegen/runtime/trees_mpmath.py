@@ -20,9 +20,13 @@ def _fixed(values: Iterable[Any], bits: int) -> Array:
     return np.array([int(mp.ldexp(value, bits)) for value in values], dtype=object)
 
 
-def _word_values(words: Iterable[_Word], V: list[Any], tau: Array, bits: int) -> list[dict[_Word, Any]]:
+def _word_values(
+    words: Iterable[_Word], V: list[Any], tau: Array, bits: int
+) -> list[dict[_Word, Any]]:
     """Iterated integrals at each tau, to 2^-bits, by Taylor steps along their triangular ODE."""
-    ordered = sorted({(), *(word[at:] for word in words for at in range(len(word)))}, key=lambda w: (len(w), w))
+    ordered = sorted(
+        {(), *(word[at:] for word in words for at in range(len(word)))}, key=lambda w: (len(w), w)
+    )
     index = {word: at for at, word in enumerate(ordered)}
     inner = np.array([index[word[1:]] for word in ordered])
     letter = np.array([word[0] if word else _TIME for word in ordered])
@@ -53,7 +57,9 @@ def _word_values(words: Iterable[_Word], V: list[Any], tau: Array, bits: int) ->
             power = power * points >> bits
         found |= dict(zip(inside, values, strict=True)) | {then: state}
         now, waiting = then, [time for time in waiting if time > then]
-    return [{w: mp.ldexp(x, -bits) for w, x in zip(ordered, found[time], strict=True)} for time in tau]
+    return [
+        {w: mp.ldexp(x, -bits) for w, x in zip(ordered, found[time], strict=True)} for time in tau
+    ]
 
 
 def _late_values(
@@ -85,7 +91,9 @@ def _late_values(
     return values
 
 
-def _coefficients(trees: list[_Tree], V: Array, links: Links, rates: Array, nudge: Any) -> tuple[Any, ...]:
+def _coefficients(
+    trees: list[_Tree], V: Array, links: Links, rates: Array, nudge: Any
+) -> tuple[Any, ...]:
     """The distinct V's, and the summed coefficient and size of each (root, basis, word) in them.
 
     A V that meets a removable singularity is moved off it by `nudge`.
@@ -139,7 +147,9 @@ def _tree_sum(trees: list[_Tree], tau: Array, V: Array, links: Links, rates: Arr
                     total[when, root] += coefficient * bases[basis] * known[word]
                     size[when, root] += sizes[root, basis, word] * bases[basis]
                 size[when] *= (1 + tau[when]) ** order
-        lost = [mp.mag(s / x) if x else bits for s, x in zip(size.flat, total.flat, strict=True) if s]
+        lost = [
+            mp.mag(s / x) if x else bits for s, x in zip(size.flat, total.flat, strict=True) if s
+        ]
         if bits - max(lost) >= wanted:
             break
         spare += max(lost) + wanted + 20 - bits

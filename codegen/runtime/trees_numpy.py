@@ -64,8 +64,16 @@ def _tree_sum(
                 stride = max(1, 2**18 // max(1, matrix.shape[1]))
                 for span in (slice(start, start + stride) for start in range(0, len(tau), stride)):
                     parts = [tau[None, span] if a == _TIME else logs[at[a], span] for a in word]
-                    value, terms = pairs(*parts) if len(word) == 2 else [parts[0] if word else 1] * 2
-                    basis = np.exp(-tau[span]) if label == _TIME else shares[at[label], span] if label else 1
+                    value, terms = (
+                        pairs(*parts) if len(word) == 2 else [parts[0] if word else 1] * 2
+                    )
+                    basis = (
+                        np.exp(-tau[span])
+                        if label == _TIME
+                        else shares[at[label], span]
+                        if label
+                        else 1
+                    )
                     inner = np.broadcast_to(basis**power, (matrix.shape[1], len(tau[span])))
                     outer = shares[:, span] ** power if label == 0 else 1
                     total[:, span] += outer * (matrix @ (inner * value))
@@ -73,7 +81,9 @@ def _tree_sum(
         # Each value must keep 9 digits of its own, and 12 of the largest share at its time.
         error, weight = 4 * np.finfo(float).eps * size, shares**2
         largest = np.where(error <= 1e-9 * abs(total), abs(total) * weight, 0).max(axis=0)
-        kept = np.isfinite(total) & (error <= 1e-9 * abs(total)) & (error * weight <= 1e-12 * largest)
+        kept = (
+            np.isfinite(total) & (error <= 1e-9 * abs(total)) & (error * weight <= 1e-12 * largest)
+        )
     total[:, tau == 0], kept[:, tau == 0] = 0, True
     if not kept.all():
         lost = ~kept.all(axis=0)

@@ -29,7 +29,10 @@ def shuffles(first: Word, second: Word) -> dict[Word, int]:
     if not first or not second:
         return {first + second: 1}
     words: Counter[Word] = Counter()
-    for head, rest in ((first[0], shuffles(first[1:], second)), (second[0], shuffles(first, second[1:]))):
+    for head, rest in (
+        (first[0], shuffles(first[1:], second)),
+        (second[0], shuffles(first, second[1:])),
+    ):
         words.update({(head, *word): count for word, count in rest.items()})
     return words
 
@@ -110,7 +113,9 @@ class Algebra:
                 rules = [(n, m - 1, self.one), (n + 1, m, self.ratio(-V[b]))]
             total: dict[Basis, Ratio] = {}
             for left, right, factor in rules:
-                for part, value in self._partial_fractions(_power(a, left), _power(b, right)).items():
+                for part, value in self._partial_fractions(
+                    _power(a, left), _power(b, right)
+                ).items():
                     _add(total, part, value * factor)
             self._products[first, second] = total
         return self._products[first, second]
@@ -126,7 +131,9 @@ class Algebra:
         return self.one if label == TIME else self.ratio(1, (1 + self.V[label]) ** power)
 
     def initial_value(self, function: Hyperlog) -> Ratio:
-        terms = (value * self._at_start(basis) for (basis, word), value in function.items() if not word)
+        terms = (
+            value * self._at_start(basis) for (basis, word), value in function.items() if not word
+        )
         return sum(terms, self.ratio(0))
 
     def derivative(self, function: Hyperlog) -> Hyperlog:

@@ -37,7 +37,9 @@ def prove_words() -> None:
     rests = [1 - share * (1 - u) for share in s]
     slopes = [u * rest.diff(u) / rest for rest in rests]
     word = two_letters(*L)
-    residual = sum(word.diff(x) * slope for x, slope in zip(L, slopes, strict=True)) - L[1] * slopes[0]
+    residual = (
+        sum(word.diff(x) * slope for x, slope in zip(L, slopes, strict=True)) - L[1] * slopes[0]
+    )
     in_u = {x: -sp.log(rest) for x, rest in zip(L, rests, strict=True)}
     residual = residual.replace(sp.exp, lambda w: sp.expand(sp.exp(w.xreplace(in_u))))
     prove_zero(residual, "the word of two letters")

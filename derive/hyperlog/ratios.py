@@ -34,23 +34,32 @@ class Ratio:
 
     def __mul__(self, other: "Ratio") -> "Ratio":
         one, two = self.top.gcd(other.bottom), other.top.gcd(self.bottom)
-        return Ratio((self.top / one) * (other.top / two), (self.bottom / two) * (other.bottom / one))
+        return Ratio(
+            (self.top / one) * (other.top / two), (self.bottom / two) * (other.bottom / one)
+        )
 
     def times(self, top: int, bottom: int = 1) -> "Ratio":
         return self if top == bottom else Ratio.of(self.top * top, self.bottom * bottom)
 
     def to_data(self) -> list[list[list[int]]]:
-        return [[[int(c), *map(int, powers)] for powers, c in part.terms()] for part in (self.top, self.bottom)]
+        return [
+            [[int(c), *map(int, powers)] for powers, c in part.terms()]
+            for part in (self.top, self.bottom)
+        ]
 
     @staticmethod
     def from_data(ring: Any, data: list[list[list[int]]]) -> "Ratio":
-        return Ratio(*(ring.from_dict({tuple(term[1:]): term[0] for term in part}) for part in data))
+        return Ratio(
+            *(ring.from_dict({tuple(term[1:]): term[0] for term in part}) for part in data)
+        )
 
     def factors(self) -> tuple[sp.Rational, list[tuple[Any, int]]]:
         """A number, and irreducible polynomials with their powers."""
         (above, upper), (below, lower) = self.top.factor(), self.bottom.factor()
         powers = [*upper, *((factor, -power) for factor, power in lower)]
-        return sp.Rational(int(above), int(below)), [(factor, int(power)) for factor, power in powers]
+        return sp.Rational(int(above), int(below)), [
+            (factor, int(power)) for factor, power in powers
+        ]
 
 
 def as_sympy(polynomial: Any, symbols: tuple[sp.Expr, ...]) -> sp.Expr:

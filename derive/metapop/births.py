@@ -20,7 +20,9 @@ def with_births(model: Rates | None = None) -> Rates:
 def equivalent_recovery(model: Rates) -> Step:
     """The recovery rate at which the model without births behaves as the one with them."""
     unknown, vital = sp.Dummy(), with_births(model)
-    residuals = [without_susceptibles(model[x].xreplace({gamma[i]: unknown}) - vital[x]) for x in model]
+    residuals = [
+        without_susceptibles(model[x].xreplace({gamma[i]: unknown}) - vital[x]) for x in model
+    ]
     (value,) = sp.solve(sp.expand(residuals[-1]), unknown)
     for residual in residuals:
         prove_zero(residual.xreplace({unknown: value}), "the model with births and deaths")

@@ -7,7 +7,7 @@ from epiderive.derive.metapop.model import Rates, sis
 from epiderive.derive.metapop.own_rates import OwnRates
 from epiderive.derive.metapop.rescaled import rescale
 from epiderive.derive.metapop.trees import tree_steps
-from epiderive.derive.steps import Derivation, DerivationError, Step
+from epiderive.derive.steps import Derivation, Step
 from epiderive.derive.symbols import t
 
 

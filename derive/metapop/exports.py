@@ -8,9 +8,9 @@ from epiderive.derive.metapop.chain import derivation
 from epiderive.derive.metapop.first_order import common_chi, with_equal_rates
 from epiderive.derive.metapop.logistic import I_0, I_inf, Logistic, V, chi, reduce
 from epiderive.derive.metapop.model import I, N, Rates, S, omega, sis
-from epiderive.derive.metapop.short_time import F_0, amplitude_rate, eta, linear_rate
 from epiderive.derive.metapop.own_rates import OwnRates
 from epiderive.derive.metapop.rescaled import rescale
+from epiderive.derive.metapop.short_time import F_0, amplitude_rate, eta, linear_rate
 from epiderive.derive.metapop.trees import tree_modules
 from epiderive.derive.proofs import prove_solution
 from epiderive.derive.specs import Dynamics, Formula, Module, Spec
@@ -35,7 +35,9 @@ def modules(order: int = 2, model: Rates | None = None) -> list[Module]:
     )
     command = "epiderive generate metapop"
     higher = tree_modules(order, "metapop", command + " --order {order}", rescale(logistic), 2)
-    own = Module("metapop_own_rates", command, SUMMARY, (_own_rates(logistic, steps),), ("numba", "mpmath"))
+    own = Module(
+        "metapop_own_rates", command, SUMMARY, (_own_rates(logistic, steps),), ("numba", "mpmath")
+    )
     return [Module("metapop", command, SUMMARY, functions), own, *higher]
 
 

@@ -112,7 +112,9 @@ class _Recursion:
 def _cache_key(equation: Rescaled) -> str:
     """Changes with the equation, and with the code that derives from it."""
     sources = (Path(module.__file__ or "") for module in (algebra, ratios, sys.modules[__name__]))
-    return hashlib.sha256(repr(equation).encode() + b"".join(map(Path.read_bytes, sources))).hexdigest()
+    return hashlib.sha256(
+        repr(equation).encode() + b"".join(map(Path.read_bytes, sources))
+    ).hexdigest()
 
 
 def kernels(equation: Rescaled, order: int) -> list[Kernel]:

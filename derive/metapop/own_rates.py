@@ -42,9 +42,13 @@ class OwnRates:
         """Eq. 12, given each J times exp(-chi_i t)."""
         decay = sp.exp(-chi[i] * t)
         arriving = sp.Add(*(constant * integral[a] for a, constant in self.parts.items()))
-        total = over_nodes(omega[i, j] * arriving) - over_nodes(omega[j, i]) * sp.factor_terms(
-            sp.Add(*(term * decay for term in sp.Add.make_args(sp.expand_mul(self.q_own, deep=False))))
+        # Factored, 1 - exp(-chi t) stays one unit, which the generator evaluates without loss.
+        u = sp.Dummy()
+        own = sp.Poly((self.q_own * decay).xreplace({decay: u, 1 / decay: 1 / u}), t)
+        leaving = sp.Add(
+            *(sp.factor(c).xreplace({u: decay}) * t**power for (power,), c in own.terms())
         )
+        total = over_nodes(omega[i, j] * arriving) - over_nodes(omega[j, i]) * leaving
         return total / (self.weight * decay)
 
     def q_step(self) -> Step:
@@ -92,7 +96,9 @@ class OwnRates:
         term = factor**n * (sp.exp((m - n) * chi[j] * t) - 1) / ((m - n) * chi[j])
         finite = sp.Sum(term, (n, 0, m - 1))
         for multiple in (1, 2, 3):
-            value = finite.subs(m, multiple).doit() + factor**multiple * time_integral(self.share, chi[j])
+            value = finite.subs(m, multiple).doit() + factor**multiple * time_integral(
+                self.share, chi[j]
+            )
             slope = sp.exp(multiple * chi[j] * t) * self.share
             prove_solution(value, slope, sp.S.Zero, f"the resonance at {multiple}")
         return Step(

@@ -6,11 +6,11 @@ from epiderive.derive.metapop.first_order import common_chi, with_equal_rates
 from epiderive.derive.metapop.logistic import Logistic
 from epiderive.derive.metapop.model import I, N, net_arrivals
 from epiderive.derive.metapop.perturbation import SUBSTITUTED_ORDERS, prove_orders
-from epiderive.derive.series import coefficient
 from epiderive.derive.proofs import prove_solution, prove_zero
+from epiderive.derive.series import coefficient
 from epiderive.derive.steps import Step
 from epiderive.derive.sums import split_sum
-from epiderive.derive.symbols import Orders, at_both_ends, epsilon, i, j, k, over_nodes, t
+from epiderive.derive.symbols import Orders, at_both_ends, epsilon, i, j, k, l, over_nodes, t
 
 F_0, r = sp.IndexedBase("F_0"), sp.IndexedBase("r")
 by_amplitude = Orders("A")
@@ -47,10 +47,19 @@ def amplitude_rate(logistic: Logistic) -> sp.Expr:
     return sp.expand(local) + over_nodes(sp.expand(summand))
 
 
+def _with_ends(total: sp.Sum) -> sp.Expr:
+    _, first, last = total.limits[0]
+    ends = total.function.subs(l, first - 1) + total.function.subs(l, last + 1)
+    return sp.Sum(total.function, (l, first - 1, last + 1)) - ends
+
+
 def amplitude_equation(logistic: Logistic) -> Step:
     rate = amplitude_rate(logistic)
     prove_zero(rate.xreplace({eta: sp.S.Zero}) - linear_rate(logistic), "the first term")
-    equation = coefficient(rate, {I: by_amplitude}, eta, k)
+    # A product's sum takes its two ends back, or at k = 1 it would run from 1 to -1.
+    equation = coefficient(rate, {I: by_amplitude}, eta, k).replace(
+        lambda part: isinstance(part, sp.Sum) and part.variables == [l], _with_ends
+    )
     prove_orders(rate, equation, by_amplitude, eta)
     return Step(
         "amplitude_equation",

@@ -34,7 +34,9 @@ def _sis() -> Rescaled:
 
 def _check_order(order: int) -> None:
     if not 0 <= order <= HIGHEST_ORDER:
-        raise DerivationError(f"closed forms are derived for orders 0 to {HIGHEST_ORDER}, not {order}")
+        raise DerivationError(
+            f"closed forms are derived for orders 0 to {HIGHEST_ORDER}, not {order}"
+        )
 
 
 def _symbols(name: str, count: int) -> tuple[sp.Symbol, ...]:
@@ -97,7 +99,12 @@ def _sum_step(equation: Rescaled, k: int, found: list[Kernel], names: list[sp.Fu
     nodes = (i, *sp.symbols(f"j_1:{k + 1}", integer=True))
     summand = sp.Add(
         *(
-            sp.Mul(*(a[nodes[parent], child] for parent, child in zip(kernel.parents, nodes[1:], strict=True)))
+            sp.Mul(
+                *(
+                    a[nodes[parent], child]
+                    for parent, child in zip(kernel.parents, nodes[1:], strict=True)
+                )
+            )
             * name(*(V[node] for node in nodes))
             for kernel, name in zip(found, names, strict=True)
         )
@@ -120,7 +127,9 @@ def _kernel_step(kernel: Kernel, name: sp.Function) -> Step:
         parts = [tau if letter == TIME else letters[letter] for letter in word]
         if len(set(word)) <= 1:
             return sp.Mul(*parts) / sp.factorial(len(word))
-        if len(word) == _CLOSED and word[0] < word[1]:  # the shuffle product leaves one of each pair
+        if (
+            len(word) == _CLOSED and word[0] < word[1]
+        ):  # the shuffle product leaves one of each pair
             return sp.Mul(*parts) - H(*reversed(parts))
         return H(*parts)
 

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
+from scipy.linalg import expm
 
 import epiderive as ed
 
@@ -82,3 +84,62 @@ def test_slow_chain_has_no_valid_stitch(seed):
 def test_stitched_needs_growth():
     with pytest.raises(ed.InputError, match="beta above gamma"):
         ed.metapop.stitched(NZ, 0.1, 0.1, [1, 1], TIMES)
+
+
+def chain(n=30):
+    return ed.Network(np.full(n, 1e5), 10 * (np.eye(n, k=1) + np.eye(n, k=-1)))
+
+
+@pytest.mark.parametrize(
+    ("net", "beta", "seed", "end", "target"),
+    [
+        (NZ, 0.15, {"AK": 100}, 1000, 1e-6),
+        (chain(), 0.15, {0: 100}, 3000, 1e-5),
+        (chain(6), [0.3, 0.05, 0.1, 0.2, 0.15, 0.12], {0: 1e-7}, 900, 1e-5),
+        (ed.Network([1e4, 1e6], [[0, 5e3], [5e3, 0]]), [0.3, 0.12], {0: 9000}, 300, 1e-6),
+    ],
+)
+def test_the_error_falls_with_the_order_and_is_estimated(net, beta, seed, end, target):
+    times = np.linspace(0, end, 301)
+    exact = ed.metapop.solve(net, beta, 0.1, seed, times, 1e-12).infected
+    errors = []
+    for order in (2, 4, 6, 8):
+        result = ed.metapop.stitched(net, beta, 0.1, seed, times, order)
+        errors.append((abs(result.infected - exact) / net.populations).max())
+        assert errors[-1] <= result.error_estimate <= 2 * errors[-1] + 2e-12
+    assert (np.diff(np.log10(errors)) < -1).all()
+    assert errors[-1] < target
+
+
+def test_one_stitch_from_the_linear_stage_does_not_converge():
+    result = ed.metapop.stitched(NZ, 0.15, 0.1, [100, 0], TIMES, 8, repeat=False)
+    assert result.stitch_times.tolist() == [result.stitch_time]
+    assert error(result, NZ, [100, 0]) == pytest.approx(6e-3, rel=0.1)
+    assert result.error_estimate == pytest.approx(6e-3, rel=0.1)
+
+
+def test_the_papers_method_with_own_rates():
+    equal = ed.metapop.stitched(NZ, 0.15, 0.1, [100, 0], TIMES)
+    near = ed.metapop.stitched(NZ, [0.15, 0.15 + 1e-9], 0.1, [100, 0], TIMES)
+    assert near.short_time_limit == pytest.approx(equal.short_time_limit, rel=1e-6)
+    assert np.allclose(near.infected, equal.infected, 1e-5)
+    beta = np.array([0.15, 0.16])
+    result = ed.metapop.stitched(NZ, beta, 0.1, [100, 0], [20])
+    omega = NZ.travel_rates.toarray()
+    generator = omega + np.diag(beta - 0.1 - omega.sum(axis=0))
+    assert np.allclose(result.infected, expm(20 * generator) @ [100, 0], 1e-12)
+
+
+def test_births_and_deaths():
+    def rate(_, y):
+        S, I = y
+        return [
+            0.02 * (S + I - S) - 0.3 * S * I / 1000 + 0.1 * I,
+            (0.3 * S / 1000 - 0.1 - 0.02) * I,
+        ]
+
+    exact = solve_ivp(rate, (0, 40), [995, 5], rtol=1e-12, atol=1e-12).y[1, -1]
+    problem = ed.Network([1000], [[0]]), 0.3, 0.1, [5], [40]
+    assert ed.metapop.solve(*problem, mu=0.02).infected == pytest.approx(exact)
+    assert ed.metapop.stitched(*problem, 8, mu=0.02).infected == pytest.approx(exact)
+    assert ed.metapop.terms(*problem, 2, "closed", mu=0.02).sum() == pytest.approx(exact)

@@ -1,6 +1,6 @@
 """Sanders et al. in mpmath: Eqs. 4, 5 and 9 integrated, and the definitions 13, 18 and 22."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -82,6 +82,28 @@ def orders(case: Case, order: int) -> list[list[Vector]]:
             rates += _added(local, model.travel(state[(k - 1) * n : k * n])) if k else local
         return rates
 
+    return _by_order(rate, case, order)
+
+
+def amplitude_orders(case: Case, order: int) -> list[list[Vector]]:
+    """Eq. 5 by powers of the seed, from the first on, as [order][time][node]."""
+    model, n = _Equations(case), len(case.N)
+
+    def rate(state: Vector) -> Vector:
+        rates: Vector = []
+        for k in range(order + 1):
+            term = state[k * n : (k + 1) * n]
+            linear = _added(model.sickening(model.N, term, model.N), model.travel(term))
+            lower = [state[i : k * n : n] for i in model.nodes]
+            square = [model.beta[i] / model.N[i] * mp.fdot(x, x[::-1]) for i, x in enumerate(lower)]
+            rates += _added(linear, square, -1)
+        return rates
+
+    return _by_order(rate, case, order)
+
+
+def _by_order(rate: Callable[[Vector], Vector], case: Case, order: int) -> list[list[Vector]]:
+    n = len(case.N)
     states = solve(rate, [*case.infected, *[0] * (order * n)], case.times)
     return [[state[k * n : (k + 1) * n] for state in states] for k in range(order + 1)]
 

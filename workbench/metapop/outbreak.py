@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epiderive.errors import InputError
-from epiderive.inputs import Floats, PerNode, as_times, per_node
+from epiderive.inputs import Floats, PerNode, as_times, check_output_size, per_node
 from epiderive.network import BALANCED, Network
 
 # The integrators follow values to their own digits well below this share of a population.
@@ -46,7 +46,13 @@ class Outbreak:
 
     @classmethod
     def checked(
-        cls, net: Network, beta: PerNode, gamma: PerNode, infected: PerNode, times: ArrayLike
+        cls,
+        net: Network,
+        beta: PerNode,
+        gamma: PerNode,
+        infected: PerNode,
+        times: ArrayLike,
+        mu: PerNode = 0.0,
     ) -> "Outbreak":
         if not isinstance(net, Network):
             raise InputError(f"net must be an epiderive.Network, not {type(net).__name__}")
@@ -64,8 +70,16 @@ class Outbreak:
             raise InputError(
                 f"infected: a seed below {_SMALLEST_SEED:g} of a population is too small"
             )
-        rates = per_node("beta", beta, names), per_node("gamma", gamma, names)
-        return cls(net, *rates, seed, as_times(times))
+        # Births and deaths act as faster recovery: the step `births_and_deaths` proves it.
+        recovery = per_node("gamma", gamma, names) + per_node("mu", mu, names)
+        outbreak = cls(net, per_node("beta", beta, names), recovery, seed, as_times(times))
+        check_output_size("the result", len(outbreak.times), len(names))
+        return outbreak
+
+    @property
+    def parameters(self) -> tuple[Any, ...]:
+        """What the integrators for constant populations take after the state."""
+        return self.beta, self.gamma, self.net.populations, self.links
 
     @property
     def links(self) -> Any:

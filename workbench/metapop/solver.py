@@ -24,11 +24,21 @@ def solve(
     infected: PerNode,
     times: ArrayLike,
     tol: float = 1e-8,
+    *,
+    mu: PerNode = 0.0,
 ) -> Solution:
-    """The infected of each node, within `tol` of its population at every one of `times`."""
-    outbreak = Outbreak.checked(net, beta, gamma, infected, times)
+    """The infected of each node, within `tol` of its population at every one of `times`.
+
+    `mu` is a rate of deaths, and of as many births.
+    """
+    outbreak = Outbreak.checked(net, beta, gamma, infected, times, mu)
     tol = as_tol(tol)
     _warn_of_rounding(outbreak, tol)
+    return solution_of(outbreak, tol)
+
+
+def solution_of(outbreak: Outbreak, tol: float) -> Solution:
+    net = outbreak.net
     # SIS is cooperative and concave, so errors relative to each node's own infected never grow,
     # and absolute ones grow no faster than the largest beta - gamma.
     growth = max(0.0, float((outbreak.beta - outbreak.gamma).max()))
@@ -39,7 +49,7 @@ def solve(
         highest = max((seed / people).max(), _endemic_share(outbreak), 0.01)
         result = integrate(
             kernels().infected,
-            *(outbreak.times, seed, *rates, people, outbreak.links),
+            *(outbreak.times, seed, *outbreak.parameters),
             tol=min(tol / highest / 2, 1e-2),
             growth=growth,
             size=people * highest / 4,

@@ -1,34 +1,42 @@
-"""The paper's method: the linear stage, then the series in the travel rates from a stitch time."""
+"""A short-time series, and then the series in the travel rates from one or many stitch times."""
 
 import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy.sparse.csgraph import connected_components
+from numpy.typing import ArrayLike
 
 from epiderive.errors import InputError, ValidityWarning
 from epiderive.inputs import Floats, PerNode, as_count
 from epiderive.integration import integrate
 from epiderive.metapop.outbreak import Outbreak, Solution, kernels
-from epiderive.metapop.series import HIGHEST_ORDER, by_recursion
+from epiderive.metapop.series import by_recursion
+from epiderive.metapop.short_time import FEWEST, LinearStage
+from epiderive.metapop.solver import solution_of
 from epiderive.network import Network
+from epiderive.progress import progress
 
-# The paper stitches once every node has one infected and the seeded node's indicator is this low.
-_CUTOFF = 2.0
-# It accepts 6.4 at another node, and says that the first order breaks down far above 1.
-_BREAKDOWN = 10.0
-# A node with a larger V counts as uninfected: its square would overflow in the closed forms.
-_LARGEST_V = 1e100
+HIGHEST_ORDER = 20
+# The amplitude series is left when each of its terms is about this share of the one before.
+_RATIO = 0.1
+_MOST_STITCHES = 100_000
+# What the integrators of the terms leave, as a share of a population.
+_NOISE = 1e-12
+_USELESS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class StitchedSolution(Solution):
-    """`validity` is each node's indicator C_i (Eq. 18) at the stitch time."""
+    """`stitch_time` is the first stitch, and `validity` each node's indicator (Eq. 18) there.
+
+    `error_estimate` is for the largest error at `times`, as a share of a population.
+    """
 
     stitch_time: float
     short_time_limit: float
     validity: Floats
+    stitch_times: Floats
+    error_estimate: float
 
 
 def stitched(
@@ -38,109 +46,98 @@ def stitched(
     infected: PerNode,
     times: ArrayLike,
     order: int = 1,
+    *,
+    repeat: bool | None = None,
+    mu: PerNode = 0.0,
 ) -> StitchedSolution:
-    """Eq. 20 up to the stitch time, and the series through `order` after it."""
-    outbreak = Outbreak.checked(net, beta, gamma, infected, times)
+    """The series through `order`, stitched to a short-time stage. `mu` is a birth and death rate.
+
+    Without `repeat` it is the paper's method: Eq. 20, and one stitch. With it, the first stage is
+    the series in the seed's amplitude and stitches follow at intervals, so that the error falls
+    with the order. `repeat` is on by default from order 2.
+    """
+    outbreak = Outbreak.checked(net, beta, gamma, infected, times, mu)
     order = as_count("order", order, HIGHEST_ORDER)
     outbreak.require_balance("stitched")
-    rule = _StitchRule(outbreak)
-    start, state, found = rule.stitch()
-    early = outbreak.times <= start
-    result = np.empty((len(outbreak.times), len(net)))
-    result[early] = rule.linear(outbreak.infected, outbreak.times[early])
-    result[~early] = _series(rule, state, outbreak.times[~early] - start, order)
-    validity = rule.validity(state)
-    if doubt := rule.doubt(start, state, found):
-        warnings.warn(f"{doubt}; use solve for a result that holds", ValidityWarning, stacklevel=2)
-    populations = outbreak.constant_populations
+    stage = LinearStage(outbreak)
+    if order > 1 if repeat is None else repeat:
+        stitches, doubt = _stitch_times(stage), None
+        result, state = _repeated(outbreak, stitches, order)
+        # The next two orders hold all but a few percent of the error.
+        better, margin = _repeated(outbreak, stitches, order + 2)[0], 1.25
+    else:
+        start, state, found = stage.first_time(stage.may_stitch, stage.limit)
+        stitches, doubt = np.array([start]), stage.doubt(start, state, found)
+        result = _once(stage, start, state, order)
+        # No later term holds the error of the linear stage, so it is measured.
+        better, margin = solution_of(outbreak, 1e-6).infected, 1
+    error = margin * float((abs(result - better) / net.populations).max()) + _NOISE
+    if doubt or error > _USELESS:
+        message = (
+            f"the result is off by about {error:.2g} of a population; use solve, or order 2 or more"
+        )
+        warnings.warn(f"{doubt}: {message}" if doubt else message, ValidityWarning, stacklevel=2)
+    solution = result, outbreak.times, net.names, outbreak.constant_populations
     return StitchedSolution(
-        result, outbreak.times, net.names, populations, start, rule.limit, validity
+        *solution, float(stitches[0]), stage.limit, stage.validity(state), stitches, error
     )
 
 
-def _series(rule: "_StitchRule", state: Floats, times: Floats, order: int) -> Floats:
-    contrast = rule.contrast(state)
-    if order > 1 or contrast.max() >= _LARGEST_V:
-        return np.asarray(by_recursion(rule.outbreak, state, times, order).sum(axis=0))
-    arguments = times, rule.chi, rule.endemic, contrast
-    if order == 0:
-        return np.asarray(kernels().zeroth_order(*arguments))
-    return np.asarray(kernels().first_order_solution(*arguments, rule.outbreak.links))
+def _once(stage: LinearStage, start: float, state: Floats, order: int) -> Floats:
+    outbreak = stage.outbreak
+    early, people = outbreak.times <= start, outbreak.net.populations
+    times = outbreak.times[~early] - start
+    if order > 1 or not stage.equal_rates or (state / people).min() <= FEWEST:
+        late = by_recursion(outbreak, state, times, order).sum(axis=0)
+    else:
+        _, endemic, V = kernels().logistic_constants(outbreak.beta, outbreak.gamma, people, state)
+        if order == 0:
+            late = kernels().zeroth_order(times, stage.chi, endemic, V)
+        else:
+            late = kernels().first_order_solution(times, stage.chi, endemic, V, outbreak.links)
+    return np.concatenate([stage.states(outbreak.infected, outbreak.times[early]), late])
 
 
-class _StitchRule:
-    def __init__(self, outbreak: Outbreak) -> None:
-        self.outbreak = outbreak
-        beta, gamma, people = outbreak.beta, outbreak.gamma, outbreak.net.populations
-        if np.ptp(beta) or np.ptp(gamma):
-            raise InputError("stitched needs the same beta and gamma in all nodes; use solve")
-        if beta[0] <= gamma[0]:
-            raise InputError(
-                "stitched needs an epidemic that grows, with beta above gamma; use solve"
-            )
-        if not outbreak.infected.any():
-            raise InputError("infected: stitched needs someone infected at time 0")
-        chi, self.endemic, _ = kernels().logistic_constants(beta, gamma, people, people)
-        self.chi = float(chi[0])
-        # Nodes that the infection can never reach have no say in the stitch time.
-        _, component = connected_components(outbreak.net.flows, directed=False)
-        self.reached: NDArray[np.bool_] = np.isin(component, component[outbreak.infected > 0])
-        self.seeded = int(outbreak.infected.argmax())
-        in_reach = people[self.reached], outbreak.infected[self.reached]
-        self.limit = float(kernels().short_time_limit(self.chi, beta[0], *in_reach))
+def _amplitude_terms(outbreak: Outbreak, times: Floats, order: int) -> Floats:
+    return integrate(
+        kernels().amplitude_orders, times, outbreak.infected, *outbreak.parameters, order
+    )
 
-    def linear(self, state: Floats, times: Floats) -> Floats:
-        rates = self.outbreak.beta, self.outbreak.gamma, self.outbreak.links
-        return integrate(kernels().linear_stage, times, state, *rates, least=0.0)
 
-    def contrast(self, state: Floats) -> Floats:
-        """V, capped for nodes that are as good as uninfected."""
-        outbreak, least = self.outbreak, self.endemic / (2 * _LARGEST_V)
-        parameters = outbreak.beta, outbreak.gamma, outbreak.net.populations
-        return np.asarray(kernels().logistic_constants(*parameters, np.maximum(state, least))[2])
-
-    def validity(self, state: Floats) -> Floats:
-        """C_i: infinite next to an uninfected node, and 0 where the infection never comes."""
-        indicator = kernels().validity_indicator(
-            self.chi, self.contrast(state), self.outbreak.links
+def _stitch_times(stage: LinearStage) -> Floats:
+    """They do not depend on the order, so that the error falls geometrically with it."""
+    outbreak, end = stage.outbreak, stage.outbreak.times[-1]
+    crowding = outbreak.beta / outbreak.net.populations
+    start = stage.first_time(lambda state: bool((crowding * state).max() >= _RATIO * stage.chi))[0]
+    # Where travel slows the growth, crowding has longer to act than that rule supposes.
+    while True:
+        linear, quadratic = _amplitude_terms(outbreak, np.array([start]), 1)[:, 0]
+        if (abs(quadratic) <= 2 * _RATIO * linear + FEWEST).all():
+            break
+        start *= 0.75
+    local = max(abs(outbreak.beta - outbreak.gamma).max(), (crowding * outbreak.infected).max())
+    interval = 1 / (local + 2 * outbreak.net.fastest_rate)
+    if (end - start) / interval > _MOST_STITCHES:
+        raise InputError(
+            f"the rates allow only {interval:.2g} between stitches, and over {_MOST_STITCHES} of "
+            f"them would be needed to reach t = {end:g}; use solve"
         )
-        uninfected = self.contrast(state) >= _LARGEST_V
-        exposed = uninfected | (self.outbreak.net.flows @ uninfected > 0)
-        return np.where(self.reached, np.where(exposed, np.inf, indicator), 0.0)
+    return start + interval * np.arange(max(1, np.ceil((end - start) / interval)))
 
-    def holds(self, state: Floats) -> bool:
-        return bool(state[self.reached].min() >= 1 and self.validity(state)[self.seeded] <= _CUTOFF)
 
-    def stitch(self) -> tuple[float, Floats, bool]:
-        """The first time up to the short-time limit at which the rule holds, else that limit."""
-        start, state, width = 0.0, self.outbreak.infected, self.limit
-        if self.holds(state) or width <= 0:
-            return start, state, self.holds(state)
-        # Each pass finds the first of a row of times that will do, and looks again just before it.
-        for count in (256, *[16] * 7):
-            offsets = np.linspace(0, width, count + 1)
-            states = self.linear(state, offsets)
-            first = next((at for at in range(1, count + 1) if self.holds(states[at])), count)
-            if count == 256 and not self.holds(states[first]):
-                return self.limit, states[-1], False
-            start, state, width = start + offsets[first - 1], states[first - 1], offsets[1]
-        return float(start + width), states[first], True
-
-    def doubt(self, start: float, state: Floats, found: bool) -> str | None:
-        """Why the result cannot be trusted, if it cannot."""
-        names, validity = self.outbreak.net.names, self.validity(state)
-        if not found:
-            fewest = int(np.where(self.reached, state, np.inf).argmin())
-            return (
-                f"there is no valid stitch time up to the limit t_s = {self.limit:.4g}: "
-                f"at t = {start:.4g} node {names[fewest]!r} has {state[fewest]:.2g} infected (1 is "
-                f"needed), and the validity indicator of {names[self.seeded]!r} is "
-                f"{validity[self.seeded]:.2g} (at most {_CUTOFF:g} is needed)"
-            )
-        if start > 0 and (state > self.endemic).any():
-            name = names[(state / self.endemic).argmax()]
-            return f"the linear stage takes node {name!r} past its endemic level"
-        if validity.max() > _BREAKDOWN:
-            name = names[validity.argmax()]
-            return f"the validity indicator of node {name!r} is {validity.max():.3g} at the stitch"
-        return None
+def _repeated(outbreak: Outbreak, stitches: Floats, order: int) -> tuple[Floats, Floats]:
+    """The result, and the state at the first stitch."""
+    times, people = outbreak.times, outbreak.net.populations
+    first, *later = np.split(times, np.searchsorted(times, stitches, side="right"))
+    sums = _amplitude_terms(outbreak, np.append(first, stitches[0]), order).sum(axis=0)
+    parts, first_state = [sums[:-1]], sums[-1]
+    ends = [*stitches[1:], max(times[-1], stitches[-1])]
+    with progress(f"stitching at order {order}") as report:
+        for done, (start, end, inside) in enumerate(zip(stitches, ends, later, strict=True)):
+            state = np.clip(sums[-1], 0, people)
+            # Only the sum is wanted, so a term needs its digits relative to the state.
+            offsets = np.append(inside, end) - start
+            sums = by_recursion(outbreak, state, offsets, order, growth=0.0, size=state).sum(axis=0)
+            parts.append(sums[:-1])
+            report(done / len(stitches))
+    return np.concatenate(parts), first_state
