@@ -16,6 +16,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 from scipy import sparse
 
@@ -35,6 +36,7 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 def _jit(function: _F, **options: Any) -> _F:
     """Compile on first use, and keep the result on disk if some folder can be written."""
     options |= {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+    options |= {"no_cfunc_wrapper": True}
     # Cached code imports its module by name, so each name that a file is loaded under has its own.
     function.__qualname__ += "_" + __name__.replace(".", "_")
     try:
@@ -47,12 +49,17 @@ def _compiled(function: _F) -> _F:
     return _jit(function)
 
 
-@_compiled
+def _either_way(function: _F) -> _F:
+    """Compiled inside kernels, and plain Python outside them."""
+    return cast(_F, register_jitable(function))
+
+
+@_either_way
 def _zeros(shape: tuple[int, ...]) -> Array:
     return np.zeros(shape)
 
 
-@_compiled
+@_either_way
 def _empty(shape: tuple[int, ...]) -> Array:
     return np.empty(shape)
 
