@@ -16,7 +16,7 @@ def loose(name: str) -> str:
     digits = name.removesuffix(".0")
     if digits.isdigit():
         return digits.lstrip("0") or "0"
-    return unicodedata.normalize("NFC", name)
+    return unicodedata.normalize("NFC", name).replace("\u00a0", " ")
 
 
 class Names:

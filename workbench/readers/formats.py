@@ -19,12 +19,13 @@ from epiderive.errors import InputError
 from epiderive.names import listed
 from epiderive.readers import text as texts
 from epiderive.readers.delimited import read_delimited
-from epiderive.readers.headers import EDGE_PARTS, NODE_PARTS, words
+from epiderive.readers.headers import EDGE_PARTS, NODE_PARTS, has
 from epiderive.readers.tables import Sheet
 
 # For formats that pack tightly; a text file of the largest size holds about as many.
 MOST_CELLS = 2**26
 
+_NOTES = ("read", "readme", "notes", "about", "info", "metadata", "contents")
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]"\d-])')
 
 
@@ -40,7 +41,7 @@ class Reading:
 
     def fits(self, title: str) -> bool:
         """Whether a sheet or a key with this title is likely to hold the wanted part."""
-        return bool(set(words(title)) & (EDGE_PARTS if self.part == "edges" else NODE_PARTS))
+        return has(title, EDGE_PARTS if self.part == "edges" else NODE_PARTS)
 
 
 def is_pandas(value: Any, kind: str) -> bool:
@@ -68,7 +69,9 @@ def read_sheet(source: Any, reading: Reading) -> Sheet:
 
 
 def _composed(text: str) -> str:
-    return unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "")
+    """Text without the differences that cannot be seen."""
+    shown = text.replace("\u200b", "").replace("\ufeff", "").replace("\u00a0", " ")
+    return unicodedata.normalize("NFC", shown)
 
 
 def _file(file: Path, reading: Reading) -> Sheet:
@@ -188,6 +191,7 @@ def _workbook(data: bytes, name: str, reading: Reading) -> Sheet:
             chosen = [title for title in titles if title.casefold() == reading.sheet.casefold()]
         else:
             filled = [title for title in titles if book.get_sheet_by_name(title).height] or titles
+            filled = [title for title in filled if not has(title, _NOTES)] or filled
             chosen = filled if len(filled) == 1 else list(filter(reading.fits, filled))
         if len(chosen) != 1:
             option = reading.sheet_option

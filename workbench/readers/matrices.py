@@ -25,6 +25,7 @@ class Matrix:
     row_labels: list[str] | None = None
     column_labels: list[str] | None = None
     transposed: bool = False
+    rows_labelled: bool = True  # or else they borrow the columns' labels
 
     def entries(
         self, rows: NDArray[np.intp], columns: NDArray[np.intp], what: str
@@ -79,11 +80,21 @@ def labelled(
             table, side = found
             header = table.header or []
             columns = [column for column in table.columns if column != side]
-            labels = [header[column] for column in columns]
             if side is None:
-                return Matrix(table, columns, labels, labels)
+                return Matrix(table, columns, header, header, rows_labelled=False)
+            down = table.ids(side, "node")
+            # A column of remarks is no node, and a header may be in another letter case.
+            spelled = {name.casefold(): name for name in down}
+            if len(spelled) < len(set(down)):
+                spelled = {}
+            labels = {
+                column: label if loose(label) in known else spelled.get(label.casefold(), label)
+                for column in columns
+                for label in [header[column]]
+                if loose(label) in known or label.casefold() in spelled or table.is_numeric(column)
+            }
             flipped = _rows_are_destinations(table, header[side], given, roles)
-            return Matrix(table, columns, table.ids(side, "node"), labels, flipped)
+            return Matrix(table, list(labels), down, list(labels.values()), flipped)
         if sheet.is_full(row) and at > sheet.first_full():
             break
     return None
@@ -109,7 +120,8 @@ def _under(
         down = {loose(row[side]) for row in rows if side < len(row)}
         across = [column for column in filled if column != side]
         labels = {loose(top[column]) for column in across}
-        hits = sum(label in known or (square and label in down) for label in labels)
+        folded = {label.casefold() for label in down if square}
+        hits = sum(label in known or label.casefold() in folded for label in labels)
         corner = top[side]
         # The first row of an edge list has a node or a number where a matrix has its corner.
         if is_number(corner) and not (size == nodes and square and labels == down):

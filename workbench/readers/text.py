@@ -68,7 +68,7 @@ def decode(
         try:
             text = data.decode(marked or "utf-8")
         except UnicodeDecodeError as error:
-            if marked:
+            if marked or (not encoding and _mostly_utf8(data)):
                 raise
             text = data.decode(encoding or "cp1252")
             guessed = None if encoding else error.start
@@ -103,6 +103,13 @@ def _evident_encoding(data: bytes) -> str | None:
     if max(even, odd) > max(4 * min(even, odd), len(data[:2000]) / 8):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    """One stray byte must not garble every other accent in the file."""
+    valid = data.decode("utf-8", "ignore")
+    accents = len(valid) - len(valid.encode("ascii", "ignore"))
+    return accents > len(data) - len(valid.encode())
 
 
 def _unified(text: str) -> str:

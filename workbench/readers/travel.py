@@ -24,6 +24,8 @@ from epiderive.readers.tables import Sheet, Table
 ROLES = ("origin", "destination", "flow", "id", "population")
 _ENDS = ("origin", "destination")
 
+_UNNAMED: tuple[list[str], ...] = ([], ["unnamed"])
+
 _Nodes = NDArray[np.intp]
 _Edges = tuple[_Nodes, _Nodes, Floats]
 
@@ -84,6 +86,9 @@ class _People:
             table, table.columns, headers.POPULATION, headers.SIZE
         )
         others = [at for at in table.columns if at not in self._sizes and len(table.columns) > 1]
+        # The row numbers that pandas and R write could match numeric ids by chance.
+        if table.header and any(headers.has(table.header[at], headers.ID) for at in others):
+            others = [at for at in others if headers.words(table.header[at])[:1] not in _UNNAMED]
         # Among equal matches the header decides, so that the order of the columns does not.
         self.id_columns: Sequence[int | None] = (
             given.find(table, "id") or sorted(others, key=self._rank) or [None]
@@ -127,13 +132,14 @@ class _People:
         nodes = np.fromiter(map(position.__getitem__, labels), np.intp, len(labels))
         if unknown := sum(at < 0 for at in position.values()):
             self.checked_names(column)
-            at = int(nodes.argmin())
+            at, elsewhere = int(nodes.argmin()), 2 * unknown > len(position) > 1
             where = "" if column is None else f"column {self.table.titles([column])} of "
             raise table.error(
                 None if top else at,
                 f"node {labels[at]!r} is not in {where}{self.table.sheet.name}; "
                 + finder.hint(labels[at])
-                + f" ({unknown} ids are unknown)" * (unknown > 1),
+                + f" ({unknown} ids are unknown)" * (unknown > 1)
+                + f". Another id column is chosen with {headers.option('id')}" * elsewhere,
             )
         return nodes
 
@@ -241,6 +247,11 @@ def _labelled_matrix(matrix: matrices.Matrix, people: _People) -> tuple[int | No
         if (people.nodes(across, other, matrix.table, top=True) != columns).any():
             raise headers.undecided(people.table, [at for at in best if at is not None], "id")
     edges = matrix.entries(rows, columns, "flow")
+    if not matrix.rows_labelled and (np.diff(columns) < 0).any():
+        notice(
+            f"{matrix.table.sheet.name}: the rows have no labels, and are taken to be in the "
+            "order of the columns, not in that of the populations"
+        )
     if lone := set(rows.tolist()) ^ set(columns.tolist()):
         notice(
             f"{matrix.table.sheet.name}: node {people.ids(best[0])[min(lone)]!r} has a row or a "

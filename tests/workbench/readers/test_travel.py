@@ -110,7 +110,9 @@ def test_titles(read, flows, title, mark):
         EDGE_FRAME.set_axis(range(1, 5)).to_csv(sep=" ", index_label=False),
         MATRIX_FRAME.to_csv(sep="\t", index_label=False),
         MATRIX_FRAME.to_csv(index_label="from/to"),
-        MATRIX_FRAME.iloc[::-1, ::-1].to_csv(index=False),
+        MATRIX_FRAME.to_csv(index=False),
+        MATRIX_FRAME.rename(columns=str.upper).to_csv(),
+        MATRIX_FRAME.assign(remarks="checked").to_csv(),
         MATRIX_FRAME.assign(origin=NAMES).to_csv(index=False),
         ",1500.5,0\n7,-,1\n0,2,\n",
         EDGE_FRAME.to_json(orient="records"),
@@ -201,9 +203,10 @@ def test_graphml_holds_both_tables(read):
         (EDGES, PEOPLE.partition("\n")[2], "no header.*'01000'"),
         (EDGES, "Census,2020\n" + PEOPLE, "line 1 is skipped as a title"),
         (EDGES + "# NA,01000,5\n", PEOPLE, "line 6 is skipped as a comment"),
+        (MATRIX_FRAME.iloc[::-1, ::-1].to_csv(index=False), PEOPLE, "order of the columns"),
         ("Flows\n" + BARE, PEOPLE, "line 1 is skipped as a title"),
         (EDGES.replace(",7", ",3") + "NA,1000,4\n", PEOPLE, "repeat a pair.*per"),
-        (EDGES, PEOPLE.replace("1200000", "1200000").replace("2500", '"2,500"'), "read as 2500"),
+        (EDGES, PEOPLE.replace("2500", '"2,500"'), "read as 2500"),
     ],
 )
 def test_choices_are_announced(read, flows, people, message):
@@ -232,6 +235,11 @@ def test_ids_that_differ_by_zeros_stay_apart(read):
 def test_numbers_as_labels(read, corner):
     net = read(f"{corner},2,1\n1,5,0\n2,0,3\n", "id,population\n1,10\n2,20\n")
     assert net.flows.toarray().tolist() == [[0, 5], [3, 0]]
+
+
+def test_row_numbers_are_not_ids(read):
+    net = read("from,to,n\n1,2,5\n", ",id,population\n0,1,10\n1,2,20\n2,3,40\n")
+    assert (net.names, net.flows[0, 1]) == (["1", "2", "3"], 5)
 
 
 def test_labels_are_not_taken_for_a_row_of_flows(read):
@@ -326,6 +334,7 @@ def test_other_code_pages(read):
         (EDGE_FRAME.to_parquet()[:-9], PEOPLE, "as Parquet"),
         (workbook(A=[[1]])[:-99], PEOPLE, "as a spreadsheet"),
         ("<graphml><graph>", PEOPLE, "as GraphML"),
+        (EDGES.encode() + b"NA,\xff,1\n", PEOPLE, "line 6.*not UTF-8"),
         (bytes(range(256)), PEOPLE, "flows.csv"),
     ],
     ids=lambda value: value[-25:] if isinstance(value, str) else "bytes",

@@ -1,0 +1,38 @@
+import pandas as pd
+import pytest
+
+from epiderive import InputError
+from epiderive.inputs import LARGEST_OUTPUT, check_output_size, per_node
+
+NAMES = ["01000", "Zürich", "574"]
+
+
+def test_names_match_without_zeros_and_in_either_unicode_form():
+    assert per_node("x", {"1000": 1, "Zu\u0308rich": 2}, NAMES, 0).tolist() == [1, 2, 0]
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ({"zurich": 1}, "nearest are 'Zürich'"),
+        ({574: 1}, "write '574'"),
+        ({"1000": 1, "01000": 2}, "'01000' twice"),
+        (pd.Series([1, 2], ["574", "574"]), "'574' twice"),
+        ([1, 2, 10**400], "real numbers"),
+    ],
+)
+def test_faults(values, message):
+    with pytest.raises(InputError, match=message):
+        per_node("x", values, NAMES, 0)
+
+
+def test_the_nearest_name_is_found_among_many():
+    names = [f"zone {number}" for number in range(5000)] + ["Wellington"]
+    with pytest.raises(InputError, match="nearest are 'Wellington'"):
+        per_node("x", {"Welington": 1}, names, 0)
+
+
+def test_the_limit_on_output():
+    check_output_size("the result", LARGEST_OUTPUT, 1)
+    with pytest.raises(InputError, match=r"100,000 × 300,000 numbers and need 223\.5 GiB"):
+        check_output_size("the result", 100_000, 300_000)
