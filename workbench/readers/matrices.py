@@ -116,7 +116,8 @@ def _under(
     rows = [sheet.row(row) for row in range(at + 1, len(sheet) if square else at + 2)]
     strangers = [column for column in filled if loose(top[column]) not in known]
     texts = [column for column in filled if below[column] and not is_number(below[column])]
-    for side in dict.fromkeys([filled[0], *strangers[:1], *texts[:1]]):
+    worded = [column for column in filled if not is_number(top[column])]
+    for side in dict.fromkeys([filled[0], *strangers[:1], *texts[:1], *worded[:1]]):
         down = {loose(row[side]) for row in rows if side < len(row)}
         across = [column for column in filled if column != side]
         labels = {loose(top[column]) for column in across}
@@ -133,8 +134,7 @@ def _under(
             and (square or any(label in known for label in down))
             and mostly_numbers([below[column] for column in across])
         ):
-            table = sheet.table(at, True, row_names=short)
-            return table, filled.index(side)
+            return _table(sheet, at, short, len(filled)), filled.index(side)
     # Names along the top alone: the rows follow the same order.
     names = [top[column] for column in filled]
     if len(filled) == size and not texts and not short:
@@ -143,8 +143,15 @@ def _under(
         else:
             named = not all(map(is_number, names)) and not all(headers.end_columns(names))
         if named and (size > 3 or not all(map(is_number, names)) or sheet.headed):
-            return sheet.table(at, True), None
+            return _table(sheet, at, False, size), None
     return None
+
+
+def _table(sheet: Sheet, at: int, short: bool, width: int) -> Table:
+    table = sheet.table(at, True, row_names=short)
+    if len(table.columns) != width:
+        raise table.error(0, "a column of the matrix has neither a label nor a value in this row")
+    return table
 
 
 def _rows_are_destinations(
