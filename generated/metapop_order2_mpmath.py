@@ -196,7 +196,8 @@ def _word_values(
     inner = np.array([index[word[1:]] for word in ordered])
     letter = np.array([word[0] if word else _TIME for word in ordered])
     state, now = _fixed((not word for word in ordered), bits), mp.zero
-    found, waiting = {}, sorted(set(tau))
+    found: dict[Any, Array] = {}
+    waiting = sorted(set(tau))
     while waiting:
         u = mp.exp(-now)
         if waiting[-1] > now + 8 and 4 * u * max(map(abs, V), default=0) < 1:
@@ -213,7 +214,13 @@ def _word_values(
         points = _fixed((-mp.expm1(now - time) / reach for time in inside), bits)
         g = _fixed((slope * reach for slope in slopes), bits)[letter]
         g[0] = 0
-        term, slope, power, values, n = state, 0, points, np.tile(state, (len(inside), 1)), 0
+        term, slope, power, values, n = (
+            state,
+            0 * state,
+            points,
+            np.tile(state, (len(inside), 1)),
+            0,
+        )
         while (n := n + 1) == 1 or abs(slope).max() > 4:
             slope = g * (term[inner] + slope) >> bits
             term = slope // n
@@ -317,9 +324,9 @@ def order_2(t: Numbers, chi: Numbers, I_inf: Numbers, V: Numbers, omega: Matrix)
 
     A link's rate is I_inf[j]*omega[i, j]/(chi*I_inf[i]). Trees: 2; terms: 22.
 
-    A term is (coefficient, (a, m), word). Its function of time is x_a^m times the word, where
-    x_a = 1 / (1 + V_a u) and u = exp(-chi t); x_-1 stands for u. A word is an iterated integral from
-    t = 0, outermost letter first: the letter a is (1 - x_a) chi dt, and -1 is chi dt.
+    A term is (coefficient, (a, m), word). Its function of time is x_a^m times the word,
+    where x_a = 1 / (1 + V_a u) and u = exp(-chi t); x_-1 stands for u. A word is an iterated
+    integral from t = 0, outermost letter first: the letter a is (1 - x_a) chi dt, -1 is chi dt.
 
     t: a sequence of times.
     chi: one number.
@@ -334,7 +341,8 @@ def order_2(t: Numbers, chi: Numbers, I_inf: Numbers, V: Numbers, omega: Matrix)
     factor = _outer(t, chi, I_inf, V)
     rates = I_inf[links.columns] * links.weights / (chi * I_inf[links.rows])
     trees = [_Tree(_tree_1, (0, 1), ()), _Tree(_tree_2, (0, 0), ())]
-    return _finite("order_2", factor * _tree_sum(trees, chi * t, V, links, rates))
+    total = _tree_sum(trees, chi * t, V, links, rates)
+    return _finite("order_2", factor * total)
 
 
 def _tree_1(V_0: Any, V_1: Any, V_2: Any) -> list[_Term]:

@@ -484,9 +484,9 @@ def order_2(t: Numbers, chi: Numbers, I_inf: Numbers, V: Numbers, omega: Matrix)
 
     A link's rate is I_inf[j]*omega[i, j]/(chi*I_inf[i]). Trees: 2; terms: 22.
 
-    A term is (coefficient, (a, m), word). Its function of time is x_a^m times the word, where
-    x_a = 1 / (1 + V_a u) and u = exp(-chi t); x_-1 stands for u. A word is an iterated integral from
-    t = 0, outermost letter first: the letter a is (1 - x_a) chi dt, and -1 is chi dt.
+    A term is (coefficient, (a, m), word). Its function of time is x_a^m times the word,
+    where x_a = 1 / (1 + V_a u) and u = exp(-chi t); x_-1 stands for u. A word is an iterated
+    integral from t = 0, outermost letter first: the letter a is (1 - x_a) chi dt, -1 is chi dt.
 
     t: a sequence of times.
     chi: one number.
@@ -501,9 +501,8 @@ def order_2(t: Numbers, chi: Numbers, I_inf: Numbers, V: Numbers, omega: Matrix)
     factor = _outer(t, chi, I_inf, V)
     rates = I_inf[links.columns] * links.weights / (chi * I_inf[links.rows])
     trees = [_Tree(_tree_1, (0, 1), ()), _Tree(_tree_2, (0, 0), ())]
-    return _finite(
-        "order_2", factor * _tree_sum(trees, chi * t, V, links, rates, _letters, _pairs, _scaled)
-    )
+    total = _tree_sum(trees, chi * t, V, links, rates, _letters, _pairs, _scaled)
+    return _finite("order_2", factor * total)
 
 
 def _tree_1(V_0: Any, V_1: Any, V_2: Any) -> list[_Term]:

@@ -4,6 +4,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from mpmath import mp
+
 from epiderive.verify.checks import Agreement, Check
 from epiderive.verify.metapop_cases import CYCLE, OWN_RATES, Function
 from epiderive.verify.references import metapop as reference
@@ -16,7 +18,13 @@ def _with_contrasts(label: str, V: tuple[float, ...], times: tuple[float, ...]) 
 
 
 def _term(case: Case, order: int) -> Any:
-    return reference.orders(case, order)[order]
+    """Order k is as small as t^k at first, so an early time is solved with faster travel."""
+    terms = []
+    for time in case.times:
+        speed = max(1, 2 ** -mp.mag(time / 256))
+        faster = replace(case, omega=[[speed * x for x in row] for row in case.omega], times=[time])
+        terms.append([x / speed**order for x in reference.orders(faster, order)[order][0]])
+    return terms
 
 
 def _equal_rates(case: Case, function: Function) -> Any:

@@ -47,7 +47,7 @@ def outbreak(
         lines = panels[0].plot(times, shares[:, rest], color="0.8", linewidth=0.6, zorder=1)
         lines[0].set_label(f"the next {len(rest)} by size")
     if isinstance(solution, StitchedSolution):
-        panels[0].axvline(solution.stitch_time, color="0.3", linestyle=":", label="stitch time")
+        panels[0].axvline(solution.stitch_time, color="0.3", linestyle=":", label="first stitch")
     panels[0].set(ylabel="infected share of the population", title=as_label(title))
     for label, other in (others or {}).items():
         error = (abs(other.infected - solution.infected) / people).max(axis=1)

@@ -16,9 +16,9 @@ from epiderive.derive.symbols import i, j
 FUNCTIONS[Dilog] = ("_dilog",) * 3
 FUNCTIONS[DampedIntegral] = ("_damped_integral",) * 3
 
-_NOTATION = f"""A term is (coefficient, (a, m), word). Its function of time is x_a^m times the word, where
-x_a = 1 / (1 + V_a u) and u = exp(-chi t); x_{TIME} stands for u. A word is an iterated integral from
-t = 0, outermost letter first: the letter a is (1 - x_a) chi dt, and {TIME} is chi dt."""
+_NOTATION = f"""A term is (coefficient, (a, m), word). Its function of time is x_a^m times the word,
+where x_a = 1 / (1 + V_a u) and u = exp(-chi t); x_{TIME} stands for u. A word is an iterated
+integral from t = 0, outermost letter first: the letter a is (1 - x_a) chi dt, {TIME} is chi dt."""
 
 
 @sources.register
@@ -64,7 +64,8 @@ def _source(spec: TreeSum, backend: str) -> str:
         "factor = _outer(t, chi, I_inf, V)",
         f"rates = {python(spec.link_rate, backend, references)}",
         f"trees = [{table}]",
-        f'return _finite("{spec.name}", factor * _tree_sum(trees, chi * t, V, links, rates{forms}))',
+        f"total = _tree_sum(trees, chi * t, V, links, rates{forms})",
+        f'return _finite("{spec.name}", factor * total)',
     ]
     arguments = "t: Numbers, chi: Numbers, I_inf: Numbers, V: Numbers, omega: Matrix"
     parts = [

@@ -31,7 +31,8 @@ def _word_values(
     inner = np.array([index[word[1:]] for word in ordered])
     letter = np.array([word[0] if word else _TIME for word in ordered])
     state, now = _fixed((not word for word in ordered), bits), mp.zero
-    found, waiting = {}, sorted(set(tau))
+    found: dict[Any, Array] = {}
+    waiting = sorted(set(tau))
     while waiting:
         u = mp.exp(-now)
         if waiting[-1] > now + 8 and 4 * u * max(map(abs, V), default=0) < 1:
@@ -48,7 +49,13 @@ def _word_values(
         points = _fixed((-mp.expm1(now - time) / reach for time in inside), bits)
         g = _fixed((slope * reach for slope in slopes), bits)[letter]
         g[0] = 0
-        term, slope, power, values, n = state, 0, points, np.tile(state, (len(inside), 1)), 0
+        term, slope, power, values, n = (
+            state,
+            0 * state,
+            points,
+            np.tile(state, (len(inside), 1)),
+            0,
+        )
         while (n := n + 1) == 1 or abs(slope).max() > 4:
             slope = g * (term[inner] + slope) >> bits
             term = slope // n

@@ -1,5 +1,7 @@
 """Words of one and two letters in logarithms and Li2."""
 
+from functools import cache
+
 import sympy as sp
 
 from epiderive.derive.proofs import prove_zero
@@ -28,6 +30,7 @@ def two_letters(outer: sp.Expr, inner: sp.Expr) -> sp.Expr:
     return Dilog(inner - outer) + Dilog(outer) - Dilog(inner) + outer**2 / 2
 
 
+@cache
 def prove_words() -> None:
     """Differentiate both forms back. Each is plainly 0 at tau = 0, where every L is."""
     u, V = sp.symbols("u V", positive=True)

@@ -1,5 +1,7 @@
 """The steps of the topic, in the order of the paper."""
 
+from functools import cache
+
 import sympy as sp
 
 from epiderive.derive.metapop import births, first_order, logistic, perturbation, short_time
@@ -13,7 +15,12 @@ from epiderive.derive.symbols import t
 
 def derivation(order: int = 2, model: Rates | None = None) -> Derivation:
     """Derive and prove every step from the model's two equations."""
-    model = model or sis()
+    return _derived(order, tuple((model or sis()).items()))
+
+
+@cache
+def _derived(order: int, rates: tuple[tuple[sp.Indexed, sp.Expr], ...]) -> Derivation:
+    model = dict(rates)
     given = [
         Step(
             f"model_{x.base}", f"The rate of {x.base}", source, sp.Derivative(x, t), rate, "Given."

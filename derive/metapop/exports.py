@@ -164,7 +164,7 @@ def _dynamics(model: Rates, logistic: Logistic) -> list[Dynamics]:
         ),
         Dynamics(
             "amplitude_orders",
-            "The terms of the series in the seed's amplitude, of which the linear stage is the first.",
+            "The terms of the series in the seed's amplitude; the first is the linear stage.",
             {I[i]: logistic.in_parameters(amplitude_rate(logistic))},
             parameters,
             eta,

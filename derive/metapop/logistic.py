@@ -1,6 +1,7 @@
 """From the two compartments to one equation, and its solution without travel."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import sympy as sp
 
@@ -79,6 +80,7 @@ def reduce(model: Rates) -> Logistic:
     return logistic
 
 
+@cache
 def zeroth_order(logistic: Logistic) -> Step:
     """Bernoulli's substitution: y = I_inf / I obeys a linear equation."""
     rate = logistic.in_constants(logistic.rate.xreplace({epsilon: sp.S.Zero}))

@@ -1,5 +1,7 @@
 """The equation of order k in the travel rates, and its solution as an integral."""
 
+from functools import cache
+
 import sympy as sp
 
 from epiderive.derive.integrals import time_integral
@@ -63,6 +65,7 @@ def damping_rate(logistic: Logistic, zeroth: sp.Expr) -> sp.Expr:
     return logistic.in_constants(order_rate(logistic)[0]).xreplace({orders[i, 0]: zeroth})
 
 
+@cache
 def integrating_factor(logistic: Logistic, zeroth: sp.Expr) -> Step:
     damping = damping_rate(logistic, zeroth)
     exponent = sp.expand_mul(time_integral(-damping, chi[i]), deep=False)

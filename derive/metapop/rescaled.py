@@ -1,6 +1,7 @@
 """The equation for equal rates in x = I / I_inf and tau = chi t, which has no parameter left."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import sympy as sp
 
@@ -40,6 +41,7 @@ class Rescaled:
         return x[i] + self.square * x[i] ** 2 + epsilon * travel
 
 
+@cache
 def rescale(logistic: Logistic) -> Rescaled:
     rate = with_equal_rates(logistic.in_constants(logistic.rate), logistic)
     rate = rate.xreplace(at_both_ends({I[i]: I_inf[i] * x[i]})) / (I_inf[i] * common_chi)

@@ -1,7 +1,5 @@
 """The kernels of every order, as steps to read and as modules to generate."""
 
-from functools import cache
-
 import sympy as sp
 
 from epiderive.derive.hyperlog.algebra import TIME, Word
@@ -19,7 +17,7 @@ from epiderive.derive.steps import DerivationError, Step
 from epiderive.derive.sums import split_sum
 from epiderive.derive.symbols import M, at_both_ends, at_neighbour, epsilon, i, j, over_nodes, t
 
-# Each order takes some 50 times as long as the one before.
+# Each order takes some 30 times as long as the one before.
 HIGHEST_ORDER = 6
 HIGHEST_IN_FLOAT64 = 2
 
@@ -27,7 +25,6 @@ H, Li2 = sp.Function("H"), sp.Function("Li_2")
 _CLOSED = 2  # the longest words that logarithms and Li2 can express
 
 
-@cache
 def _sis() -> Rescaled:
     return rescale(reduce(sis()))
 

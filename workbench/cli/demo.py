@@ -54,7 +54,7 @@ def demo(out: Path) -> None:
     problem = examples.new_zealand(23), 0.15, 0.1, {"AK": 100}, np.linspace(0, 400, 401)
     exact = metapop.solve(*problem)
     series = {
-        f"stitched, order {order}": metapop.stitched(*problem, order=order) for order in (0, 1)
+        f"stitched, order {order}": metapop.stitched(*problem, order=order) for order in (0, 1, 2)
     }
     for label, result in series.items():
         error = (abs(result.infected - exact.infected) / exact.populations).max()

@@ -96,6 +96,6 @@ def _require_affordable(outbreak: Outbreak, order: int, extreme: bool) -> None:
     if seconds > _MOST_SECONDS or (order > 1 and placements > _MOST_PLACEMENTS):
         raise InputError(
             f"order {order} in closed form is too costly for this network: each tree lies on it in "
-            f"about {placements:.1e} ways, which would take some {seconds:.1g} s at {n_times} times. "
+            f"about {placements:.1e} ways, some {seconds:.1g} s of work at {n_times} times. "
             "method='recursion' gives the same terms at speed"
         )

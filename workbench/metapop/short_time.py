@@ -46,7 +46,7 @@ class LinearStage:
         self.limit = self._limit()
 
     def _limit(self) -> float:
-        """Eq. 22, which is when the infected add up to the endemic levels; so too with own rates."""
+        """Eq. 22 is when the infected add up to the endemic levels; own rates keep that meaning."""
         outbreak, total = self.outbreak, self.endemic.sum()
         if self.equal_rates:
             in_reach = outbreak.net.populations[self.reached], outbreak.infected[self.reached]

@@ -122,7 +122,8 @@ def _stitch_times(stage: LinearStage) -> Floats:
             f"the rates allow only {interval:.2g} between stitches, and over {_MOST_STITCHES} of "
             f"them would be needed to reach t = {end:g}; use solve"
         )
-    return start + interval * np.arange(max(1, np.ceil((end - start) / interval)))
+    count = max(1, int(np.ceil((end - start) / interval)))
+    return np.linspace(start, start + count * interval, count, endpoint=False)
 
 
 def _repeated(outbreak: Outbreak, stitches: Floats, order: int) -> tuple[Floats, Floats]:
