@@ -3,8 +3,8 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Callable, Iterator
+from itertools import accumulate, islice
 
 from epiderive.errors import InputError, notice
 from epiderive.names import quoted
@@ -12,10 +12,15 @@ from epiderive.progress import progress
 from epiderive.readers.headers import is_known
 from epiderive.readers.numbers import is_number
 from epiderive.readers.tables import HEAD, Sheet
+from epiderive.readers.text import LARGEST_FILE
 
 _QUOTED = re.compile(r'"[^"]*"')
 _PADDED = re.compile(r"[ \t]*([,;|])[ \t]*")
+_SPACES = re.compile(" +")
 _COMMENT = ("#", "%")
+_BATCH = 50_000
+
+_Report = Callable[[float], None]
 
 
 def read_delimited(text: str, name: str) -> Sheet:
@@ -26,26 +31,44 @@ def read_delimited(text: str, name: str) -> Sheet:
         lines = [line.replace("\t", " ").strip() for line in lines]
     _blank_comments(lines, sheet)
     with progress(f"Reading {name}") as report:
-        # A shapefile's outline in a column that is not used must not stop the reading.
-        limit = csv.field_size_limit(max(len(text), csv.field_size_limit()))
-        reader = csv.reader(
-            (f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True
-        )
-        line = 1
-        try:
-            for row in reader:
-                if any(cells := list(map(str.strip, row))):
-                    sheet.add(line, cells)
-                    if reader.line_num > line or line == len(lines):
-                        _check_quotes(lines[line - 1 : reader.line_num], sheet.place(line))
-                if not line % 50_000:
-                    report(line / len(lines))
-                line = reader.line_num + 1
-        except csv.Error as error:
-            raise InputError(f"{sheet.place(line)}: {error}") from None
-        finally:
-            csv.field_size_limit(limit)
+        add = _add_quoted if '"' in text else _add_plain
+        add(sheet, lines, delimiter, report)
     return sheet
+
+
+def _add_plain(sheet: Sheet, lines: list[str], delimiter: str, report: _Report) -> None:
+    """Without quotes, many rows can be split at once, which is three times as fast."""
+    blank = f"{delimiter} \t\u00a0"
+    for start in range(0, len(lines), _BATCH):
+        batch = range(start, min(start + _BATCH, len(lines)))
+        filled = [at for at in batch if lines[at].strip(blank)]
+        rows = [lines[at] for at in filled]
+        if delimiter == " ":
+            rows = [_SPACES.sub(" ", row) if "  " in row else row for row in rows]
+        if rows:
+            widths = (row.count(delimiter) + 1 for row in rows)
+            sheet.ends[-1:] = accumulate(widths, initial=len(sheet.cells))
+            sheet.cells += map(str.strip, delimiter.join(rows).split(delimiter))
+            sheet.lines += (at + 1 for at in filled)
+        report(start / len(lines))
+
+
+def _add_quoted(sheet: Sheet, lines: list[str], delimiter: str, report: _Report) -> None:
+    # A map's outline in a column that is not used must not stop the reading.
+    csv.field_size_limit(max(LARGEST_FILE, csv.field_size_limit()))
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            if any(cells := list(map(str.strip, row))):
+                sheet.add(line, cells)
+                if reader.line_num > line or line == len(lines):
+                    _check_quotes(lines[line - 1 : reader.line_num], sheet.place(line))
+            if not line % _BATCH:
+                report(line / len(lines))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{sheet.place(line)}: {error}") from None
 
 
 def _check_quotes(lines: list[str], place: str) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 from epiderive.errors import InputError, notice
 from epiderive.names import quoted
 
-# Bytes, once unpacked. A table takes about fifteen times its size in memory while it is read.
+# Bytes, once unpacked. A table takes about twenty times its size in memory while it is read.
 LARGEST_FILE = 2**29
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
