@@ -233,7 +233,7 @@ def _positional_roles(table: Table) -> tuple[int, int, int | None, bool]:
         timed, sure = True, False
     else:
         timed = after > before
-        if timed and loops > 0.01:
+        if timed and (loops > 0.01 or len(first) == 1 < len(table)):
             raise headers.undecided(table, table.columns, *_ENDS)
         shared = second & (third if timed else first)
         sure = len(shared) >= _MANY_IDS and max(before, after) > 5 * min(before, after)

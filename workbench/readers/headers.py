@@ -36,6 +36,7 @@ _NO_COUNT = ID | _set(
     "distance unnamed"
 )
 _NO_COUNT_ALONE = TIME | _set("area x y index")
+_SCALED = _set("thousand thousands 000 million millions rate fraction probability proportion")
 _PERSON = _set("node person id vertex agent participant user individual")
 
 EDGE_PARTS = _set("flow flows edges links trips mobility commuting travel od matrix contacts")
@@ -192,4 +193,9 @@ def count_column(table: Table, among: Sequence[int], named: list[int], role: str
             )
     if len(found) != 1:
         raise undecided(table, found, role)
+    if table.header and has(table.header[found[0]], _SCALED):
+        notice(
+            f"{table.sheet.name}: the numbers under {table.titles(found)} are read as people, "
+            "as they stand; if they are in another unit, convert them"
+        )
     return found[0]

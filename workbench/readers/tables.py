@@ -39,7 +39,8 @@ class Sheet:
     delimiter: str | None = None  # None where the format has numbers of its own
     headed: bool = False  # the first row is known to be the header
     has_numbers: bool = False  # some of those have a fraction
-    decimal: str | None = None
+    decimal: str | None = None  # the user's choice
+    decimal_hint: str | None = None  # what a companion file suggests
     directed: bool | None = None  # these two are known for a graph's edges
     nodes: Sequence[str] = ()
     labels: Sequence[str] = ()  # what to call the rows, if numbers would mislead
@@ -195,8 +196,12 @@ class Table:
             return "."
         # Other columns, such as coordinates, are a hint only: they may come from elsewhere.
         likely = numbers.evident_decimal(self.cells[:1000].ravel()) if not whole else None
-        likely = likely or _LIKELY_DECIMAL.get(
-            (delimiter or "", mark, whole), "." if whole or mark == "." else None
+        likely = (
+            likely
+            or self.sheet.decimal_hint
+            or _LIKELY_DECIMAL.get(
+                (delimiter or "", mark, whole), "." if whole or mark == "." else None
+            )
         )
         row, column = divmod(cells.index(cell), len(columns))
         subject = f"the {what} {cell!r} in column {self.titles([columns[column]])}"

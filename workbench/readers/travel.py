@@ -18,7 +18,7 @@ from epiderive.network import Network
 from epiderive.readers import headers, matrices
 from epiderive.readers.formats import Reading, read_sheet
 from epiderive.readers.headers import Columns
-from epiderive.readers.numbers import is_number
+from epiderive.readers.numbers import evident_decimal, is_number
 from epiderive.readers.tables import Sheet, Table
 
 ROLES = ("origin", "destination", "flow", "id", "population")
@@ -63,6 +63,8 @@ def joined(
     flows: Sheet, populations: Sheet, given: Columns, per: float = 1
 ) -> tuple[Floats, Any, list[str]]:
     """The populations, the sparse matrix of flows and the names that two sheets describe."""
+    if flows.delimiter == populations.delimiter:
+        flows.decimal_hint = evident_decimal(populations.cells[:5000])
     people = _People(populations, given.only("id", "population"))
     id_column, (origins, destinations, counts) = _edges(
         flows, people, given.only(*_ENDS, "flow"), per
@@ -132,7 +134,10 @@ class _People:
         nodes = np.fromiter(map(position.__getitem__, labels), np.intp, len(labels))
         if unknown := sum(at < 0 for at in position.values()):
             self.checked_names(column)
-            at, elsewhere = int(nodes.argmin()), 2 * unknown > len(position) > 1
+            at, elsewhere = (
+                int(nodes.argmin()),
+                len(self.id_columns) > 1 and 2 * unknown > len(position),
+            )
             where = "" if column is None else f"column {self.table.titles([column])} of "
             raise table.error(
                 None if top else at,

@@ -106,6 +106,7 @@ def test_columns_by_number(file):
         ("from,to\na,b\nb,\n", "line 3.*empty"),
         ("1 2\n2 3\n3 4 5\n4 5\n", "line 3.*3 cells"),
         ("from,to,weight,duration\na,b,1,2\n", "'weight', 'duration'"),
+        ("0 1 2\n0 2 3\n0 3 1\n", "--column source="),
         ("a\nb\n", "two nodes"),
     ],
 )

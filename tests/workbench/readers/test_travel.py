@@ -204,6 +204,7 @@ def test_graphml_holds_both_tables(read):
         (EDGES, "Census,2020\n" + PEOPLE, "line 1 is skipped as a title"),
         (EDGES + "# NA,01000,5\n", PEOPLE, "line 6 is skipped as a comment"),
         (MATRIX_FRAME.iloc[::-1, ::-1].to_csv(index=False), PEOPLE, "order of the columns"),
+        (EDGES, PEOPLE.replace("population", "population (thousands)"), "another unit"),
         ("Flows\n" + BARE, PEOPLE, "line 1 is skipped as a title"),
         (EDGES.replace(",7", ",3") + "NA,1000,4\n", PEOPLE, "repeat a pair.*per"),
         (EDGES, PEOPLE.replace("2500", '"2,500"'), "read as 2500"),
@@ -218,6 +219,11 @@ def test_choices_are_announced(read, flows, people, message):
 def test_a_row_of_totals_is_announced(read):
     with pytest.warns(ed.InputWarning, match="line 5: 'Country'"):
         read(EDGES, PEOPLE + "Country,1202810\n")
+
+
+def test_the_populations_hint_at_the_decimal_mark_of_the_flows(read):
+    with pytest.warns(ed.InputWarning, match="'1.200'.*is read as 1200"):
+        assert read("from;to;n\na;b;1.200\n", "id;pop\na;1.000.000\nb;5\n").flows[0, 1] == 1200
 
 
 def test_per_divides(read):
