@@ -1,0 +1,24 @@
+"""The steps of the topic, in order."""
+
+from epiderive.derive.contacts import early, outbreak, steady
+from epiderive.derive.contacts.model import Rates, models
+from epiderive.derive.steps import Derivation
+
+
+def derivation(order: int = 2, given: dict[str, Rates] | None = None) -> Derivation:
+    """Derive and prove the topic, with the steady state's series through `order`."""
+    given = given or models()
+    sis = given["SIS"]
+    steps = (
+        *(early.reduced_equation(name, model) for name, model in given.items()),
+        early.linear_equation(given),
+        early.modal_solution(sis),
+        early.threshold(sis),
+        early.reproduction_number(sis),
+        steady.steady_state(sis),
+        steady.order_equation(sis),
+        *steady.series_terms(sis, order),
+        outbreak.final_size(given["SIR"]),
+        outbreak.transmissibility(),
+    )
+    return Derivation("contacts", steps)

@@ -1,0 +1,129 @@
+"""The results of the topic that become generated functions."""
+
+import sympy as sp
+from sympy.codegen.cfunctions import expm1, log1p
+
+from epiderive.derive.contacts import early, outbreak, steady
+from epiderive.derive.contacts.chain import derivation
+from epiderive.derive.contacts.early import a_0, common_beta, common_gamma, lambda_1, p
+from epiderive.derive.contacts.model import A, Rates, beta, gamma, models, s, x
+from epiderive.derive.contacts.outbreak import chance, exposure, period, weight, x_0
+from epiderive.derive.expansion import Expansion
+from epiderive.derive.specs import Dynamics, Formula, Module, Spec
+from epiderive.derive.steps import Derivation
+from epiderive.derive.symbols import epsilon, i, j, t
+
+SUMMARY = """SI, SIS and SIR on a contact graph, after Zhukov, "Epidemics on networks" (2013).
+
+s, x and r are the chances that a node is susceptible, infected and recovered, and A[i, j] is the
+weight with which node j infects node i."""
+
+
+def modules(order: int = 2, given: dict[str, Rates] | None = None) -> list[Module]:
+    """The topic's closed forms and integrators. They serve every order, whatever `order` is."""
+    given = given or models()
+    steps = derivation(order, given)
+    functions = (
+        *_dynamics(given, steps),
+        *_early_stage(given["SIS"], steps),
+        *_steady_state(given["SIS"], steps),
+        *_outbreak(given["SIR"], steps),
+    )
+    return [Module("contacts", "epiderive generate contacts", SUMMARY, functions)]
+
+
+def _dynamics(given: dict[str, Rates], steps: Derivation) -> list[Spec]:
+    rates = (beta[i], gamma[i], A[i, j])
+    sir = {state: given["SIR"][state] for state in (s[i], x[i])}
+    return [
+        Dynamics("si", "The SI model.", {x[i]: steps["si_equation"].rhs}, rates[::2]),
+        Dynamics("sis", "The SIS model.", {x[i]: steps["sis_equation"].rhs}, rates),
+        Dynamics("sir", "The SIR model; the recovered are the rest.", sir, rates),
+        Dynamics(
+            "linear_stage",
+            "The early stage: the sum of all modes, also where A has no full set of them.",
+            {x[i]: steps["linear_equation"].rhs},
+            rates,
+        ),
+    ]
+
+
+def _early_stage(sis: Rates, steps: Derivation) -> list[Spec]:
+    return [
+        Formula(
+            "mode_amplitude",
+            "The amplitude of one mode of the early stage.",
+            (t, a_0, early.eigenvalue, common_beta, common_gamma),
+            {"amplitude": early.amplitude(sis)},
+        ),
+        Formula(
+            "threshold",
+            "The beta / gamma above which an infection grows.",
+            (lambda_1,),
+            {"ratio": steps["threshold"].rhs},
+            (lambda_1 > 0,),
+        ),
+        Formula(
+            "reproduction_number",
+            "R_0, which is 1 at the threshold.",
+            (lambda_1, common_beta, common_gamma),
+            {"R_0": steps["reproduction_number"].rhs},
+            (common_gamma > 0,),
+        ),
+    ]
+
+
+def _steady_state(sis: Rates, steps: Derivation) -> list[Spec]:
+    resting = steps["steady_state"].rhs
+    return [
+        Formula(
+            "steady_map",
+            "A node's SIS steady state, given p = A x, and its derivative by p.",
+            (p[i], beta[i], gamma[i]),
+            {"x": resting, "slope": sp.factor(resting.diff(p[i]))},
+        ),
+        Expansion(
+            "steady_balance",
+            "What vanishes in the SIS steady state at R_0 = 1 + epsilon, given q = A x / lambda_1.",
+            steady.balance(sis),
+            (x[i], steady.q[i]),
+            epsilon,
+        ),
+    ]
+
+
+def _with_expm1(expr: sp.Expr) -> sp.Expr:
+    """Each exp as 1 + expm1, so that the ones cancel here rather than in floating point."""
+    (power,) = expr.atoms(sp.exp)
+    rest = sp.Dummy()
+    collected = sp.collect(sp.expand(expr.xreplace({power: 1 + rest})), rest)
+    return collected.xreplace({rest: expm1(power.args[0])})
+
+
+def _outbreak(sir: Rates, steps: Derivation) -> list[Spec]:
+    size = steps["final_size"].rhs
+    total = sp.powdenest(steps["transmissibility"].rhs, force=True).replace(
+        lambda part: part.is_Pow and part.exp.has(period),
+        lambda power: sp.exp(power.exp * log1p(power.base - 1)),
+    )
+    return [
+        Formula(
+            "infectious_time",
+            "The mean time for which a node stays infected in SIR.",
+            (gamma[i],),
+            {"duration": outbreak.infectious_time(sir)},
+        ),
+        Formula(
+            "final_size_map",
+            "A node's SIR final size, given E = A (infectious_time r), and its derivative by E.",
+            (exposure[i], beta[i], x_0[i]),
+            {"r": _with_expm1(size), "slope": size.diff(exposure[i])},
+        ),
+        Formula(
+            "transmissibility",
+            "The chance that an edge of weight w transmits within tau steps.",
+            (chance, weight, period),
+            {"T": _with_expm1(total)},
+            (chance <= 1,),
+        ),
+    ]

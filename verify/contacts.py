@@ -1,0 +1,156 @@
+"""The checks of the generated `contacts` functions. Inputs are exact in binary."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from mpmath import mp
+
+from epiderive.verify.checks import Agreement, Check
+from epiderive.verify.references import contacts as reference
+from epiderive.verify.references.contacts import Case
+
+Function = Callable[..., Any]
+
+DIRECTED = Case(
+    "directed, weighted, own rates",
+    ((0, 1, 0.5), (2, 0, 0), (0.25, 1.5, 0)),
+    (1, 0.75, 1.25),
+    (0.5, 1, 0.75),
+    (0.5, 0, 0.125),
+    (0.25, 2),
+)
+SEEDED = replace(DIRECTED, label="one small seed", infected=(0, 2.0**-30, 0))
+NO_RECOVERY = replace(DIRECTED, gamma=(0, 0, 0))
+EQUAL = replace(DIRECTED, label="equal rates", beta=(0.75,) * 3, gamma=(0.5,) * 3)
+
+_X, _Q = (0.25, 1.5, -2, 0.75, 3, -1), (0.5, 1.25, 4, -0.5, 2, 7)
+_CONTACTS = ((0.25, 1, 4), (2.0**-40, 3, 2), (0.875, 2, 5))
+
+
+def checks(module: str) -> list[Check]:
+    """All checks of one generated module."""
+    return [*_integrators(), *_early_stage(), *_end_states()] if module == "contacts" else []
+
+
+def _sis(case: Case, function: Function) -> Any:
+    return function(case.times, case.infected, case.beta, case.gamma, case.A)
+
+
+def _sir(case: Case, function: Function) -> Any:
+    susceptible = [1 - x for x in case.infected]
+    return function(case.times, susceptible, case.infected, case.beta, case.gamma, case.A)
+
+
+def _integrators() -> list[Check]:
+    case = DIRECTED
+    return [
+        Agreement(
+            "si",
+            case.label,
+            lambda f: f(case.times, case.infected, case.beta, case.A),
+            partial(reference.sis, NO_RECOVERY),
+        ),
+        *(
+            Agreement(name, each.label, partial(call, each), partial(solution, each))
+            for name, call, solution in (("sis", _sis, reference.sis), ("sir", _sir, reference.sir))
+            for each in (DIRECTED, SEEDED)
+        ),
+        Agreement(
+            "linear_stage", case.label, partial(_sis, case), partial(reference.sis, case, True)
+        ),
+    ]
+
+
+def _early_stage() -> list[Check]:
+    case = EQUAL
+    beta, gamma = case.beta[0], case.gamma[0]
+
+    def largest() -> Any:
+        return reference.leading_mode(case.A)[0]
+
+    def along_mode() -> list[Any]:
+        start = replace(case, infected=reference.leading_mode(case.A)[1])
+        return [state[0] for state in reference.sis(start, linear=True)]
+
+    return [
+        Agreement(
+            "mode_amplitude",
+            "a start on the leading mode",
+            lambda f: f(case.times, 1, largest(), beta, gamma),
+            along_mode,
+        ),
+        Agreement(
+            "threshold",
+            case.label,
+            lambda f: f(largest()),
+            partial(reference.critical_ratio, case.A),
+        ),
+        Agreement(
+            "reproduction_number",
+            case.label,
+            lambda f: f(largest(), beta, gamma),
+            lambda: beta / reference.critical_ratio(case.A) / gamma,
+        ),
+    ]
+
+
+def _spread(case: Case, values: Sequence[Any]) -> list[Any]:
+    return [mp.fdot(row, values) for row in case.A]
+
+
+def _end_states() -> list[Check]:
+    case = DIRECTED
+    pressures = (0.25, 2.0**-30, 3)
+
+    def at_steady_state(function: Function) -> Any:
+        return function(_spread(case, reference.steady_state(case)), case.beta, case.gamma)[0]
+
+    def at_final_size(each: Case, function: Function) -> Any:
+        spent = [r / g for r, g in zip(reference.final_size(each), each.gamma, strict=True)]
+        return function(_spread(each, spent), each.beta, each.infected)[0]
+
+    fading = replace(SEEDED, label="a small seed below the threshold", gamma=(4, 8, 4))
+    return [
+        Agreement("steady_map", case.label, at_steady_state, partial(reference.steady_state, case)),
+        Agreement(
+            "steady_map",
+            "the slope",
+            lambda f: f(pressures, 0.75, 0.5)[1],
+            lambda: [mp.diff(partial(reference.resting, 0.75, 0.5), p) for p in pressures],
+        ),
+        Agreement(
+            "steady_balance",
+            "orders 0 to 5",
+            lambda f: f([[x] for x in _X], [[q] for q in _Q])[:, 0],
+            partial(reference.balance_terms, _X, _Q),
+        ),
+        *(
+            Agreement(
+                "final_size_map",
+                each.label,
+                partial(at_final_size, each),
+                partial(reference.final_size, each),
+            )
+            for each in (case, fading)
+        ),
+        Agreement(
+            "final_size_map",
+            "the slope",
+            lambda f: f(pressures, 0.75, 0.125)[1],
+            lambda: [reference.infection_rate(0.75, 0.125, time) for time in pressures],
+        ),
+        Agreement(
+            "infectious_time",
+            case.label,
+            lambda f: f(case.gamma),
+            lambda: [reference.infectious_time(gamma) for gamma in case.gamma],
+        ),
+        Agreement(
+            "transmissibility",
+            "ordinary and tiny chances",
+            lambda f: [f(*point) for point in _CONTACTS],
+            lambda: [reference.transmissibility(*point) for point in _CONTACTS],
+        ),
+    ]
