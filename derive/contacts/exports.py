@@ -6,7 +6,7 @@ from sympy.codegen.cfunctions import expm1, log1p
 from epiderive.derive.contacts import early, outbreak, steady
 from epiderive.derive.contacts.chain import derivation
 from epiderive.derive.contacts.early import a_0, common_beta, common_gamma, lambda_1, p
-from epiderive.derive.contacts.model import A, Rates, beta, gamma, models, s, x
+from epiderive.derive.contacts.model import A, Rates, beta, contact, gamma, models, s, x
 from epiderive.derive.contacts.outbreak import chance, exposure, period, weight, x_0
 from epiderive.derive.expansion import Expansion
 from epiderive.derive.specs import Dynamics, Formula, Module, Spec
@@ -35,9 +35,13 @@ def modules(order: int = 2, given: dict[str, Rates] | None = None) -> list[Modul
 def _dynamics(given: dict[str, Rates], steps: Derivation) -> list[Spec]:
     rates = (beta[i], gamma[i], A[i, j])
     sir = {state: given["SIR"][state] for state in (s[i], x[i])}
+    # Multiplied out, 1 - x needs no series of its own, which saves a third of the memory.
+    si, sis = (
+        sp.expand(early.local_rate(given[name])).xreplace({p[i]: contact}) for name in ("SI", "SIS")
+    )
     return [
-        Dynamics("si", "The SI model.", {x[i]: steps["si_equation"].rhs}, rates[::2]),
-        Dynamics("sis", "The SIS model.", {x[i]: steps["sis_equation"].rhs}, rates),
+        Dynamics("si", "The SI model.", {x[i]: si}, rates[::2]),
+        Dynamics("sis", "The SIS model.", {x[i]: sis}, rates),
         Dynamics("sir", "The SIR model; the recovered are the rest.", sir, rates),
         Dynamics(
             "linear_stage",

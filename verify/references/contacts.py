@@ -76,7 +76,9 @@ def leading_mode(A: Sequence[Sequence[float]]) -> tuple[Any, Vector]:
     """The largest eigenvalue and its eigenvector."""
     values, vectors = mp.eig(mp.matrix(A))
     top = max(range(len(A)), key=lambda m: mp.re(values[m]))
-    return mp.re(values[top]), [mp.re(vectors[node, top] / vectors[0, top]) for node in range(len(A))]
+    return mp.re(values[top]), [
+        mp.re(vectors[node, top] / vectors[0, top]) for node in range(len(A))
+    ]
 
 
 def critical_ratio(A: Sequence[Sequence[float]]) -> Any:

@@ -1,0 +1,148 @@
+"""The checks of the generated `diffusion` functions. Inputs are exact in binary."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from mpmath import mp
+
+from epiderive.verify.checks import Agreement, Check
+from epiderive.verify.references import diffusion as reference
+from epiderive.verify.references.diffusion import Case
+
+Function = Callable[..., Any]
+
+# The weights 1, 1 and 3 on a triangle.
+GRAPH = Case(
+    "a weighted graph",
+    ((0, 0.25, 0.25), (0.5, 0, 0.75), (0.5, 0.75, 0)),
+    (1, 1, 1),
+    (1, 2, 2),
+    *(0.375, 0.125, 0.25, 0.75),
+)
+_P, _KAPPA = (0.5, 0.375, 0.125), (0.5, 1, 3)
+CLASSES = Case(
+    "three degrees",
+    [[kappa * p for p in _P] for kappa in _KAPPA],
+    _P,
+    _KAPPA,
+    *(0.375, 0.125, 0.25, 0.75),
+)
+CONTINUOUS = replace(CLASSES, label="three degrees, continuous time", h=0, d_i=1.5)
+LONE = replace(CLASSES, label="one population", T=((1,),), p=(1,), kappa=(1,))
+
+_S, _I, _TIMES = (2, 0.5, 8), (0.25, 0, 2.0**-20), (0.25, 1)
+_DENSITY = 2
+
+
+def checks(module: str) -> list[Check]:
+    """All checks of one generated module."""
+    if module != "diffusion":
+        return []
+    return [*_process(), *_one_node(), *_classes(CLASSES), *_classes(CONTINUOUS)]
+
+
+def _process() -> list[Check]:
+    case = GRAPH
+    # With a crossover population of 4, four times the people behave alike.
+    state = [4 * x for x in _S], [4 * x for x in _I]
+    parameters = case.beta, case.mu, 4, case.d_s, case.d_i, case.T
+    return [
+        Agreement(
+            "next_state",
+            case.label,
+            lambda f: np.concatenate(f(*state, *parameters)) / 4,
+            partial(reference.step, case, _S + _I),
+        ),
+        Agreement(
+            "continuous",
+            case.label,
+            lambda f: f(_TIMES, *state, *parameters) / 4,
+            partial(reference.continuous, case, _S + _I, _TIMES),
+        ),
+        Agreement(
+            "infection_chance",
+            case.label,
+            lambda f: f(*state, case.beta, 4),
+            lambda: [
+                (reference.react(S, I, case.beta, 0)[1] - I) / S
+                for S, I in zip(_S, _I, strict=True)
+            ],
+        ),
+    ]
+
+
+def _one_node() -> list[Check]:
+    beta, mu, label = LONE.beta, LONE.mu, LONE.label
+
+    def net(S: Any, I: Any) -> Any:
+        return reference.react(S, I, beta, mu)[1] - I
+
+    def state() -> tuple[Any, Any]:
+        return reference.stationary(LONE, _DENSITY)
+
+    return [
+        Agreement(
+            "largest_beta", label, lambda f: f(0.375), partial(reference.largest_beta, 0.375)
+        ),
+        Agreement(
+            "reaction",
+            label,
+            lambda f: np.ravel(f(3, 0.5, beta, mu)),
+            lambda: [mp.diff(net, (3, 0.5), orders) for orders in ((0, 0), (1, 0), (0, 1))],
+        ),
+        Agreement("endemic_level", label, lambda f: f(_DENSITY, beta, mu), lambda: state()[1]),
+        Agreement(
+            "critical_population", label, lambda f: f(beta, mu), partial(reference.threshold, LONE)
+        ),
+        Agreement(
+            "resting_susceptible", label, lambda f: f(state()[1], beta, mu), lambda: state()[0]
+        ),
+        Agreement("resting_infected", label, lambda f: f(state()[0], beta, mu), lambda: state()[1]),
+    ]
+
+
+def _classes(case: Case) -> list[Check]:
+    rates, travel = (case.beta, case.mu), (case.d_s, case.d_i, case.h)
+
+    def margins(density: Any) -> list[Any]:
+        lone = replace(LONE, h=case.h)
+        growth = [reference.early_change(lone, density * kappa)[0, 0] for kappa in case.kappa]
+        return [rate / (1 + case.h * rate) for rate in growth]
+
+    def threshold(function: Function) -> Any:
+        """One step of Newton's method from the true threshold must stay there."""
+        true, nudge = reference.threshold(case), mp.mpf(2) ** -10
+        at, beside = (
+            mp.fdot(case.p, function(case.kappa, margins(density), case.d_i))
+            for density in (true, true + nudge)
+        )
+        return true - at * nudge / (beside - at)
+
+    def solution() -> tuple[list[Any], Any, Any]:
+        """The true y, rho_S and rho_I."""
+        S, I = reference.stationary(case, _DENSITY)
+        net = [reference.react(s, i, *rates)[1] - i for s, i in zip(S, I, strict=True)]
+        return [J / case.d_s / case.d_i for J in net], mp.fdot(case.p, S), mp.fdot(case.p, I)
+
+    def rising_root(function: Function) -> list[Any]:
+        rows = np.broadcast(*function(case.kappa, *solution()[1:], *rates, *travel))
+        return [-2 * c / (b + mp.sqrt(mp.mpf(b) ** 2 - 4 * mp.mpf(a) * c)) for a, b, c in rows]
+
+    def state(function: Function) -> Any:
+        y, rho_S, rho_I = solution()
+        return function(y, case.kappa, rho_S, rho_I, *travel)
+
+    return [
+        Agreement(
+            "margin",
+            case.label,
+            lambda f: f([_DENSITY * kappa for kappa in case.kappa], *rates, case.h),
+            partial(margins, _DENSITY),
+        ),
+        Agreement("threshold_term", case.label, threshold, partial(reference.threshold, case)),
+        Agreement("class_quadratic", case.label, rising_root, lambda: solution()[0], pooled=1),
+        Agreement("class_state", case.label, state, partial(reference.stationary, case, _DENSITY)),
+    ]

@@ -1,0 +1,24 @@
+"""SI, SIS and SIR on a contact graph.
+
+A graph is a NetworkX graph, or a dense or sparse matrix; an edge u → v lets u infect v. A `beta`
+for each node is that node's rate of being infected.
+"""
+
+from epiderive.contacts.end_states import final_size, steady_state
+from epiderive.contacts.modes import reproduction_number, steady_series, threshold
+from epiderive.contacts.simulation import Ensemble, simulate, transmissibility
+from epiderive.contacts.solver import Solution, early_time, solve
+
+__all__ = [
+    "Ensemble",
+    "Solution",
+    "early_time",
+    "final_size",
+    "reproduction_number",
+    "simulate",
+    "solve",
+    "steady_series",
+    "steady_state",
+    "threshold",
+    "transmissibility",
+]

@@ -1,0 +1,120 @@
+"""Where an epidemic ends: the SIS steady state and the SIR final size.
+
+Both are the largest fixed point of x = f(A x), with f rising and concave. Newton's method then
+falls to it from any point above, however close the threshold is.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from epiderive.contacts.arguments import as_chances, formulas, incoming, recovery_rates
+from epiderive.contacts.modes import next_generation
+from epiderive.errors import InputError
+from epiderive.inputs import Floats, PerNode, per_node
+from epiderive.linear import System, is_cheap_to_factor, precise_product, scaled
+from epiderive.progress import progress
+from epiderive.spectral import component_radii, reached
+
+# Within rounding of R_0 = 1, a component counts as at the threshold.
+_CRITICAL = 1 + 4e-15
+_MOST_STEPS = 300
+
+
+def steady_state(
+    graph: Any, beta: PerNode, gamma: PerNode, *, weight: str | None = "weight"
+) -> Floats:
+    """Each node's chance of being infected in SIS, long after a start with all infected.
+
+    It is 0 at nodes that no component above the threshold can reach.
+    """
+    matrix, names = incoming(graph, weight)
+    betas, gammas = per_node("beta", beta, names), per_node("gamma", gamma, names)
+    lasting = gammas == 0
+    # A node that never recovers is a source, whatever its neighbours do.
+    betas[lasting], gammas[lasting] = 0, 1
+    alive = _sustained(matrix, betas, gammas, lasting)
+
+    def respond(pressure: Floats) -> tuple[Floats, Floats]:
+        x, slope = formulas().steady_map(pressure, betas[alive], gammas[alive])
+        return x + lasting[alive], slope
+
+    return _fixed_point(matrix, alive, respond)
+
+
+def final_size(
+    graph: Any,
+    beta: PerNode,
+    gamma: PerNode,
+    infected: PerNode | None = None,
+    *,
+    weight: str | None = "weight",
+) -> Floats:
+    """Each node's chance of ever being infected in SIR, the seeds included.
+
+    Without `infected`, it is the limit for a vanishing seed at every node.
+    """
+    matrix, names = incoming(graph, weight)
+    betas, gammas = per_node("beta", beta, names), recovery_rates(gamma, names, "a final size")
+    seed = as_chances("infected", 0.0 if infected is None else infected, names)
+    ones = np.ones(len(names))
+    if infected is None:
+        alive = _sustained(matrix, betas, gammas, seed > 0)
+    else:
+        alive = reached(scaled(matrix, betas, ones), seed > 0)
+    return _fixed_point(
+        scaled(matrix, ones, formulas().infectious_time(gammas)),
+        alive,
+        lambda exposure: formulas().final_size_map(exposure, betas[alive], seed[alive]),
+    )
+
+
+def _sustained(
+    matrix: Any, beta: Floats, gamma: Floats, sources: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """The nodes that the sources, or a component above the threshold, keep infected."""
+    labels, radii = component_radii(next_generation(matrix, beta, gamma), near=_CRITICAL)
+    return reached(scaled(matrix, beta, np.ones_like(beta)), sources | (radii > _CRITICAL)[labels])
+
+
+def _fixed_point(
+    matrix: Any, alive: NDArray[np.bool_], respond: Callable[[Floats], tuple[Floats, Floats]]
+) -> Floats:
+    """The fixed point that is positive on the nodes that are alive, and 0 elsewhere."""
+    result = np.zeros(len(alive))
+    if not alive.any():
+        return result
+    matrix = matrix if alive.all() else matrix[alive][:, alive]
+    unit, direct = sparse.eye_array(matrix.shape[0]), is_cheap_to_factor(matrix)
+    x, previous = respond(matrix.sum(axis=1))[0], math.inf
+    before_leap, may_leap = None, True
+    with progress("converging") as report:
+        for _ in range(_MOST_STEPS):
+            image, slope = respond(precise_product(matrix, x))
+            # In relative changes, so that a part near its threshold is not lost beside the rest.
+            scale = np.maximum(x, max(1e-14 * x.max(), 1e-300))
+            system = System(unit - scaled(matrix, slope / scale, scale), direct)
+            try:
+                change = scale * system.solve((image - x) / scale, 1e-6)
+            except RuntimeError:  # singular: within rounding of the threshold
+                change = np.zeros_like(x)
+            step, direct = abs(change).max(), system.direct
+            at_rounding = abs(image - x).max() <= 1e-14 * x.max()
+            if at_rounding and (step <= 1e-15 * x.max() or 0.9 * previous <= step < 1e-10):
+                result[alive] = image
+                return result
+            ratios = 1 + (change / scale)[x == scale]
+            if before_leap is not None and ratios.min(initial=1) <= 0:
+                x, before_leap, may_leap = before_leap, None, False
+                continue
+            x, previous, before_leap = np.clip(x + change, 1e-4 * x, 1), step, None
+            # Near the threshold each step only halves x, for as long as x is far too large.
+            # A step from any point lands above the fixed point if it stays positive.
+            if may_leap and step > 1e-11 and (abs(ratios - 0.5) < 0.01).all():
+                before_leap, x = x, x / 8
+            report(max(0.0, math.log10(step + 1e-16) / -16))
+    raise InputError("the end state cannot be found: the rates or weights are too uneven")
