@@ -1,0 +1,200 @@
+"""A tridiagonal block in time, worked only where its state is not negligible.
+
+Where it is cheap, the block is uniformized, and each amplitude is right to its own digits. Long
+or stiff runs take L-stable Padé steps instead, whose error is bounded in sum.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epiderive.agents.loops import TINY, mix_powers, rational_step, support
+from epiderive.agents.uniformization import poisson
+from epiderive.errors import InputError
+from epiderive.inputs import Floats
+
+_POLES = 8
+_JUMPS_AT_ONCE = 3000
+_ROUNDING = 1e-12  # two Padé steps cannot be compared more closely
+_DROPPED = 1e-5  # what one step may cut off, as a share of its allowed error
+_LEAST_FOLLOWED = 1e-20
+_MOST_AMPLIFIED = 100.0
+_LONGEST = 1e140  # the square of rate times step must be finite
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The rates from each state to the next, to the one before, and out of the chain."""
+
+    up: Floats
+    down: Floats
+    loss: Floats
+
+    @property
+    def exit(self) -> Floats:
+        return self.up + self.down + self.loss
+
+    def part(self, low: int, high: int) -> "Chain":
+        return Chain(self.up[low:high], self.down[low:high], self.loss[low:high])
+
+    def uniformizing_cost(self, times: Floats, tol: float) -> float:
+        """The elements that it updates; infinite if its rounding could add up to `tol`."""
+        jumps = float(self.exit.max()) * float(times[-1])
+        if jumps * 5e-16 > tol:
+            return math.inf
+        return len(self.up) * (jumps + 200 * len(times) + 37 * math.sqrt(jumps * len(times)))
+
+
+class Window(NamedTuple):
+    """The amplitudes from state `first` on, and apart from them what state 0 has absorbed."""
+
+    first: int
+    values: Floats
+    absorbed: float = 0.0
+
+
+@cache
+def _pade_factors() -> Any:
+    """The approximant of exp(-z) with one zero less than poles, as real quadratic factors."""
+
+    def roots(degree: int, sign: int) -> Any:
+        terms = [
+            sign**k * math.comb(degree, k) / math.perm(2 * _POLES - 1, k) for k in range(degree + 1)
+        ]
+        found = np.roots(terms[::-1])
+        return sorted(found[found.imag >= 0], key=lambda root: root.imag)
+
+    factors = []
+    for zero, pole in zip(roots(_POLES - 1, -1), roots(_POLES, 1), strict=True):
+        square = abs(pole) ** 2
+        residue = (1 - pole / zero) * square / (2j * pole.imag)
+        if zero.imag:
+            residue *= 1 - pole / zero.conjugate()
+        factors.append((square / abs(zero) ** 2 if zero.imag else 0, residue, -pole))
+    return tuple(tuple(map(complex, factor)) for factor in factors)
+
+
+class Run:
+    """One chain's state, from amplitude 1 at `start`.
+
+    `gain` is the factor by which the caller may magnify the amplitudes; their error is `tol` over
+    it. Without one they are probabilities: state 0 absorbs, and the error is `tol` times the rest.
+    """
+
+    def __init__(self, chain: Chain, start: int, tol: float, gain: float | None = None) -> None:
+        self.chain, self.tol, self.gain = chain, tol, gain
+        self.now = 0.0
+        self.window = self._trimmed(start, np.ones(1), 0.0, 0.0)
+        self.step = math.inf
+        self.margins = [32, 32]
+
+    def follow(
+        self, times: Floats, exact: bool, report: Callable[[float], None]
+    ) -> Iterator[Window]:
+        """The state at each time; with `exact`, by uniformization alone."""
+        if float(self.chain.exit.max()) * float(times[-1]) > _LONGEST:
+            raise InputError(f"times reach {times[-1]:g}, which is too long for these rates")
+        at = 0
+        while at < len(times):
+            if times[at] <= self.now or not len(self.window.values):
+                yield self.window
+                at += 1
+            elif exact or self._mass() * (self.gain or 0) > _MOST_AMPLIFIED:
+                cut = TINY if exact else max(_DROPPED * self.tol / (self.gain or 1), TINY)
+                self._uniformize(times[at], cut)
+            elif passed := self._leap(times[at : at + 2]):
+                yield passed
+                at += 1
+            report(self.now / (times[-1] or 1))
+
+    def _mass(self) -> float:
+        return float(abs(self.window.values).sum())
+
+    def _trimmed(self, first: int, values: Floats, absorbed: float, negligible: float) -> Window:
+        if first == 0 and self.gain is None:
+            first, values, absorbed = 1, values[1:], absorbed + values[0]
+        low, high = support(values, negligible)
+        return Window(first + low, values[low:high], absorbed)
+
+    def _widened(self, below: int, above: int) -> tuple[int, int, Floats]:
+        first, values, _ = self.window
+        low, high = max(first - below, 0), min(first + len(values) + above, len(self.chain.up))
+        state = np.zeros(high - low)
+        state[first - low :][: len(values)] = values
+        return low, high, state
+
+    def _uniformize(self, until: float, cut: float) -> None:
+        first, weights = poisson(_JUMPS_AT_ONCE, cut)
+        reach = first + len(weights)
+        low, high, state = self._widened(reach, reach)
+        part = self.chain.part(low, high)
+        rate = float(part.exit.max())
+        then = min(until, self.now + _JUMPS_AT_ONCE / rate) if rate else until
+        if rate:
+            chances = part.up / rate, part.down / rate, (rate - part.exit) / rate
+            mix_powers(state, *chances, *poisson(rate * (then - self.now), cut))
+        self.now, self.window = then, self._trimmed(low, state, self.window.absorbed, cut)
+
+    def _plan(self, ahead: Floats) -> tuple[float, float, float, bool]:
+        """Two steps of like length, the time that they reach, and whether an output parts them."""
+        if self.step == math.inf:
+            first, values, _ = self.window
+            fastest = float(self.chain.part(first, first + len(values)).exit.max())
+            self.step = min(ahead[-1] - self.now, 1 / fastest if fastest else math.inf)
+        gap, following = ahead[0] - self.now, ahead[-1] - ahead[0]
+        if max(gap, following) <= self.step and gap / 2 <= following <= 2 * gap:
+            return gap, following, ahead[-1], True
+        if gap <= 2 * self.step:
+            return gap / 2, gap / 2, ahead[0], False
+        step = min(self.step, gap / 4)
+        return step, step, self.now + 2 * step, False
+
+    def _leap(self, ahead: Floats) -> Window | None:
+        """Try two Padé steps, and return the state between them if that is an output.
+
+        They are kept if one step over both agrees with them. That step's error is thousands of
+        times theirs, which leaves room for the errors of all steps to add up.
+        """
+        first, second, then, has_output = self._plan(ahead)
+        mass = self._mass()
+        allowed = self.tol * (1 / self.gain if self.gain else max(mass, _LEAST_FOLLOWED))
+        allowed = max(allowed, _ROUNDING * mass)
+        low, high, coarse = self._widened(*self.margins)
+        # An end of the window that is not the chain's holds what reaches it, to show a leak.
+        ends = [end for end, cut in ((0, low > 0), (-1, high < len(self.chain.up))) if cut]
+        part = self.chain.part(low, high)
+        rates = part.up.copy(), part.down.copy(), part.loss.copy()
+        for rate in rates:
+            rate[ends] = 0
+        work = np.empty((high - low, 2), complex)
+        middle = coarse.copy()
+        rational_step(middle, *rates, first, _pade_factors(), work)
+        fine = middle.copy()
+        rational_step(fine, *rates, second, _pade_factors(), work)
+        rational_step(coarse, *rates, first + second, _pade_factors(), work)
+        error = float(abs(fine - coarse).sum())
+        if not error < math.inf or then == self.now:
+            raise InputError(f"the steps cannot pass t = {self.now:g} within tol = {self.tol:g}")
+        stretch = min(max(0.85 * (allowed / (error + TINY)) ** (1 / (2 * _POLES)), 0.3), 2.5)
+        if error > allowed:
+            self.step = stretch * min(first, second)
+            return None
+        negligible = _DROPPED * allowed
+        if leaks := [end for end in ends if abs(fine[end]) + abs(middle[end]) > negligible]:
+            for end in leaks:
+                self.margins[end] *= 4
+            return None
+        before = self.window
+        self.now, self.window = then, self._trimmed(low, fine, before.absorbed, negligible)
+        longer = stretch * max(first, second)
+        if stretch > 1 and first < self.step:  # an output cut these steps short
+            longer = max(longer, min(self.step * stretch**0.5, max(self.step, 3 * first)))
+        self.step = longer
+        moved = before.first - self.window.first
+        spread = moved, len(self.window.values) - len(before.values) - moved
+        self.margins = [32 + len(self.window.values) // 8 + 4 * max(n, 0) for n in spread]
+        return self._trimmed(low, middle, before.absorbed, negligible) if has_output else None

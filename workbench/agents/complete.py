@@ -1,0 +1,159 @@
+"""The complete graph, through the blocks of total spin N/2 - sector."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from epiderive.agents.chains import Chain, Run, Window
+from epiderive.agents.general import General, Snapshot
+from epiderive.agents.loops import TINY
+from epiderive.agents.population import Integers
+from epiderive.errors import InputError
+from epiderive.generated import agents_numpy as formulas
+from epiderive.inputs import Floats, check_output_size
+from epiderive.progress import progress
+
+# Uniformization is used while it updates no more elements than this, at once or on request.
+_CHEAP, _AFFORDABLE = 2e8, 2e9
+_LARGEST_LOG_WEIGHT = 1280  # amplitudes below TINY must not matter
+
+
+def sector_chain(size: int, sector: int, beta: float, gamma: float) -> Chain:
+    counts = np.arange(sector, size - sector + 1)
+    return Chain(*formulas.sector_rates(size, sector, counts, beta, gamma))
+
+
+def log_weights(size: int, start: int) -> Iterator[Floats]:
+    """For each sector of a configuration, the logarithms of its amplitudes' weights in |P|^2."""
+    sectors = np.arange(min(start, size - start))
+    edges = np.append(0, np.cumsum(np.log(formulas.weight_ratio(size, sectors, start))))
+    if edges.max() > _LARGEST_LOG_WEIGHT:
+        raise InputError(
+            f"with {start} of {size} agents infected, the sectors' weights in |P|² and in single "
+            "configurations pass the range of floating point; the limit is about 1,800 infected"
+        )
+    for sector, edge in enumerate(edges):
+        # The weights are the same from both ends, and largest there, so are summed from there.
+        steps = np.log(formulas.norm_ratio(size, sector, np.arange(sector, size // 2)))
+        half = edge + np.append(0, np.cumsum(steps))
+        yield np.append(half, half[::-1][1 - size % 2 :])
+
+
+def weighted(log_weight: Floats, amplitudes: Floats) -> Floats:
+    """The amplitudes of unit vectors."""
+    return np.asarray(np.exp(log_weight / 2) * amplitudes)
+
+
+def agents_chances(size: int, start: Integers, mean: Floats, lead: Floats) -> Floats:
+    """[time, agent]. The initially infected lead the others by the sum of sector 1's amplitudes."""
+    chances = np.repeat(((mean - len(start) * lead) / size)[:, None], size, axis=1)
+    chances[:, start] += lead[:, None]
+    return chances
+
+
+def _overlap_factor(size: int, sector: int, start: int, count: int, shared: int) -> Fraction:
+    """A sector's part of the initial configuration, raised to `count` infected: its value where
+    `shared` of those are initial ones, relative to its value at the initial configuration.
+
+    At the sector's lowest level that part depends on the overlap alone, and S^- annihilates it.
+    Powers of S^+ then sum it over the subsets of a configuration.
+    """
+    lowest, total = Fraction(1), Fraction(0)
+    for overlap in range(sector, -1, -1):
+        total += math.comb(shared, overlap) * math.comb(count - shared, sector - overlap) * lowest
+        if overlap:
+            lowest *= Fraction(overlap - 1 - start, size - start - sector + overlap)
+    return total / math.comb(start, sector)
+
+
+@dataclass(frozen=True)
+class Complete(General):
+    """The number infected needs sector 0 alone, and the agents' own chances sector 1 as well."""
+
+    beta: float
+    gamma: float
+    tol: float
+
+    def _chain(self, sector: int) -> Chain:
+        return sector_chain(self.population.size, sector, self.beta, self.gamma)
+
+    def _follow(self, sector: int, times: Floats) -> Iterator[Window]:
+        chain = self._chain(sector)
+        exact = chain.uniformizing_cost(times, self.tol) <= _CHEAP
+        run = Run(chain, len(self.start) - sector, self.tol, 1.0 if sector else None)
+        with progress("evolving") as report:
+            yield from run.follow(times, exact, report)
+
+    def snapshots(self, times: Floats) -> Iterator[Snapshot]:
+        for first, values, absorbed in self._follow(0, times):
+            yield Snapshot(first, values.clip(0), max(absorbed, 0))
+
+    def infected(self, times: Floats) -> Floats:
+        size, start = self.population.size, len(self.start)
+        check_output_size("each agent's probability at each time", len(times), size)
+        mean = np.array([(np.arange(len(p)) + first) @ p for first, p, *_ in self.snapshots(times)])
+        lead = np.zeros(len(times))
+        if 0 < start < size:
+            lead[:] = [window.values.sum() for window in self._follow(1, times)]
+        chances = agents_chances(size, self.start, mean, lead)
+        return np.clip(chances, 0, 1, out=chances)
+
+    def _is_exact(self, times: Floats) -> bool:
+        sectors = 1 + min(len(self.start), self.population.size - len(self.start))
+        return sectors * self._chain(0).uniformizing_cost(times, self.tol) <= _AFFORDABLE
+
+    def _sectors(self, times: Floats) -> Iterator[tuple[Chain, Floats, Iterator[Window]]]:
+        size, start, exact = self.population.size, len(self.start), self._is_exact(times)
+        count = 1 + min(start, size - start)
+        with progress("summing sectors") as report:
+            for sector, log_weight in enumerate(log_weights(size, start)):
+                chain = self._chain(sector)
+                gain = max(math.exp(log_weight[0] / 2), 1) if sector else None
+                windows = Run(chain, start - sector, self.tol, gain).follow(
+                    times,
+                    exact,
+                    lambda share, done=sector: report((done + share) / count),  # type: ignore[misc]
+                )
+                yield chain, log_weight, windows
+
+    def norms(self, times: Floats) -> tuple[Floats, Floats, Floats]:
+        norm2, fall, outflow = np.zeros((3, len(times)))
+        for chain, log_weight, windows in self._sectors(times):
+            for at, (first, values, absorbed) in enumerate(windows):
+                here = slice(first, first + len(values))
+                part = chain.part(here.start, here.stop)
+                change = part.exit * values
+                change[1:] -= (part.up * values)[:-1]
+                change[:-1] -= (part.down * values)[1:]
+                unit = weighted(log_weight[here], values)
+                norm2[at] += unit @ unit + absorbed**2
+                fall[at] += unit @ weighted(log_weight[here], change)
+                outflow[at] += unit @ (unit * part.exit)
+                if first == 1 and len(values):
+                    fall[at] -= absorbed * part.down[0] * values[0]
+        if self._is_exact(times):
+            return norm2, fall, 1e-12 * outflow + 1e20 * TINY
+        rate = outflow / np.maximum(norm2, TINY) + self.gamma + self.beta * self.population.size
+        return norm2, fall, self.tol * rate * (np.sqrt(norm2) + self.tol)
+
+    def probability(self, times: Floats, agents: Integers) -> Floats:
+        size, start, count = self.population.size, len(self.start), len(agents)
+        shared = len(np.intersect1d(agents, self.start))
+        total = np.zeros(len(times))
+        needed = range(1 + min(count, size - count))
+        for sector, (_, log_weight, windows) in zip(needed, self._sectors(times), strict=False):
+            factor = _overlap_factor(size, sector, start, count, shared)
+            if not factor:
+                continue
+            sign, state = (1 if factor > 0 else -1), count - sector
+            log_factor = math.log(abs(factor.numerator)) - math.log(factor.denominator)
+            scale = math.exp((log_factor + log_weight[state]) / 2)
+            for at, (first, values, absorbed) in enumerate(windows):
+                inside = first <= state < first + len(values)
+                amplitude = values[state - first] if inside else 0 if count else absorbed
+                total[at] += sign * scale * amplitude * scale
+        total[times == 0] = shared == start == count  # here the sectors cancel most
+        return total.clip(0, 1)

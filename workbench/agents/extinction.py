@@ -1,0 +1,91 @@
+"""The long run on the complete graph. It is worked in logarithms, and without subtractions."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from epiderive.agents.complete import sector_chain
+from epiderive.agents.evolution import moments
+from epiderive.agents.population import as_agents, complete_graph
+from epiderive.errors import InputError
+from epiderive.inputs import Floats
+from epiderive.progress import progress
+
+_SETTLED = 1e-14
+_MOST_ROUNDS = 500
+
+
+@dataclass(frozen=True, eq=False)
+class QuasiStationary:
+    """The distribution of the number infected, from 0 to N, given long survival.
+
+    From it the time to extinction is exponential, with the mean 10**log10_lifetime.
+    """
+
+    distribution: Floats
+    mean: float
+    std: float
+    log10_lifetime: float
+
+
+class _Sojourns:
+    """The mean times spent with 1, 2, ... infected before extinction.
+
+    The net flow down from n equals the probability of starting at n or above. That recurrence is
+    solved by dividing by the chain's balanced weights, those with no net flow.
+    """
+
+    def __init__(self, size: int, beta: float, gamma: float) -> None:
+        chain = sector_chain(size, 0, beta, gamma)
+        self.log_down = np.log(chain.down[1:])
+        # Without infection, any vanishing rate up gives the same times.
+        with np.errstate(divide="ignore"):
+            steps = np.maximum(np.log(chain.up[1:-1]) - self.log_down[1:], -2000.0)
+        # Summed outwards from the peak, the weights keep their digits where they matter.
+        self.peak = peak = int(np.append(0, np.cumsum(steps)).argmax())
+        below, above = -np.cumsum(steps[:peak][::-1])[::-1], np.cumsum(steps[peak:])
+        self.log_balanced = np.concatenate([below, [0], above])
+
+    def from_tails(self, tails: Floats) -> tuple[Floats, float]:
+        """Their shares and the logarithm of their sum, given the chances to start at n or above."""
+        with np.errstate(divide="ignore", under="ignore"):
+            sums = np.logaddexp.accumulate(np.log(tails) - self.log_down - self.log_balanced)
+            logs = (sums - sums[self.peak]) + self.log_balanced
+            shares = np.exp(logs - logs.max())
+        total = shares.sum()
+        return shares / total, float(sums[self.peak] + logs.max() + math.log(total))
+
+
+def log10_extinction_time(graph: Any, beta: float, gamma: float, infected: Any) -> float:
+    """log₁₀ of the mean time to extinction on the complete graph.
+
+    It is infinite without recovery, and minus infinity if no one is infected.
+    """
+    population, beta, gamma = complete_graph(graph, beta, gamma)
+    start = len(as_agents("infected", infected, population))
+    if not start or not gamma:
+        return math.inf if start else -math.inf
+    size = population.size if beta else start
+    tails = (np.arange(size) < start).astype(float)
+    return _Sojourns(size, beta, gamma).from_tails(tails)[1] / math.log(10)
+
+
+def quasi_stationary(graph: Any, beta: float, gamma: float) -> QuasiStationary:
+    """The quasi-stationary state of the complete graph, by inverse iteration."""
+    population, beta, gamma = complete_graph(graph, beta, gamma)
+    if not gamma:
+        raise InputError("gamma is 0, so the epidemic never ends and has no quasi-stationary state")
+    sojourns = _Sojourns(population.size, beta, gamma)
+    shares = np.eye(1, population.size)[0]
+    with progress("iterating") as report:
+        for _ in range(_MOST_ROUNDS):
+            before = shares
+            shares, log_time = sojourns.from_tails(np.cumsum(before[::-1])[::-1])
+            change = float(abs(shares - before).sum())
+            if change < _SETTLED * math.sqrt(population.size):
+                mean, std = moments(1, shares)
+                return QuasiStationary(np.append(0, shares), mean, std, log_time / math.log(10))
+            report(max(math.log(change) / math.log(_SETTLED), 0))
+    raise InputError(f"the quasi-stationary state still changes by {change:.1g} a round")

@@ -1,0 +1,124 @@
+"""The solvers' compiled loops. They hold numerical method, and no model.
+
+They call no compiled code in another file, which Numba's cache would not see change.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from epiderive.inputs import Floats
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+# Below this, numbers are dropped before they slow the processor down.
+TINY = 1e-300
+
+
+def _compiled(function: _F, any_order: bool = False) -> _F:
+    """With `any_order` a sum's terms may be regrouped, which lets it use vector instructions."""
+    freedom = {"contract", "reassoc"} if any_order else {"contract"}
+    options = {"error_model": "numpy", "fastmath": freedom, "nogil": True}
+    try:
+        return cast(_F, numba.njit(function, cache=True, **options))
+    except RuntimeError:  # no folder can be written
+        return cast(_F, numba.njit(function, **options))
+
+
+@_compiled
+def mix_powers(
+    state: Floats, up: Floats, down: Floats, stay: Floats, first: int, weights: Floats
+) -> None:
+    """Replace the state by a weighted sum of its powers under a chain with these probabilities."""
+    size = len(state)
+    rise, fall = np.zeros(size), np.zeros(size)
+    now, then = np.zeros(size + 2), np.zeros(size + 2)
+    for n in range(size):
+        rise[n] = up[n - 1] if n else 0.0
+        fall[n] = down[n + 1] if n + 1 < size else 0.0
+        now[n + 1], state[n] = state[n], 0.0
+    for power in range(first + len(weights)):
+        weight = weights[power - first] if power >= first else 0.0
+        for n in range(size):
+            state[n] += weight * now[n + 1]
+            value = rise[n] * now[n] + stay[n] * now[n + 1] + fall[n] * now[n + 2]
+            then[n + 1] = value if value > TINY else 0.0
+        now, then = then, now
+
+
+@_compiled
+def rational_step(
+    state: Floats, up: Floats, down: Floats, loss: Floats, step: float, factors: Any, work: Any
+) -> None:
+    """Multiply the state by each factor c + 2 Re(r / (p + step H)), given as (c, r, p).
+
+    A pivot is built from its excess over the rate up, by additions alone. The usual subtraction
+    would lose as many digits of the total probability as the chain is stiff.
+    """
+    size = len(state)
+    for constant, residue, pole in factors:
+        kept, carried = 1 + 0j, 0j
+        for n in range(size):
+            rise = step * up[n]
+            excess = pole + step * loss[n] + step * down[n] * kept
+            pivot = excess + rise
+            scale = 1 / (pivot.real * pivot.real + pivot.imag * pivot.imag)
+            kept = excess * pivot.conjugate()
+            kept = complex(kept.real * scale, kept.imag * scale)
+            inverse = complex(pivot.real * scale, -pivot.imag * scale)
+            solved = (state[n] + carried) * inverse
+            work[n, 0], work[n, 1] = solved, inverse
+            carried = complex(rise * solved.real, rise * solved.imag)
+        solved, fall = 0j, 0.0
+        for n in range(size - 1, -1, -1):
+            solved = work[n, 0] + fall * work[n, 1] * solved
+            fall = step * down[n]
+            state[n] = constant.real * state[n] + 2 * (residue * solved).real
+
+
+@_compiled
+def support(state: Floats, negligible: float) -> tuple[int, int]:
+    """The range outside which each tail adds up to no more than `negligible`."""
+    low, high, tail = 0, len(state), 0.0
+    while low < high and tail + abs(state[low]) <= negligible:
+        tail += abs(state[low])
+        low += 1
+    tail = 0.0
+    while low < high and tail + abs(state[high - 1]) <= negligible:
+        tail += abs(state[high - 1])
+        high -= 1
+    return low, high
+
+
+@_compiled
+def add_mixtures(sums: Floats, powers: Floats, factors: Floats) -> None:
+    """sums += factors @ powers, in pieces that stay in the cache.
+
+    BLAS is slower at this shape, and its idle threads slow the products in between.
+    """
+    last = len(powers) - 1
+    for low in range(0, sums.shape[1], 512):
+        piece = slice(low, low + 512)
+        for at in range(0, len(powers), 4):
+            w, x = powers[at, piece], powers[min(at + 1, last), piece]
+            y, z = powers[min(at + 2, last), piece], powers[min(at + 3, last), piece]
+            for row in range(len(sums)):
+                a, b, c, d = factors[row, at : at + 4]
+                total = sums[row, piece]
+                for n in range(len(total)):
+                    total[n] += a * w[n] + b * x[n] + c * y[n] + d * z[n]
+
+
+@partial(_compiled, any_order=True)
+def sums_by_halves(table: Floats, groups: Any) -> tuple[Floats, Floats]:
+    """A table's rows added up by group, and the sum of each row."""
+    by_group, by_row = np.zeros((groups.max() + 1, table.shape[1])), np.zeros(len(table))
+    for row in range(len(table)):
+        values, group, total = table[row], by_group[groups[row]], 0.0
+        for n in range(len(values)):
+            group[n] += values[n]
+            total += values[n]
+        by_row[row] = total
+    return by_group, by_row

@@ -1,0 +1,37 @@
+"""The Bethe-Peierls approximation of the symmetrized generator (Eq. 19)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from epiderive.agents.population import as_population
+from epiderive.errors import InputError
+from epiderive.generated import agents_numpy as formulas
+from epiderive.inputs import Floats, as_number
+
+
+@dataclass(frozen=True, eq=False)
+class MeanField:
+    """Independent agents: an eigenvalue is a sum with `lower` or `upper` for each of them.
+
+    A rotation by `angle` about the y axis diagonalizes an agent's part.
+    """
+
+    lower: Floats
+    upper: Floats
+    angle: Floats
+
+
+def bethe_peierls(
+    graph: Any, beta: Any, gamma: Any, density: float, *, weight: str | None = "weight"
+) -> MeanField:
+    """Replace each infecting agent by the mean share infected, `density`. It is not exact."""
+    population = as_population(graph, beta, gamma, weight)
+    if (density := as_number("density", density)) > 1:
+        raise InputError(f"density is a share, from 0 to 1, not {density:g}")
+    degree = population.size - 1 if population.links is None else population.links.sum(axis=1)
+    centre, radius, z, x = formulas.bethe_peierls(
+        degree, density, population.beta, population.gamma
+    )
+    return MeanField(centre - radius, centre + radius, np.arctan2(x, z))

@@ -1,0 +1,56 @@
+"""Plots of the agent-level epidemic, on figures of their own."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from epiderive.agents.evolution import Evolution
+from epiderive.errors import InputError
+from epiderive.inputs import Floats
+from epiderive.plots import as_label
+
+_QUANTITIES = {
+    "mean": "mean number infected",
+    "std": "standard deviation",
+    "p_extinct": "probability of extinction",
+    "p_all": "probability that all are infected",
+    "norm2": "|P|²",
+}
+
+
+def statistics(
+    runs: Mapping[str, Evolution],
+    quantities: Sequence[str] = ("mean", "std", "p_extinct"),
+    title: str = "",
+) -> Figure:
+    """A panel for each quantity, named as in `Evolution`, with a line for each labelled run."""
+    if not quantities or not set(quantities) <= set(_QUANTITIES):
+        raise InputError(f"quantities must be some of {', '.join(_QUANTITIES)}")
+    figure = Figure(figsize=(1.5 + 3 * len(quantities), 3.4), layout="constrained")
+    panels = figure.subplots(1, len(quantities), squeeze=False)[0]
+    for panel, quantity in zip(panels, quantities, strict=True):
+        for label, run in runs.items():
+            panel.plot(run.times, getattr(run, quantity), label=as_label(label))
+        panel.set(xlabel="time", ylabel=_QUANTITIES[quantity])
+        if quantity == "norm2":
+            panel.set_yscale("log")
+    if any(runs):
+        panels[-1].legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    figure.suptitle(as_label(title))
+    return figure
+
+
+def spectra(eigenvalues: Mapping[str, Floats], title: str = "") -> Figure:
+    """Labelled lists of eigenvalues, each in ascending order."""
+    figure = Figure(figsize=(5.5, 3.4), layout="constrained")
+    panel = figure.subplots()
+    for label, values in eigenvalues.items():
+        size = 7 if len(values) < 100 else 2
+        panel.plot(np.sort(values), ".", markersize=size, label=as_label(label))
+    panel.axhline(0, color="0.8", linewidth=0.8, zorder=1)
+    panel.locator_params(axis="x", integer=True)
+    panel.set(xlabel="rank μ", ylabel="eigenvalue Λ", title=as_label(title))
+    if any(eigenvalues):
+        panel.legend(frameon=False, markerscale=2)
+    return figure

@@ -1,0 +1,114 @@
+"""Momentum blocks, for links that stay the same when every agent moves one place along."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from epiderive.agents.general import General, Snapshot
+from epiderive.agents.loops import TINY
+from epiderive.agents.population import Population, as_population, choose_method, configuration
+from epiderive.agents.uniformization import Vector, sparse_jump, uniformized
+from epiderive.inputs import Floats
+
+
+def _moved(configurations: Any, size: int) -> Any:
+    return configurations >> 1 | (configurations & 1) << (size - 1)
+
+
+class Orbits:
+    """The configurations, grouped by translation: each is its orbit's least, after `shift` moves.
+
+    A state of momentum q has the amplitude exp(2 pi i q shift / N) / sqrt(period) on an orbit.
+    """
+
+    def __init__(self, population: Population, operator: str) -> None:
+        population.require_vectors(14)
+        self.size = size = population.size
+        moved = np.arange(2**size, dtype=np.uint32 if size < 32 else np.uint64)
+        least, self.shift = moved.copy(), np.zeros(2**size, np.uint8)
+        for shift in range(1, size):
+            moved = _moved(moved, size)
+            np.putmask(self.shift, moved < least, shift)
+            np.minimum(least, moved, out=least)
+        is_first = least == np.arange(2**size)
+        self.first = np.flatnonzero(is_first)
+        self.orbit = (np.cumsum(is_first) - 1)[least]
+        self.period = np.bincount(self.orbit)
+
+        self.diagonal, flips = getattr(population, operator)().rows(self.first)
+        beside = self.first[:, None] ^ np.append(0, 1 << np.arange(size))
+        self._columns, self._shifts = self.orbit[beside], self.shift[beside]
+        root = np.sqrt(self.period)
+        self._values = np.column_stack([self.diagonal, flips]) * root[:, None] / root[self._columns]
+
+    def phases(self, momentum: int) -> Vector:
+        phases = np.exp(2j * np.pi * (momentum * np.arange(self.size) % self.size) / self.size)
+        return phases if 2 * momentum % self.size else phases.real
+
+    def members(self, momentum: int) -> Vector:
+        """Which orbits have a state of this momentum."""
+        return np.asarray(momentum * self.period % self.size == 0)
+
+    def block(self, momentum: int) -> Any:
+        members = self.members(momentum)
+        columns = self._columns[members]
+        values = self._values[members] * self.phases(momentum)[self._shifts[members]]
+        values *= members[columns]
+        index = np.int32 if values.size < 2**31 else np.int64
+        places = np.maximum(np.cumsum(members) - 1, 0).astype(index)[columns]
+        starts = np.arange(0, values.size + 1, self.size + 1).astype(index)
+        block = sparse.csr_array((values.ravel(), places.ravel(), starts), (len(columns),) * 2)
+        block.eliminate_zeros()
+        return block
+
+    def distinct(self) -> Iterator[tuple[int, int]]:
+        """Half the momenta, and how many each stands for: the block of -q is the conjugate."""
+        for momentum in range(self.size // 2 + 1):
+            yield momentum, 2 if 2 * momentum % self.size else 1
+
+
+def momentum_blocks(
+    graph: Any, beta: Any, gamma: Any, *, symmetric: bool = True, weight: str | None = "weight"
+) -> Iterator[Any]:
+    """The sparse blocks of (H + Hᵀ)/2, or of H, for the momenta 0 to N - 1 in turn.
+
+    The nodes must be in their order round the ring, and may have links of any length.
+    """
+    population = as_population(graph, beta, gamma, weight)
+    choose_method(population, "ring")
+    orbits = Orbits(population, "symmetric_part" if symmetric else "generator")
+    return map(orbits.block, range(population.size))
+
+
+@dataclass(frozen=True)
+class Ring(General):
+    """The number infected needs momentum 0 alone, which has about one state in N."""
+
+    def _amplitudes(self, orbits: Orbits, momentum: int, times: Floats) -> Iterator[Vector]:
+        number, rate = configuration(self.start), float(orbits.diagonal.max()) or TINY
+        phases, orbit = orbits.phases(momentum), orbits.orbit[number]
+        state = np.zeros(len(orbits.first), phases.dtype)
+        state[orbit] = phases[orbits.shift[number]].conjugate() / np.sqrt(orbits.period[orbit])
+        jump = sparse_jump(orbits.block(momentum), rate)
+        return uniformized(jump, rate, state[orbits.members(momentum)], times, orbits.size)
+
+    def snapshots(self, times: Floats) -> Iterator[Snapshot]:
+        orbits = Orbits(self.population, "generator")
+        infected, root = np.bitwise_count(orbits.first), np.sqrt(orbits.period)
+        for amplitudes in self._amplitudes(orbits, 0, times):
+            counts = np.bincount(infected, amplitudes * root).astype(float)
+            yield Snapshot(1, counts[1:], counts[0])
+
+    def states(self, times: Floats, spare: int = 0) -> Iterator[Floats]:
+        self.population.require_vectors(36 + 2 * self.population.size + spare)
+        orbits = Orbits(self.population, "generator")
+        runs = [self._amplitudes(orbits, momentum, times) for momentum, _ in orbits.distinct()]
+        table = np.zeros((len(orbits.first), len(runs)), complex)
+        for parts in zip(*runs, strict=True):
+            for momentum, amplitudes in enumerate(parts):
+                table[orbits.members(momentum), momentum] = amplitudes
+            by_shift = np.fft.irfft(table, orbits.size, norm="forward")
+            yield (by_shift / np.sqrt(orbits.period)[:, None])[orbits.orbit, orbits.shift]
