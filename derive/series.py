@@ -53,6 +53,15 @@ def coefficient(
     return term(expr, order, 0)
 
 
+def function_coefficient(function: sp.Expr, u: Orders, w: Orders, order: sp.Expr) -> sp.Expr:
+    """The term of w = exp(u), log(u) or u**a at an order of 1 or more, by the chain rule."""
+    if isinstance(function, sp.log):
+        lower = sp.Sum(l * w[i, l] * u[i, order - l], (l, 1, order - 1))
+        return (u[i, order] - lower / order) / u[i, 0]
+    weight = l if isinstance(function, sp.exp) else ((function.exp + 1) * l - order) / u[i, 0]
+    return sp.Sum(weight / order * u[i, l] * w[i, order - l], (l, 1, order))
+
+
 class Cauchy(sp.Function):
     """Σ a[l] b[n - l] over l from `first` (0 or 1) to n; arguments (a, b, first)."""
 

@@ -1,9 +1,6 @@
 """Runs a topic's checks on generated modules, in every back end."""
 
-import hashlib
 import importlib
-import importlib.util
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,9 +12,12 @@ from mpmath import mp
 
 from epiderive import generated
 from epiderive.codegen import BACKENDS
+from epiderive.codegen.loader import load_file
 from epiderive.codegen.writer import MARK, declared_backends
 from epiderive.derive import TOPICS
+from epiderive.derive.models.functions import source_name
 from epiderive.errors import InputError
+from epiderive.verify import models
 from epiderive.verify.checks import Agreement, Check, Convergence
 
 # A reference is worked out at both precisions, and counts only if they agree to SETTLED digits.
@@ -72,13 +72,20 @@ def _module_names(folder: Path) -> list[str]:
 def verify_modules(
     folder: Path, names: Sequence[str], progress: Report | None = None
 ) -> list[Outcome]:
-    """Check the named modules, each of which is a topic's name or starts with it and `_`."""
+    """Check the named modules.
+
+    Each has its model's file beside it, or else is a topic's name or starts with it and `_`.
+    """
     outcomes: list[Outcome] = []
     work: list[tuple[str, dict[str, ModuleType], Check]] = []
     for name in names:
         topic = name.partition("_")[0]
-        if topic not in TOPICS:
-            outcomes.append(Outcome(name, "", "", "", False, problem="it belongs to no topic"))
+        checks = models.checks_in(folder, name)
+        if checks is None and topic in TOPICS:
+            checks = importlib.import_module(f"{__package__}.{topic}").checks(name)
+        if checks is None:
+            problem = f"it belongs to no topic, and {source_name(name)} is missing"
+            outcomes.append(Outcome(name, "", "", "", False, problem=problem))
             continue
         modules = {}
         present = sorted(path for b in BACKENDS for path in folder.glob(f"{name}_{b}.py"))
@@ -87,7 +94,6 @@ def verify_modules(
                 modules[backend] = load(folder / f"{name}_{backend}.py")
             except Exception as error:
                 outcomes.append(Outcome(name, "", backend, "import", False, problem=repr(error)))
-        checks = importlib.import_module(f"{__package__}.{topic}").checks(name)
         work += [(name, modules, check) for check in checks]
         outcomes += _unchecked(name, modules, checks)
     for done, (name, modules, check) in enumerate(work, start=1):
@@ -101,16 +107,7 @@ def load(path: Path) -> ModuleType:
     """Import a generated file as it is now on disk."""
     if path.parent.resolve() == Path(generated.__file__).parent.resolve():
         return importlib.import_module(f"{generated.__name__}.{path.stem}")
-    source = path.read_bytes()
-    name = f"{path.stem}_{hashlib.sha256(source).hexdigest()[:12]}"
-    spec = importlib.util.spec_from_file_location(name, path)
-    if spec is None or spec.loader is None:
-        raise ImportError(f"cannot import {path}")
-    # Python would reuse the bytecode of a file that was changed within a second, at equal size.
-    Path(importlib.util.cache_from_source(str(path))).unlink(missing_ok=True)
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+    return load_file(path)
 
 
 def _unchecked(
@@ -132,7 +129,9 @@ def run_check(name: str, modules: dict[str, ModuleType], check: Check) -> Iterat
     for backend, module in modules.items():
         where = (name, check.function, backend, check.case)
         if any(reference is None for reference in references):
-            yield Outcome(*where, False, problem="the reference differs between two precisions")
+            yield Outcome(
+                *where, False, problem="the reference fails, or differs between two precisions"
+            )
             continue
         with mp.workdps(PRECISIONS[0]):
             try:
@@ -161,7 +160,10 @@ def _settled(reference: Callable[[], Any], pooled: int) -> Any:
     results = []
     for precision in PRECISIONS:
         with mp.workdps(precision):
-            results.append(_as_array(reference()))
+            try:
+                results.append(_as_array(reference()))
+            except ArithmeticError:
+                return None
     with mp.workdps(PRECISIONS[0]):
         return (
             results[1] if digits_of_agreement(results[0], results[1], pooled) >= SETTLED else None

@@ -1,31 +1,25 @@
 """SIS in nodes joined by travel: Eqs. 4 and 5 of Sanders et al., Phys. Rev. E 88, 032713 (2013).
 
-These are the only equations of the topic that are typed in.
+These are the only equations of the topic that are typed in. Travel is added as for any model.
 """
-
-from collections.abc import Mapping
 
 import sympy as sp
 
-from epiderive.derive.symbols import at_neighbour, epsilon, i, j, over_nodes
+from epiderive.derive.models.definition import Definition, Rates, net_arrivals, omega
 
-S, I, N, beta, gamma, omega = (
-    sp.IndexedBase(name) for name in ("S", "I", "N", "beta", "gamma", "omega")
-)
+__all__ = ["I", "N", "Rates", "S", "beta", "definition", "gamma", "net_arrivals", "omega", "sis"]
 
-Rates = Mapping[sp.Indexed, sp.Expr]
+S, I, N, beta, gamma = (sp.IndexedBase(name) for name in ("S", "I", "N", "beta", "gamma"))
 
 
-def net_arrivals(people: sp.Expr) -> sp.Expr:
-    """Arrivals at node i from node j, less departures the other way."""
-    return omega[i, j] * at_neighbour(people) - omega[j, i] * people
+def definition() -> Definition:
+    """The rates within one node."""
+    S, I, N, beta, gamma = sp.symbols("S I N beta gamma")
+    infections, recoveries = beta / N * S * I, gamma * I
+    local = {S: recoveries - infections, I: infections - recoveries}
+    return Definition("sis", (beta, gamma), local, infected=(I,))
 
 
 def sis() -> Rates:
     """The rate of change of each compartment."""
-    infections = beta[i] / N[i] * S[i] * I[i]
-    recoveries = gamma[i] * I[i]
-    return {
-        S[i]: -infections + recoveries + epsilon * over_nodes(net_arrivals(S[i])),
-        I[i]: infections - recoveries + epsilon * over_nodes(net_arrivals(I[i])),
-    }
+    return definition().rates()

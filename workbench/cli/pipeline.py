@@ -8,15 +8,24 @@ from pathlib import Path
 import click
 
 from epiderive import codegen, generated
-from epiderive.cli.options import FOLDER
+from epiderive.cli.options import FILE, FOLDER
 from epiderive.derive import TOPICS, DerivationError, derivation
+from epiderive.derive.models.functions import USUAL_ORDER
 from epiderive.errors import InputError
+from epiderive.models import Model
 
 SHIPPED = Path(generated.__file__).parent
 
 _order = click.option(
     "--order", type=click.IntRange(0), help="The highest order; each topic has a default."
 )
+_model = click.option("--model", type=FILE, help="Your own model's file, in place of a topic.")
+
+
+def _own_model(topic: str | None, path: Path) -> Model:
+    if topic is not None:
+        raise InputError("give a topic or --model, not both")
+    return Model.from_file(path)
 
 
 @contextmanager
@@ -29,13 +38,19 @@ def refusals() -> Iterator[None]:
 
 
 @click.command()
-@click.argument("topic", type=click.Choice(TOPICS))
+@click.argument("topic", type=click.Choice(TOPICS), required=False)
+@_model
 @_order
 @click.option("--format", "style", type=click.Choice(["text", "latex", "json"]), default="text")
-def derive(topic: str, order: int | None, style: str) -> None:
-    """Derive and prove a topic's formulas, and print the steps."""
-    with refusals():
-        steps = derivation(topic, order)
+def derive(topic: str | None, model: Path | None, order: int | None, style: str) -> None:
+    """Derive and prove the formulas of a topic or of your own model, and print the steps."""
+    if model is not None:
+        steps = _own_model(topic, model).derivation(USUAL_ORDER if order is None else order)
+    elif topic is None:
+        raise InputError(f"give a topic ({', '.join(TOPICS)}), or a file with --model")
+    else:
+        with refusals():
+            steps = derivation(topic, order)
     click.echo({"text": steps.text, "latex": steps.latex, "json": steps.json}[style]())
 
 
@@ -58,18 +73,26 @@ def write(texts: dict[str, str], folder: Path) -> None:
 
 @click.command()
 @click.argument("topic", type=click.Choice(TOPICS), required=False)
+@_model
 @_order
 @click.option("--out", type=FOLDER, help="The folder to write to.  [default: the package's own]")
 @click.option("--check", is_flag=True, help="Write nothing, and exit with 1 if a file is stale.")
-def generate(topic: str | None, order: int | None, out: Path | None, check: bool) -> None:
-    """Write a topic's modules, or those of all topics, for NumPy, Numba and mpmath."""
-    if order is not None and (topic is None or out is None):
-        raise InputError("--order needs a topic, and a folder given with --out")
+def generate(
+    topic: str | None, model: Path | None, order: int | None, out: Path | None, check: bool
+) -> None:
+    """Write modules for NumPy, Numba and mpmath: your own model's, a topic's, or all topics'."""
     folder = out or SHIPPED
     texts: dict[str, str] = {}
-    for name in [topic] if topic else TOPICS:
-        click.echo(f"Generating {name}", err=True)
-        texts |= rendered(name, order)
+    if model is not None:
+        if out is None:
+            raise InputError("--model needs a folder, given with --out")
+        texts = _own_model(topic, model).code(USUAL_ORDER if order is None else order)
+    elif order is not None and (topic is None or out is None):
+        raise InputError("--order needs a topic, and a folder given with --out")
+    else:
+        for name in [topic] if topic else TOPICS:
+            click.echo(f"Generating {name}", err=True)
+            texts |= rendered(name, order)
     if not check:
         write(texts, folder)
         click.echo("\n".join(str(folder / name) for name in texts))

@@ -1,0 +1,59 @@
+"""Meeting a tolerance for a model of which nothing is known.
+
+Each step's error is held relative to each state's own value, so that a small seed keeps its
+digits. How far the model magnifies those errors is measured, by solving it twice.
+"""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from epiderive.errors import InputError, ValidityWarning
+from epiderive.inputs import Floats
+
+# One run's steps are this much more exact than those of the run that it is compared with.
+_FACTOR = 100
+_LOOSEST, _TIGHTEST = 1e-4, 1e-17
+_EPSILON = float(np.finfo(float).eps)
+
+
+def within(
+    tol: float, run: Callable[[float], Floats], gap: Callable[[Floats, Floats], float], turns: float
+) -> Floats:
+    """The result of `run(step_tol)` that is within `tol` of a run with far rougher steps.
+
+    Their `gap` is the rougher run's error, and so an ample bound on the other's; `gap` may spoil
+    its second argument. `turns` is the fastest rate of travel times the time, by which rounding
+    adds up alike in all runs.
+    """
+    step_tol, rough, error = min(tol, _LOOSEST), None, np.inf
+    while True:
+        last = step_tol < 2 * _TIGHTEST
+        try:
+            result = run(step_tol)
+        except InputError:
+            # A blow-up counts, and its time is exact, only with the best steps.
+            if last:
+                raise
+            step_tol, rough = (_TIGHTEST if step_tol < 1e-14 else _FACTOR * _TIGHTEST), None
+            continue
+        if rough is not None and (error := gap(result, rough)) <= tol:
+            break
+        if last:
+            break
+        step_tol, rough = max(step_tol / _FACTOR, _TIGHTEST), result
+    if (error := max(error, _EPSILON * turns / 8)) > tol:
+        warnings.warn(
+            f"tol = {tol:g} cannot be promised: this model and these rates magnify rounding, and "
+            f"the error can reach {error:.1e} of a population",
+            ValidityWarning,
+            stacklevel=3,
+        )
+    return result
+
+
+def largest_share(differences: Floats, populations: Floats) -> float:
+    """The largest of an array [..., node], as a share of its node's population."""
+    flat = differences.reshape(-1, len(populations))
+    return float((np.maximum(flat.max(axis=0), -flat.min(axis=0)) / populations).max())
