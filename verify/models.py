@@ -23,6 +23,7 @@ from epiderive.derive.steps import DerivationError
 from epiderive.errors import InputError
 from epiderive.readers.text import read_text
 from epiderive.verify.checks import Agreement, Check
+from epiderive.verify.metapop_orders import order_checks
 from epiderive.verify.references import models as reference
 from epiderive.verify.references.models import Case, Local
 
@@ -38,7 +39,9 @@ def checks_in(folder: Path, module: str) -> list[Check] | None:
     """The checks of a module, if the model that it was generated from lies beside it."""
     path = folder / source_name(module)
     if not path.is_file():
-        return None
+        whole, _, k = module.rpartition("_order")
+        closed_form = k.isdecimal() and (folder / source_name(whole)).is_file()
+        return order_checks(int(k)) if closed_form else None
     text = read_text(path)
     asked = re.search(r"--order (\d{1,9})", text.partition("\n")[0])
     order = min(max(_LEAST_ORDER, int(asked[1]) if asked else 0), _MOST_ORDER)
@@ -111,7 +114,7 @@ def sample_case(model: Definition) -> Case:
             speed, moving = _fastest(case)
             if 1e-100 < speed < 1e100:
                 unit = 2.0 ** -mp.mag(speed)
-                case = replace(case, times=(unit / 4,))
+                case = replace(case, times=(unit / 8,))
                 case = case.with_travel([2.0 ** -mp.mag(moving or 1) / unit] * len(_OMEGA))
                 if len(model.local) > 1 or _has_real_closed_form(model, case):
                     return case

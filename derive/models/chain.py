@@ -2,6 +2,9 @@
 
 import sympy as sp
 
+from epiderive.derive.metapop import logistic
+from epiderive.derive.metapop.model import I, omega
+from epiderive.derive.metapop.trees import tree_steps
 from epiderive.derive.models import single
 from epiderive.derive.models.definition import Definition
 from epiderive.derive.models.functions import USUAL_ORDER, initial_value, module_name
@@ -9,7 +12,7 @@ from epiderive.derive.models.orders import order_equations
 from epiderive.derive.models.threshold import threshold
 from epiderive.derive.proofs import prove_zero
 from epiderive.derive.steps import Derivation, DerivationError, Step
-from epiderive.derive.symbols import Orders, i, k, t
+from epiderive.derive.symbols import Orders, at_neighbour, i, j, k, t
 
 # The equation of order k holds for any k; substituting higher orders back only takes long.
 _SUBSTITUTED = 3
@@ -20,7 +23,7 @@ def derivation(model: Definition, order: int = USUAL_ORDER) -> Derivation:
     """All that follows from a model. A step that has no result says why."""
     steps = [*_equations(model), *order_equations(model, _SUBSTITUTED), *_threshold(model)]
     if len(model.local) == 1:
-        steps += _single(model)
+        steps += [*_single(model), *_every_order(model, order)]
     return Derivation(module_name(model), tuple(steps))
 
 
@@ -82,7 +85,7 @@ def _single(model: Definition) -> list[Step]:
     B = sp.IndexedBase(model.new_name("B"))[i]
     if form := single.closed_form(model):
         variable, speed, solution, exponent = (
-            model.at_node(part, {single.start: first})
+            model.at_node(single.plainly(part), {single.start: first})
             for part in (form.variable, form.offset, form.solution, form.exponent)
         )
         speed += model.at_node(form.slope) * y
@@ -144,3 +147,33 @@ def _recursion(terms: Orders, B: sp.Indexed, s: sp.Symbol, source: sp.Function) 
         f"Proved: substituted into the equation of order k, of which {source} is the part that "
         "holds lower orders only.",
     )
+
+
+def _every_order(model: Definition, order: int) -> list[Step]:
+    ((x, local),) = model.local.items()
+    state, terms = model.at_node(x), Orders(model.labels[x])
+    if (constants := single.logistic_constants(model)) is None:
+        title = "Orders 1 and above: no closed form was found"
+        reason = "The rate is not logistic, so the recursion serves."
+        return [Step("every_order", title, "", terms[i, k], _NONE, reason)]
+    chi, level = map(model.at_node, constants)
+    prove_zero(model.at_node(local) - chi * state * (1 - state / level), "the logistic form")
+    mobility = at_neighbour(model.at_node(model.mobility(x)))
+    links = "" if mobility == 1 else f" There {omega[i, j]} stands for {mobility * omega[i, j]}."
+    rescaling = Step(
+        "every_order",
+        "The rate is logistic, so every order has a closed form",
+        "",
+        model.at_node(local),
+        logistic.chi[i] * I[i] * (1 - I[i] / logistic.I_inf[i]),
+        "Proved: by expanding. This is the SIS of the topic metapop, whose letters and equation "
+        "numbers are used below. They need one chi for all nodes, and zero net flux of I_inf."
+        + links,
+        (
+            (I[i], state),
+            (logistic.chi[i], chi),
+            (logistic.I_inf[i], level),
+            (logistic.V[i], level / initial_value(model) - 1),
+        ),
+    )
+    return [rescaling, *tree_steps(order)]

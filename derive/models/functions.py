@@ -5,8 +5,8 @@ import re
 from contextlib import suppress
 
 import sympy as sp
-from sympy.codegen.cfunctions import expm1
 
+from epiderive.derive.metapop.trees import tree_modules
 from epiderive.derive.models import single
 from epiderive.derive.models.definition import Definition, net_arrivals, omega
 from epiderive.derive.models.threshold import Threshold, threshold
@@ -50,9 +50,11 @@ def modules(model: Definition, order: int = USUAL_ORDER) -> list[Module]:
     functions: list[Spec] = [*integrators(model)]
     with suppress(DerivationError):  # the derivation says why there is none
         functions += threshold_formulas(model, threshold(model))
-    if len(model.local) == 1:
-        functions += single_formulas(model)
-    return [module(model, functions, order)]
+    if len(model.local) > 1:
+        return [module(model, functions, order)]
+    main = module(model, [*functions, *single_formulas(model)], order)
+    logistic = single.logistic_constants(model)
+    return [main, *(tree_modules(order, main.name, main.command) if logistic else [])]
 
 
 def _at_nodes(model: Definition, symbols: tuple[sp.Symbol, ...]) -> tuple[sp.Expr, ...]:
@@ -147,9 +149,8 @@ def single_formulas(model: Definition) -> list[Formula]:
     formulas = []
     if form := single.closed_form(model):
         # B is always worked out too: past a blow-up it has no value, where the solution seems to.
-        growth = sp.exp(form.slope * t) - 1
         results = {
-            name: model.at_node(x.xreplace({growth: expm1(form.slope * t)}), {single.start: first})
+            name: model.at_node(x, {single.start: first})
             for name, x in (("state", form.solution), ("B", form.exponent))
         }
         summary = "The solution without travel, and the logarithm B of the integrating factor."
@@ -159,9 +160,24 @@ def single_formulas(model: Definition) -> list[Formula]:
         formulas.append(
             Formula(
                 "logistic_constants",
-                "chi, I_inf and V, which the closed forms of every order take.",
+                "chi, I_inf and V, which the closed forms of every order take.\n"
+                "Those need one chi, omega times the factor on travel, and zero net flux of I_inf.",
                 arguments,
                 {"chi": chi, "I_inf": level, "V": level / first - 1},
             )
         )
     return formulas
+
+
+def rescaling(model: Definition) -> Formula:
+    """What turns a logistic model into SIS."""
+    constants = single.logistic_constants(model) if len(model.local) == 1 else None
+    if constants is None:
+        raise DerivationError(
+            "closed forms of every order need one compartment with a logistic rate; "
+            "method='recursion' serves every model"
+        )
+    values = map(model.at_node, (*constants, model.mobility(model.compartments[0])))
+    results = dict(zip(("chi", "I_inf", "mobility"), values, strict=True))
+    summary = "The growth rate, the endemic level and the factor on travel."
+    return Formula("rescaling", summary, _at_nodes(model, model.constants), results)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import sympy as sp
+from sympy.codegen.cfunctions import expm1
 
 from epiderive.derive.models.definition import Definition
 from epiderive.derive.proofs import prove_solution
@@ -50,6 +51,11 @@ def closed_form(model: Definition) -> ClosedForm | None:
     return None
 
 
+def plainly(expr: sp.Expr) -> sp.Expr:
+    """With exp(x) - 1 written out, to read rather than to evaluate."""
+    return expr.replace(expm1, lambda x: sp.exp(x) - 1)
+
+
 def _simplified(expr: sp.Expr) -> sp.Expr:
     return sp.factor(sp.powsimp(sp.expand(expr)))
 
@@ -73,7 +79,7 @@ def _substitutions(rate: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]:
             if sp.degree(lines[0], _z) == 1:
                 root = -lines[0].xreplace({_z: zero}) / lines[0].diff(_z)
             else:
-                root = (-b - sp.sqrt(discriminant)) / (2 * a)
+                root = sp.expand((-b - sp.sqrt(discriminant)) / (2 * a))
             yield root, 1 / _z, 1 / _y
 
 
@@ -81,9 +87,9 @@ def _solved(
     variable: sp.Expr, inverse: sp.Expr, offset: sp.Expr, slope: sp.Expr
 ) -> tuple[sp.Expr, sp.Expr]:
     """z and B at time t, from z at time 0."""
-    gained = offset * (t if slope == 0 else (sp.exp(slope * t) - 1) / slope)
+    gained = offset * (t if slope == 0 else expm1(slope * t) / slope)
     y = variable * sp.exp(slope * t) + gained
-    prove_solution(y, offset + slope * y, variable, "the linear equation")
+    prove_solution(plainly(y), offset + slope * plainly(y), variable, "the linear equation")
     # Taking y as a multiple of its first value keeps the result finite where that is infinite.
     scaled = variable.is_Pow or isinstance(variable, sp.exp)
     unit = variable if scaled else sp.S.One

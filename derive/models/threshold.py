@@ -45,25 +45,26 @@ def _defined(expr: sp.Expr) -> bool:
     return not (expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo) or any(powers_of_zero))
 
 
-def _is_remainder(expr: sp.Expr) -> bool:
-    """Whether a sum is what is left of a whole, such as 1 - p or N - I."""
-    wholes = [term for term in expr.args if term.is_number or term == POPULATION]
-    return bool(wholes) and all(
-        term.could_extract_minus_sign() != (term in wholes) for term in expr.args
-    )
+def _is_remainder(expr: sp.Expr, infected: tuple[sp.Symbol, ...]) -> bool:
+    """Whether a sum is what is left of a whole, such as N - I or 1 - p."""
+    parts, wholes = sp.sift(expr.args, lambda x: x.could_extract_minus_sign(), binary=True)
+    if len(wholes) != 1 or wholes[0].has(*infected):
+        return False
+    share = wholes == [1] and not expr.has(*infected) and all((-x).is_Symbol for x in parts)
+    return share or all(part.has(*infected) for part in parts)
 
 
-def _signed_terms(expr: sp.Expr) -> list[sp.Expr]:
+def _signed_terms(expr: sp.Expr, infected: tuple[sp.Symbol, ...]) -> list[sp.Expr]:
     """Multiply out into terms of one sign each, taking remainders as positive."""
     if expr.is_Add:
-        return [part for term in expr.args for part in _signed_terms(term)]
+        return [part for term in expr.args for part in _signed_terms(term, infected)]
     choices = []
     for factor in sp.Mul.make_args(expr):
-        if factor.is_Add and _is_remainder(-factor):
+        if factor.is_Add and _is_remainder(-factor, infected):
             choices += [[sp.S.NegativeOne], [-factor]]
         else:
-            splits = factor.is_Add and not _is_remainder(factor)
-            choices.append(_signed_terms(factor) if splits else [factor])
+            splits = factor.is_Add and not _is_remainder(factor, infected)
+            choices.append(_signed_terms(factor, infected) if splits else [factor])
     return [_product(parts) for parts in product(*choices)]
 
 
@@ -83,7 +84,7 @@ def new_infections(model: Definition) -> Table:
     found = {}
     for x in model.infected:
         found[x] = sp.S.Zero
-        for term in _signed_terms(model.local[x]):
+        for term in _signed_terms(model.local[x], model.infected):
             people = term.free_symbols & {*model.compartments, POPULATION}
             passage = len(people) == 1 and x not in people and not term.diff(*people).has(*people)
             if term.args[0] > 0 and people & set(model.infected) and not passage:
@@ -104,8 +105,10 @@ def disease_free_state(model: Definition, infections: Table) -> Table:
     none = dict.fromkeys(model.infected, sp.S.Zero)
     force = sp.Matrix([*infections.values()]).jacobian(model.infected).xreplace(none)
     equations = [rate.xreplace(known) for rate in model.local.values()]
+    if not all(map(_defined, equations)):
+        raise DerivationError("the rates have no definite value without infected")
     # SymPy's search for the roots of other equations can take any time.
-    if not all(_defined(x) and all(map(x.is_rational_function, unknown)) for x in equations):
+    if not all(x.is_rational_function(y) for x in equations for y in unknown):
         raise DerivationError("the disease-free state was not found; give it in [disease_free]")
     total = sp.Add(*model.compartments).xreplace(known) - POPULATION
     # A compartment in a denominator only, as R is in S I / (S + I + R), is not drawn on.

@@ -56,49 +56,50 @@ def _rate(case: Case) -> Callable[[Vector], Vector]:
     return rate
 
 
-def _together(cases: Sequence[Case], digits: int | None = None) -> list[Any]:
-    """Each case's solution as [compartment][time][node], all with the same steps."""
-    rates, n = [_rate(case) for case in cases], len(cases[0].omega)
-    size = n * len(cases[0].start)
-
-    def rate(state: Vector) -> Vector:
-        return [x for at, f in enumerate(rates) for x in f(state[at * size : (at + 1) * size])]
-
-    start = [x for case in cases for row in case.start for x in row]
-    states = solve(rate, start, cases[0].times, digits)
+def _solved(case: Case, rate: Callable[[Vector], Vector], order: int) -> list[Any]:
+    """[order][compartment][time][node], where all orders but the lowest start from 0."""
+    start, n = [x for row in case.start for x in row], len(case.omega)
+    states = solve(rate, [*start, *[0] * (order * len(start))], case.times)
     return [
-        [[state[at : at + n] for state in states] for at in range(first, first + size, n)]
-        for first in range(0, len(start), size)
+        [[state[at : at + n] for state in states] for at in range(first, first + len(start), n)]
+        for first in range(0, len(states[0]), len(start))
     ]
 
 
 def solution(case: Case) -> Any:
     """The state as [compartment][time][node]."""
-    return _together([case])[0]
-
-
-def _entrywise(function: Callable[..., Any], *arrays: Any) -> Any:
-    if not isinstance(arrays[0], list):
-        return function(*arrays)
-    return [_entrywise(function, *parts) for parts in zip(*arrays, strict=True)]
+    return _solved(case, _rate(case), 0)[0]
 
 
 def series(moved: Callable[[Any], Case], order: int) -> list[Any]:
     """The Taylor coefficients in h of the solution of `moved(h)`.
 
-    With shared steps the solver's own error is smooth in h, so differences do not magnify it.
+    Their rates are the differences of the whole rate over a few tiny h, with no algebra of series.
     """
-    digits = mp.dps
-    with mp.workdps((order + 1) * (digits + 4) + 10):
-        h = mp.mpf(10) ** -(digits + 4)
-        solutions = _together([moved(n * h) for n in range(order + 1)], digits + 1)
+    digits = mp.dps + 12
+    precision, orders = (order + 1) * digits, range(order + 1)
+    with mp.workdps(precision):
+        h = mp.mpf(10) ** -digits
+        rates = [_rate(moved(n * h)) for n in orders]
+        powers = [[(n * h) ** k for k in orders] for n in orders]
+        weights = [
+            [(-1) ** (k - n) / (mp.fac(n) * mp.fac(k - n) * h**k) for n in range(k + 1)]
+            for k in orders
+        ]
 
-        def term(k: int, *values: Any) -> Any:
-            result = mp.difference(values, k) / h**k / mp.factorial(k)
-            # What is left of a term that is exactly 0 is of the order of h.
-            return result if abs(result) > 1000 * h * abs(values[0]) else mp.zero
+    def rate(state: Vector) -> Vector:
+        size = len(state) // (order + 1)
+        with mp.workdps(precision):
+            values = [
+                f([mp.fdot(row, state[at::size]) for at in range(size)])
+                for f, row in zip(rates, powers, strict=True)
+            ]
+            found = [mp.fdot(row, part) for row in weights for part in zip(*values, strict=True)]
+        # What is left of a rate that is exactly 0 is of the order of h.
+        noise = 10**6 * h * max(map(abs, found))
+        return [+x if abs(x) > noise else mp.zero for x in found]
 
-        return [_entrywise(lambda *x, k=k: term(k, *x), *solutions) for k in range(order + 1)]
+    return _solved(moved(0), rate, order)
 
 
 def orders(case: Case, order: int) -> list[Any]:
@@ -110,9 +111,10 @@ def sensitivity(case: Case, direction: Sequence[Sequence[Any]]) -> list[Any]:
     """The solution and its derivative; `direction` has a row for each constant, and for travel."""
 
     def moved(h: Any) -> Case:
-        constants = _entrywise(
-            lambda x, dx: x + h * dx, [*map(list, case.constants)], [*map(list, direction[:-1])]
-        )
+        constants = [
+            [x + h * dx for x, dx in zip(*rows, strict=True)]
+            for rows in zip(case.constants, direction[:-1], strict=True)
+        ]
         return replace(case, constants=constants).with_travel([1 + h * x for x in direction[-1]])
 
     return series(moved, 1)

@@ -13,18 +13,11 @@ Vector = list[Any]
 
 
 def solve(
-    rate: Callable[[Vector], Vector],
-    start: Sequence[Any],
-    times: Sequence[Any],
-    digits: int | None = None,
+    rate: Callable[[Vector], Vector], start: Sequence[Any], times: Sequence[Any]
 ) -> list[Vector]:
-    """The state at each time, with every component accurate to near `digits`.
-
-    These are by default the working precision.
-    """
-    with mp.workdps(digits or mp.dps):
-        tol = mp.eps * 1000
-        stages = max(8, mp.dps // 2)
+    """The state at each time, with every component accurate to near the working precision."""
+    tol = mp.eps * 1000
+    stages = max(8, mp.dps // 2)
     with mp.extradps(stages // 2):  # extrapolation magnifies rounding
         state, now = [mp.mpf(x) for x in start], mp.zero
         step, states = mp.mpf(max(times)), []
@@ -34,7 +27,7 @@ def solve(
                 result = _step(rate, state, size, stages, tol)
                 if result is None:
                     step = size / 2
-                    if step < time * tol / 1000:
+                    if step < time * mp.eps:
                         raise ArithmeticError(f"the reference cannot pass t = {mp.nstr(now, 8)}")
                     continue
                 state, used = result

@@ -14,7 +14,9 @@ from epiderive.inputs import Floats
 
 # One run's steps are this much more exact than those of the run that it is compared with.
 _FACTOR = 100
-_LOOSEST, _TIGHTEST = 1e-4, 1e-17
+# Epidemics leave a few thousandths of the steps' tolerance, so the first pair mostly agrees.
+_FIRST = 30
+_LOOSEST, _TIGHTEST = 1e-3, 1e-17
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -27,9 +29,9 @@ def within(
     its second argument. `turns` is the fastest rate of travel times the time, by which rounding
     adds up alike in all runs.
     """
-    step_tol, rough, error = min(tol, _LOOSEST), None, np.inf
+    step_tol, rough, error = min(_FIRST * tol, _LOOSEST), None, np.inf
     while True:
-        last = step_tol < 2 * _TIGHTEST
+        last = step_tol < 10 * _TIGHTEST
         try:
             result = run(step_tol)
         except InputError:
@@ -42,7 +44,7 @@ def within(
             break
         if last:
             break
-        step_tol, rough = max(step_tol / _FACTOR, _TIGHTEST), result
+        step_tol, rough = step_tol / _FACTOR, result
     if (error := max(error, _EPSILON * turns / 8)) > tol:
         warnings.warn(
             f"tol = {tol:g} cannot be promised: this model and these rates magnify rounding, and "

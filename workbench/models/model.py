@@ -30,7 +30,7 @@ from epiderive.inputs import (
 )
 from epiderive.integration import integrate
 from epiderive.metapop.series import HIGHEST_ORDER
-from epiderive.models import accuracy, kernels, problem, reproduction
+from epiderive.models import accuracy, kernels, logistic, problem, reproduction
 from epiderive.models.problem import Compartments
 from epiderive.network import Network
 from epiderive.readers.text import read_text
@@ -144,12 +144,33 @@ class Model:
         return self._named(result[:, 0], net, arguments[0])
 
     def terms(
-        self, net: Network, parameters: Values, initial: Values, times: ArrayLike, order: int = 3
+        self,
+        net: Network,
+        parameters: Values,
+        initial: Values,
+        times: ArrayLike,
+        order: int = 3,
+        method: str = "recursion",
     ) -> Compartments:
-        """The terms of the series in the travel rates, each compartment as `[k, time, node]`."""
+        """The terms of the series in the travel rates, each compartment as `[k, time, node]`.
+
+        `method` is "recursion", or "closed" for the closed forms of a logistic model.
+        """
+        if method not in ("recursion", "closed"):
+            raise InputError(f"method must be 'recursion' or 'closed', not {method!r}")
         order = as_count("order", order, HIGHEST_ORDER)
         arguments = self._arguments(net, parameters, initial, times, order + 1)
-        return self._named(self._run("orders", (*arguments, order)), net, arguments[0])
+        when, start, *constants, _ = arguments
+        if method == "closed":
+            with _refusals():
+                rescaling = self._rescaling.rescaling(*constants)
+            result = logistic.closed_terms(net, rescaling, start, when, order)[None]
+        else:
+            # Each order keeps some order + 25 Taylor coefficients of a few series a compartment.
+            size = 3 * len(self.compartments) * (order + 25)
+            check_output_size(f"the recursion to order {order}", size, order + 1, len(net))
+            result = self._run("orders", (*arguments, order))
+        return self._named(result, net, when)
 
     def sensitivities(
         self,
@@ -235,6 +256,10 @@ class Model:
         ]
         with _refusals():
             return kernels.cached(model, specs, "numpy")
+
+    @cached_property
+    def _rescaling(self) -> ModuleType:
+        return kernels.cached(self._definition, [functions.rescaling(self._definition)], "numpy")
 
     @cached_property
     def _kernels(self) -> ModuleType:
