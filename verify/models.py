@@ -130,7 +130,8 @@ def _has_real_closed_form(model: Definition, case: Case) -> bool:
 
 def _fastest(case: Case) -> tuple[Any, Any]:
     """The fastest relative change within a node, and the largest factor on travel."""
-    speeds, factors = [], []
+    speeds: list[Any] = []
+    factors: list[Any] = []
     for state, constants in zip(*map(case.by_node, (case.start, case.constants)), strict=True):
         rates = case.local(state, constants)
         speeds += [abs(rate / x) for rate, x in zip(rates, state, strict=True)]

@@ -134,7 +134,7 @@ def _among(where: str, name: Any, allowed: list[sp.Symbol]) -> sp.Symbol:
 
 
 def _formula(where: str, value: Any, names: Mapping[str, sp.Symbol]) -> sp.Expr:
-    if isinstance(value, str):
+    if text := isinstance(value, str):
         try:
             parse(value, names)  # first without the stand-ins, which its messages would list
             value = parse(value, {name: sp.Symbol(name) for name in _CONSTANTS} | dict(names))
@@ -148,7 +148,7 @@ def _formula(where: str, value: Any, names: Mapping[str, sp.Symbol]) -> sp.Expr:
         if isinstance(part, sp.Symbol):
             if (name := symbol_for(part.name).name) not in names:
                 raise DerivationError(f"{where}: unknown name {part.name!r}; {hint(name, names)}")
-        elif part is sp.I or (part is sp.E and "E" in names):
+        elif part is sp.I or (part is sp.E and "E" in names and not text):
             raise DerivationError(f"{where} holds SymPy's constant {part}, which is not a symbol")
         elif not (
             isinstance(part, sp.Add | sp.Mul | sp.Pow | sp.Rational | sp.Float | sp.exp | sp.log)

@@ -45,26 +45,28 @@ def _defined(expr: sp.Expr) -> bool:
     return not (expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo) or any(powers_of_zero))
 
 
-def _is_remainder(expr: sp.Expr, infected: tuple[sp.Symbol, ...]) -> bool:
+def _is_remainder(expr: sp.Expr, model: Definition) -> bool:
     """Whether a sum is what is left of a whole, such as N - I or 1 - p."""
     parts, wholes = sp.sift(expr.args, lambda x: x.could_extract_minus_sign(), binary=True)
-    if len(wholes) != 1 or wholes[0].has(*infected):
+    if len(wholes) != 1 or wholes[0].has(*model.infected):
         return False
-    share = wholes == [1] and not expr.has(*infected) and all((-x).is_Symbol for x in parts)
-    return share or all(part.has(*infected) for part in parts)
+    share = wholes == [1] and all(-part in model.parameters for part in parts)
+    of_all = wholes[0] in (1, POPULATION) and expr.has(POPULATION)
+    taken = model.compartments if of_all else model.infected
+    return share or all(part.has(*taken) for part in parts)
 
 
-def _signed_terms(expr: sp.Expr, infected: tuple[sp.Symbol, ...]) -> list[sp.Expr]:
+def _signed_terms(expr: sp.Expr, model: Definition) -> list[sp.Expr]:
     """Multiply out into terms of one sign each, taking remainders as positive."""
     if expr.is_Add:
-        return [part for term in expr.args for part in _signed_terms(term, infected)]
+        return [part for term in expr.args for part in _signed_terms(term, model)]
     choices = []
     for factor in sp.Mul.make_args(expr):
-        if factor.is_Add and _is_remainder(-factor, infected):
+        if factor.is_Add and _is_remainder(-factor, model):
             choices += [[sp.S.NegativeOne], [-factor]]
         else:
-            splits = factor.is_Add and not _is_remainder(factor, infected)
-            choices.append(_signed_terms(factor, infected) if splits else [factor])
+            splits = factor.is_Add and not _is_remainder(factor, model)
+            choices.append(_signed_terms(factor, model) if splits else [factor])
     return [_product(parts) for parts in product(*choices)]
 
 
@@ -84,7 +86,7 @@ def new_infections(model: Definition) -> Table:
     found = {}
     for x in model.infected:
         found[x] = sp.S.Zero
-        for term in _signed_terms(model.local[x], model.infected):
+        for term in _signed_terms(model.local[x], model):
             people = term.free_symbols & {*model.compartments, POPULATION}
             passage = len(people) == 1 and x not in people and not term.diff(*people).has(*people)
             if term.args[0] > 0 and people & set(model.infected) and not passage:

@@ -68,10 +68,10 @@ class Model:
         infections: Mapping[Any, Any] | None = None,
         disease_free: Mapping[Any, Any] | None = None,
     ) -> None:
-        entries = {"name": name, "parameters": parameters, "infected": infected, "local": local}
-        entries |= {"travel": travel, "infections": infections, "disease_free": disease_free}
+        names = {"name": name, "parameters": parameters, "infected": infected}
+        tables = {"travel": travel, "infections": infections, "disease_free": disease_free}
         with _refusals():
-            self._definition = reading.define(entries)
+            self._definition = reading.define({"local": local, **names, **tables})
         self._links: WeakKeyDictionary[Network, Any] = WeakKeyDictionary()
 
     @classmethod
@@ -79,7 +79,8 @@ class Model:
         """Read a model file. Its text is parsed, and never executed."""
         text = read_text(Path(path))
         try:
-            return cls(**{"name": Path(path).stem, "local": {}} | reading.tables_in(text))
+            entries: dict[str, Any] = {"name": Path(path).stem, "local": {}}
+            return cls(**entries | reading.tables_in(text))
         except (DerivationError, InputError) as error:
             raise InputError(f"{path}: {error}") from None
 

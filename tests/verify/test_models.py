@@ -1,0 +1,75 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+import epiderive as ed
+from epiderive.codegen import write_files
+from epiderive.models.model import EXAMPLES
+from epiderive.verify import verify_folder
+
+
+def uncompiled(model, folder, order=3):
+    """Numba runs the mpmath back end's loops, and is checked on one example, as it takes long."""
+    texts = {name: text for name, text in model.code(order).items() if "_numba" not in name}
+    write_files({name: x.replace("numpy numba", "numpy") for name, x in texts.items()}, folder)
+    return folder
+
+
+def failures(folder):
+    return {(x.function, x.backend) for x in verify_folder(folder) if not x.passed}
+
+
+@pytest.fixture(scope="module")
+def package(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("written") / "mine"
+    words = "generate", "--model", EXAMPLES / "sir.toml", "--order", "3", "--out", folder
+    subprocess.run([sys.executable, "-m", "epiderive", *words], check=True)
+    return folder
+
+
+def test_from_a_file_to_verified_code(run, package):
+    steps = json.loads(run("derive", "--model", EXAMPLES / "sir.toml", "--format", "json").stdout)
+    assert "R_0 = beta[i]/gamma[i]" in [step["text"][0] for step in steps["steps"]]
+    result = run("verify", package, "--json")
+    outcomes = {(x["function"], x["backend"]) for x in json.loads(result.stdout) if x["passed"]}
+    assert result.exit_code == 0
+    assert {(name, "numba") for name in ("solution", "orders", "sensitivity", "r0")} < outcomes
+    again = "generate", "--model", package / "sir_model.toml", "--order", 3, "--out", package
+    assert run(*again, "--check").exit_code == 0
+
+
+def test_the_package_needs_neither_epiderive_nor_sympy(package):
+    script = (
+        "import sys\n"
+        "sys.modules['epiderive'] = sys.modules['sympy'] = None\n"
+        "from mine import sir_mpmath, sir_numba, sir_numpy\n"
+        "print(sir_numpy.solution([300], 999, 1, 0, 0.4, 0.2, 1000, [[0]])[2, 0, 0])"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=package.parent)
+    assert float(printed) == pytest.approx(797.15, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["si", "sirs", "seir", "sis_births", "levins", "crossover"])
+def test_each_example_holds_through_order_3(name, tmp_path):
+    assert not failures(uncompiled(ed.Model.example(name), tmp_path))
+    assert (tmp_path / "levins_order3_mpmath.py").exists() == (name == "levins")
+
+
+@pytest.mark.parametrize("rate", ["-a*x*log(x/N)", "a*x*(1 - (x/N)^a)", "exp(-a*x) - log(x - 90)"])
+def test_functions_and_their_derivatives(rate, tmp_path):
+    model = ed.Model({"x": rate}, ["a"], {"x": "a/2"}, name="metapop")
+    assert not failures(uncompiled(model, tmp_path))
+
+
+def test_code_that_is_not_the_models_fails(tmp_path):
+    uncompiled(ed.Model({"x": "-a*x"}, ["a"], {"x": 0.5}), tmp_path)
+    source = tmp_path / "model_model.toml"
+    source.write_text(source.read_text().replace('"1/2"', '"0.50000001"'))
+    functions = ("solution", "orders", "sensitivity")
+    assert failures(tmp_path) == {
+        (x, backend) for x in functions for backend in ("numpy", "mpmath")
+    }
+    source.unlink()
+    assert "model_model.toml is missing" in verify_folder(tmp_path)[0].problem
