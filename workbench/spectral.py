@@ -32,39 +32,52 @@ def perron(matrix: Any) -> tuple[float, Floats]:
     if n == 1:
         return float(size), np.ones(1)
     matrix = sparse.csr_array(matrix / size)
-    symmetric, found = is_symmetric(matrix), None
+    method, found = _of_symmetric if is_symmetric(matrix) else _of_directed, None
     with suppress(linalg.ArpackError):
-        found = _by_library(matrix, symmetric, restarts=20)
-    if found is None and factoring_cost(matrix) > 1e11:
+        found = method(matrix, restarts=20)
+    if found is None and factoring_cost(matrix) > 1e9:
         with suppress(linalg.ArpackError):
-            found = _by_library(matrix, symmetric, restarts=1000)
+            found = method(matrix, restarts=500)
     value, vector = found or _by_inverse_iteration(matrix)
     return float(value * size), vector / vector.sum()
 
 
-def _by_library(matrix: Any, symmetric: bool, restarts: int) -> tuple[float, Floats] | None:
+def _of_symmetric(matrix: Any, restarts: int) -> tuple[float, Floats] | None:
     n = matrix.shape[0]
-    # By algebraic size: a bipartite graph has the eigenvalue's negative as well.
-    options = {"k": 1, "v0": np.linspace(1, 1.001, n), "maxiter": restarts}
-    if symmetric:
-        if n <= _DENSE_NODES:
-            vector = abs(eigh(matrix.toarray(), subset_by_index=(n - 1, n - 1))[1][:, 0])
-        else:
-            vector = abs(linalg.eigsh(matrix, which="LA", **options)[1][:, 0])
-        image = precise_product(matrix, vector)
-        return float((vector * image).sum() / np.square(vector, dtype=image.dtype).sum()), vector
     if n <= _DENSE_NODES:
-        values, vectors = np.linalg.eig(matrix.toarray())
+        vectors = eigh(matrix.toarray(), subset_by_index=(n - 1, n - 1))[1]
     else:
-        values, vectors = linalg.eigs(matrix, which="LR", **options)
-    # Without symmetry a small residual proves nothing, so the value must be bracketed.
-    vector = abs(vectors[:, values.real.argmax()]) + 1e-100
-    for _ in range(300):
-        ratios = matrix @ vector / vector
-        if np.ptp(ratios) <= _BRACKET * ratios.max():
-            return float(ratios.mean()), vector
-        vector *= 0.2 + 0.8 * ratios / ratios.max()
-        vector = vector / vector.max() + 1e-200
+        # By algebraic size: a bipartite graph has the eigenvalue's negative as well.
+        start = np.linspace(1, 1.001, n)
+        vectors = linalg.eigsh(matrix, 1, which="LA", v0=start, maxiter=restarts)[1]
+    vector = abs(vectors[:, 0])
+    image = precise_product(matrix, vector)
+    return float((vector * image).sum() / np.square(vector, dtype=image.dtype).sum()), vector
+
+
+def _of_directed(matrix: Any, restarts: int) -> tuple[float, Floats] | None:
+    """Without symmetry a small residual proves nothing, so the value must be bracketed.
+
+    That needs the digits of the vector's smallest entries too. Each round folds the vector into
+    the matrix, so that the next one finds all entries near 1.
+    """
+    n = matrix.shape[0]
+    logs, start = np.zeros(n), np.linspace(1, 1.001, n)
+    for _ in range(6):
+        if n <= _DENSE_NODES:
+            values, vectors = np.linalg.eig(matrix.toarray())
+        else:
+            values, vectors = linalg.eigs(matrix, 1, which="LR", v0=start, maxiter=restarts)
+        vector = abs(vectors[:, values.real.argmax()]) + 1e-18
+        for _ in range(100):
+            ratios = matrix @ vector / vector
+            if np.ptp(ratios) <= _BRACKET * ratios.max():
+                logs += np.log(vector)
+                return float(ratios.mean()), np.exp(logs - logs.max())
+            vector *= 0.1 + 0.9 * ratios / ratios.max()
+            vector /= vector.max()
+        logs += np.log(vector)
+        matrix = scaled(matrix, 1 / vector, vector)
     return None
 
 

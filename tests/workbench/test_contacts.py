@@ -124,6 +124,14 @@ def test_thresholds_of_awkward_graphs(graph, largest):
     assert contacts.threshold(graph) == pytest.approx(1 / largest, rel=1e-12)
 
 
+def test_a_directed_graph_with_very_uneven_weights_needs_no_factors(monkeypatch):
+    matrix = nx.to_scipy_sparse_array(nx.fast_gnp_random_graph(600, 0.005, 1, True), dtype=float)
+    matrix.data = np.exp(2 * np.random.default_rng(0).normal(size=matrix.nnz))
+    monkeypatch.delattr(sparse.linalg, "splu")
+    largest = np.linalg.eigvals(matrix.toarray()).real.max()
+    assert contacts.threshold(matrix) == pytest.approx(1 / largest, rel=1e-11)
+
+
 @pytest.mark.parametrize(("seed", "n"), [(0, 12), (1, 12), (2, 12), (3, 60), (4, 800)])
 def test_end_states_are_where_the_equations_end(seed, n):
     graph, rng = random_graph(seed, n)

@@ -77,6 +77,19 @@ def test_the_stationary_state_is_where_the_steps_lead(structure, d_s, d_i):
             assert state.prevalence == pytest.approx(p @ I / density, abs=1e-8)
 
 
+@pytest.mark.parametrize(
+    "rates", [(2, 1, 1, 1), (1, 1e-3, 1, 1), (1.7, 0.1, 0.5, 0.5), (2, 0.5, 1, 0.2)]
+)
+def test_fast_reactions(rates):
+    for structure in (DEGREES, KARATE):
+        T, p, kappa = transfer_and_shares(structure)
+        S = I = kappa
+        for _ in range(3000):
+            S, I = step(T, *rates, S, I)
+        found = diffusion.prevalence(structure, *rates[:2], 2, *rates[2:])
+        assert found == pytest.approx(p @ I / 2, rel=1e-10)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_uneven_cases_give_a_stable_stationary_state(seed):
     rng = np.random.default_rng(seed)

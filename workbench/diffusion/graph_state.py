@@ -79,7 +79,8 @@ class _Newton:
         gap = h * (d_i - d_s)
         blend, blend_by_S = d_s * S + d_i * I + gap * J, d_s + gap * by_S
         # The blend's equation is local, and gives dS = S_0 + S_c dc + S_I dI in each node.
-        S_0, S_c = (kappa * (p @ blend) - blend) / blend_by_S, kappa / blend_by_S
+        level = d_i * self.density if d_s == d_i else p @ blend
+        S_0, S_c = (kappa * level - blend) / blend_by_S, kappa / blend_by_S
         S_I = -(d_i + gap * by_I) / blend_by_S
         slope = by_I + by_S * S_I
 
