@@ -71,6 +71,8 @@ class Builder:
             product = functions.bounded(product * factor.as_coeff_Mul()[0])
         return sp.Mul(*factors)
 
+    power = staticmethod(functions.power)
+
     def _number(self, node: Node) -> sp.Expr:
         digits, _, exponent = node.value.lower().partition("e")
         if len(exponent) > 6 or len(digits) + abs(int(exponent or 0)) > functions.MAX_DIGITS:
@@ -107,7 +109,7 @@ class Builder:
         return 1 / self.scalar(node.children[0])
 
     def _power(self, node: Node) -> Any:
-        return functions.power(*map(self.scalar, node.children))
+        return self.power(*map(self.scalar, node.children))
 
     def _list(self, node: Node) -> Any:
         raise node.error("expected one expression, not a list")

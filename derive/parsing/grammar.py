@@ -170,6 +170,10 @@ class Grammar:
         name = token.value
         if self.is_function(name):
             return self.applied(token, name)
+        if self.at("/") and name == "d" and self.is_differential(self.peek(1).value):
+            self.take()
+            variable = self.node("name", self.peek(), value=self.take().value[1:])
+            return self.node("call", token, self.product(), variable, value="diff")
         if self.at("/") and self.is_differential(name) and self.is_differential(self.peek(1).value):
             self.take()
             parts = (self.node("name", t, value=t.value[1:]) for t in (token, self.take()))

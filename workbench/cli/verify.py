@@ -20,8 +20,17 @@ from epiderive.verify.harness import REQUIRED
 @click.command()
 @click.argument("target", metavar="[TOPIC | DIR]", required=False)
 @click.option("--json", "as_json", is_flag=True, help="Print the outcomes as JSON.")
-def verify(target: str | None, as_json: bool) -> None:
+@click.option(
+    "--report",
+    "page",
+    metavar="FILE.html",
+    type=click.Path(dir_okay=False, readable=False, path_type=Path),
+    help="Also write a page with the derivations, the papers' ledgers and these outcomes.",
+)
+def verify(target: str | None, as_json: bool, page: Path | None) -> None:
     """Check generated functions against mpmath, and print their digits of agreement."""
+    if page and not page.resolve().parent.is_dir():
+        raise InputError(f"cannot write {page}: its folder does not exist")
     with progress("verifying") as report:
         if target in TOPICS:
             outcomes = verify_topic(target, report)
@@ -30,6 +39,12 @@ def verify(target: str | None, as_json: bool) -> None:
         else:
             raise InputError(f"{target!r} is neither a folder nor a topic ({', '.join(TOPICS)})")
     click.echo(json.dumps([asdict(x) for x in outcomes], indent=2) if as_json else table(outcomes))
+    if page:
+        from epiderive.verify.report import write_report
+
+        folder = Path(SHIPPED if target is None or target in TOPICS else target)
+        with progress("writing the report") as report:
+            write_report(page, outcomes, folder, report)
     if not all(outcome.passed for outcome in outcomes):
         raise SystemExit(1)
 

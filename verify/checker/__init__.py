@@ -1,0 +1,98 @@
+"""A verdict on a formula: proved, refuted, numeric or undecided."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from os import PathLike
+from pathlib import Path
+
+from epiderive.derive import TOPICS, Derivation, derivation
+from epiderive.errors import InputError
+from epiderive.verify.checker.claims import Claim, Counterpart, Result
+from epiderive.verify.checker.files import as_lines, as_table, read_claims
+from epiderive.verify.checker.worker import decide_within
+
+__all__ = ["Result", "check", "check_file"]
+
+TIME_LIMIT = 20.0
+
+
+def check(
+    claim: str,
+    assume: str | Sequence[str] = (),
+    *,
+    define: Mapping[str, str] | None = None,
+    timeout: float = TIME_LIMIT,
+) -> Result:
+    """Decide `"lhs = rhs"` for all real values that satisfy the assumptions, such as `"V > 0"`.
+
+    `define` maps names, or heads such as `"I(t)"`, to formulas. After `timeout` seconds the
+    verdict is `undecided`.
+    """
+    if not isinstance(claim, str):
+        raise InputError(f"claim must be text such as 'lhs = rhs', not {type(claim).__name__}")
+    assumptions = as_lines(() if assume is None else assume, "assume")
+    names = as_table({} if define is None else define, "define")
+    return _run(Claim(equations=(claim,), assume=assumptions, define=names), timeout)
+
+
+def check_file(
+    path: str | PathLike[str],
+    *,
+    timeout: float = TIME_LIMIT,
+    progress: Callable[[float], None] | None = None,
+) -> list[Result]:
+    """Decide each claim of a claim file, and its correction if it has one."""
+    claims, results = read_claims(Path(path)), []
+    for claim in claims:
+        try:
+            results.append(_run(claim, timeout))
+        except InputError as error:
+            raise InputError(f"{path}: claim {claim.id!r}: {error}") from None
+        if progress:
+            progress(len(results) / len(claims))
+    return results
+
+
+def _run(claim: Claim, timeout: float) -> Result:
+    if (
+        isinstance(timeout, bool)
+        or not isinstance(timeout, int | float)
+        or not 0 < timeout <= 86400
+    ):
+        raise InputError(f"timeout must be a number of seconds, up to a day, not {timeout!r}")
+    if claim.derived:
+        claim = replace(claim, derived=replace(claim.derived, text=_derived_text(claim.derived)))
+    bare = replace(claim, condition=(), correction=None)
+    return replace(
+        decide_within(claim, timeout),
+        id=claim.id,
+        title=claim.title,
+        equations=claim.equations,
+        assume=claim.assume,
+        condition=claim.condition,
+        without_condition=_run(bare, timeout) if claim.condition else None,
+        note=claim.note,
+        correction=_run(claim.correction, timeout) if claim.correction else None,
+    )
+
+
+@cache
+def _derivation(topic: str) -> Derivation:
+    return derivation(topic)
+
+
+def _derived_text(counterpart: Counterpart) -> str:
+    topic, _, name = counterpart.step.partition(".")
+    if topic not in TOPICS:
+        raise InputError(f"a step is named topic.name, and the topics are {', '.join(TOPICS)}")
+    try:
+        step = _derivation(topic)[name]
+    except KeyError as error:
+        raise InputError(error.args[0]) from None
+    parts = [step.rhs, *(rhs for _, rhs in step.where)]
+    if not 0 <= counterpart.part < len(parts):
+        raise InputError(f"the step {counterpart.step} has parts 0 to {len(parts) - 1}")
+    # In an operator's name, such as S^+, the caret is no power.
+    text = str(parts[counterpart.part])
+    return text.replace("^+", "_plus").replace("^-", "_minus").replace("^", "_")

@@ -1,0 +1,233 @@
+"""A claim's assumptions, and the signs that follow from them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from epiderive.verify.checker.algebra import Ring, factored, is_zero
+from epiderive.verify.checker.balls import NoValue, Point, ball
+from epiderive.verify.checker.claims import Undecided
+
+# The signs that a value may have. 2 stands for a value that may not be real.
+Signs = frozenset[int]
+POSITIVE, NEGATIVE, ZERO = frozenset({1}), frozenset({-1}), frozenset({0})
+NONNEGATIVE, NONPOSITIVE, NONZERO = POSITIVE | ZERO, NEGATIVE | ZERO, POSITIVE | NEGATIVE
+REAL = NONZERO | ZERO
+ANY = REAL | {2}
+ALLOWED = {">": POSITIVE, ">=": NONNEGATIVE, "<": NEGATIVE, "<=": NONPOSITIVE, "!=": NONZERO}
+ALLOWED["="] = ZERO
+
+
+@dataclass(frozen=True)
+class Fact:
+    expr: sp.Expr
+    signs: Signs
+
+
+def _times(a: Signs, b: Signs) -> Signs:
+    return ANY if 2 in a | b else frozenset(x * y for x in a for y in b)
+
+
+def _to_power(signs: Signs, exponent: int) -> Signs:
+    if 2 in signs:
+        return ANY
+    return frozenset(x ** abs(exponent) for x in signs if x or exponent >= 0) or ANY
+
+
+class Domain:
+    """Facts about symbols. `solved` holds the symbols that equations among them have removed."""
+
+    def __init__(self, facts: Iterable[Fact], solved: Mapping[sp.Expr, sp.Expr] | None = None):
+        self.facts = tuple(dict.fromkeys(facts))
+        self.solved = dict(solved or {})
+        self._signs: dict[sp.Expr, Signs] = {}
+        self._shares: set[sp.Symbol] = set()  # parameters that lie in [0, 1]
+
+    def given(self, *facts: Fact) -> "Domain":
+        return Domain((*self.facts, *facts), self.solved)
+
+    def between(self, variable: sp.Symbol, a: sp.Expr, b: sp.Expr, ends: bool = True) -> "Domain":
+        """With a new variable that runs from a to b; it is free if their order is unknown."""
+        if (
+            a is sp.oo
+            or b is -sp.oo
+            or (a.is_finite is not False and self.sign(b - a) <= NONPOSITIVE)
+        ):
+            a, b = b, a
+        if not (a.is_infinite or b.is_infinite or self.sign(b - a) <= NONNEGATIVE):
+            return self
+        gaps = [gap for gap in (variable - a, b - variable) if not gap.has(sp.oo, -sp.oo)]
+        return self.given(*(Fact(gap, NONNEGATIVE if ends else POSITIVE) for gap in gaps))
+
+    def without_equations(self) -> "Domain":
+        """Solve each equation for a symbol that it holds linearly, with a factor that is not 0."""
+        domain = Domain(fact for fact in self.facts if fact.signs != ZERO)
+        unsolved = []
+        for fact in self.facts:
+            expr = fact.expr.xreplace(domain.solved)
+            if fact.signs != ZERO or is_zero(expr):
+                continue
+            for symbol, slope, rest in _linear_in(expr):
+                if not symbol.is_integer and domain.sign(slope) <= NONZERO:
+                    value = {symbol: factored(-rest / slope)}
+                    domain = Domain(
+                        (Fact(f.expr.xreplace(value), f.signs) for f in domain.facts),
+                        {k: v.xreplace(value) for k, v in domain.solved.items()} | value,
+                    )
+                    break
+            else:
+                unsolved.append(expr)
+        return domain.given(*(Fact(expr.xreplace(domain.solved), ZERO) for expr in unsolved))
+
+    @cached_property
+    def _parameters(self) -> dict[sp.Expr, sp.Expr]:
+        """The symbols in terms of parameters of known sign, such as V = p - 1 for V > -1."""
+        values: dict[sp.Expr, sp.Expr] = {}
+        for fact in sorted(self.facts, key=lambda fact: len(fact.expr.free_symbols) > 1):
+            if fact.signs in (NONZERO, ZERO):
+                continue
+            expr = fact.expr.xreplace(values) * (1 if 1 in fact.signs else -1)
+            strict = 0 not in fact.signs
+            if not self._parameter_sign(expr) <= (POSITIVE if strict else NONNEGATIVE):
+                change = self._absorbed(expr, strict)
+                values = {k: v.xreplace(change) for k, v in values.items()} | change
+        return values
+
+    def _absorbed(self, expr: sp.Expr, strict: bool) -> dict[sp.Expr, sp.Expr]:
+        """A change of one symbol that makes expr > 0 evident, and keeps what is known of it."""
+        new = sp.Dummy(positive=True) if strict else sp.Dummy(nonnegative=True)
+        options = sorted(
+            _linear_in(expr), key=lambda x: (bool(x[0].is_nonnegative), not x[0].is_Dummy)
+        )
+        for symbol, slope, rest in options:
+            rising = self._parameter_sign(slope)
+            if rising not in (POSITIVE, NEGATIVE) or symbol in self._shares:
+                continue
+            edge = -rest / slope
+            if not symbol.is_nonnegative:
+                return {symbol: edge + new * min(rising)}
+            if not self._parameter_sign(edge) <= NONNEGATIVE:
+                continue
+            if rising == POSITIVE:
+                return {symbol: edge + new}
+            if symbol.is_positive:
+                return {symbol: edge / (1 + new)}
+            share = sp.Dummy(nonnegative=True)
+            if strict:
+                return {symbol: edge * share / (1 + share)}
+            self._shares.add(share)
+            return {symbol: edge * share}
+        return {}
+
+    def sign(self, expr: sp.Expr) -> Signs:
+        """The signs that expr may have in this domain, wherever it has a value."""
+        if expr not in self._signs:
+            signs = self._parameter_sign(expr.xreplace(self._parameters))
+            if len(signs) > 1:
+                signs &= self._stated_sign(expr)
+            self._signs[expr] = signs
+        return self._signs[expr]
+
+    def _stated_sign(self, expr: sp.Expr) -> Signs:
+        """What one fact says of a multiple of itself, which covers facts that are not linear."""
+        signs = ANY
+        for fact in self.facts:
+            if fact.expr.free_symbols <= expr.free_symbols and fact.signs != ZERO:
+                ratio = self._parameter_sign((expr / fact.expr).xreplace(self._parameters))
+                if 0 not in fact.signs or sp.cancel(expr / fact.expr).is_number:
+                    signs &= _times(fact.signs, ratio)
+        return signs
+
+    def _parameter_sign(self, expr: sp.Expr) -> Signs:
+        if expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+            return ANY
+        if expr.is_Rational:
+            return frozenset({int(sp.sign(expr))})
+        if not expr.free_symbols and len(signs := constant_sign(expr)) == 1:
+            return signs
+        for share in sorted(self._shares & expr.free_symbols, key=sp.default_sort_key):
+            odds = sp.Dummy(nonnegative=True)
+            inside, end = (expr.xreplace({share: x}) for x in (odds / (1 + odds), sp.S.One))
+            return self._parameter_sign(inside) | self._parameter_sign(end)
+        try:
+            ring = Ring(expr)
+            constant, factors = ring.factors()
+        except ZeroDivisionError:
+            return ANY
+        unknowns = [self._unknown_sign(*unknown) for unknown in ring.unknowns]
+        signs = frozenset({int(sp.sign(constant))})
+        for factor, power in factors:
+            signs = _times(signs, _to_power(self._factor_sign(factor, ring, unknowns), power))
+        return signs
+
+    def _factor_sign(self, factor: Any, ring: Ring, unknowns: list[Signs]) -> Signs:
+        signs = _termwise(factor, unknowns)
+        if len(signs) == 1:
+            return signs
+        # An exponential of a positive number is 1 more than a positive number.
+        shifted, excesses = list(ring.context.gens()), list(unknowns)
+        for place, (base, exponent) in enumerate(ring.unknowns):
+            if base is sp.E and (excess := self._parameter_sign(exponent)) <= NONNEGATIVE:
+                shifted[place], excesses[place] = shifted[place] + 1, excess
+        return signs & _termwise(factor.compose(*shifted), excesses)
+
+    def _unknown_sign(self, base: sp.Expr, exponent: sp.Expr) -> Signs:
+        sign = self._parameter_sign
+        if exponent != 1:
+            if not sign(exponent) <= REAL:
+                return ANY
+            if (signs := sign(base)) <= NONNEGATIVE:
+                return signs | POSITIVE
+            return REAL if exponent.is_integer and signs <= REAL else ANY
+        if base.is_Symbol or base.is_Indexed or base.is_NumberSymbol:
+            return POSITIVE if base.is_positive else NONNEGATIVE if base.is_nonnegative else REAL
+        if isinstance(base, sp.log):
+            return sign(base.args[0] - 1) if sign(base.args[0]) <= NONNEGATIVE else ANY
+        if isinstance(base, sp.Abs):
+            return POSITIVE if sign(base.args[0]) <= NONZERO else NONNEGATIVE
+        if isinstance(base, sp.sinh | sp.tanh | sp.atan | sp.asinh | sp.erf | sp.sign):
+            return sign(base.args[0])
+        if isinstance(base, sp.cosh | sp.sin | sp.cos) and sign(base.args[0]) <= REAL:
+            return POSITIVE if isinstance(base, sp.cosh) else REAL
+        return ANY if base.free_symbols else constant_sign(base)
+
+
+def constant_sign(expr: sp.Expr) -> Signs:
+    try:
+        value = ball(expr, Point(), 256)
+    except (ZeroDivisionError, NoValue, Undecided):
+        return ANY
+    if not (value.is_finite() and value.imag.is_zero()):
+        return ANY
+    return POSITIVE if value.real > 0 else NEGATIVE if value.real < 0 else REAL
+
+
+def _termwise(polynomial: Any, unknowns: list[Signs]) -> Signs:
+    terms = []
+    for degrees, coefficient in polynomial.terms():
+        signs = POSITIVE if coefficient > 0 else NEGATIVE
+        for unknown, degree in zip(unknowns, degrees, strict=False):
+            if degree:
+                signs = _times(signs, _to_power(unknown, int(degree)))
+        terms.append(signs)
+    union = frozenset().union(*terms)
+    if union <= NONNEGATIVE or union <= NONPOSITIVE:
+        return union - ZERO if any(0 not in signs for signs in terms) else union
+    return union | REAL
+
+
+def _linear_in(expr: sp.Expr) -> Iterable[tuple[sp.Symbol, sp.Expr, sp.Expr]]:
+    """Each symbol for which expr is slope * symbol + rest, those with a plain factor first."""
+    found = []
+    symbols = {s for s in expr.free_symbols if s.is_Symbol} | expr.atoms(sp.Indexed)
+    labels = {part for x in expr.atoms(sp.Indexed) for part in x.free_symbols - {x}}
+    for symbol in sorted(symbols - labels, key=sp.default_sort_key):
+        slope = expr.diff(symbol)
+        if not slope.has(symbol) and slope != 0:
+            rest = expr.xreplace({symbol: sp.S.Zero})
+            if is_zero(expr - slope * symbol - rest):
+                found.append((symbol, slope, rest))
+    return sorted(found, key=lambda x: (x[1] != 1, not x[1].is_number))
