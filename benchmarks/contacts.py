@@ -2,22 +2,24 @@
 
     python benchmarks/contacts.py [eon] [scipy] [memory] [steady]
 
-SIS on Barabási–Albert graphs with m = 3, beta = 2 / λ₁, gamma = 1 and 20 times up to t = 20.
+SIS on Barabási–Albert graphs with m = 3, beta = 2 / λ₁, gamma = 1, 1% infected at each node,
+and 20 times up to t = 20.
 """
 
 import resource
 import subprocess
 import sys
 import tempfile
+from bisect import bisect_left
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 import networkx as nx
 import numpy as np
-from common import best_times, loosest
+from common import best_times
 from scipy import sparse
 from scipy.integrate import solve_ivp
 
@@ -41,10 +43,6 @@ def matrix_of(n: int, m: int = 3) -> Any:
     return (half + half.T).tocsr()
 
 
-def starts(n: int) -> dict[str, Any]:
-    return {"1% at every node": np.full(n, 0.01), "one node": np.eye(1, n)[0]}
-
-
 def ours(graph: Any, beta: float, start: Any, tol: float) -> Any:
     return ed.contacts.solve(graph, "SIS", beta, 1.0, start, TIMES, tol).infected
 
@@ -58,29 +56,31 @@ def scipy_solution(
     return solve_ivp(rate, (0, 20), start, method, TIMES, rtol=tol, atol=tol * ratio).y.T
 
 
-def tuned(solver: Callable[[float], Any], exact: Any, target: float) -> Callable[[], Any] | None:
-    """The solver at the loosest tolerance that meets the target."""
-    ladder = (target * 10 ** (1.5 - step / 3) for step in range(18))
-    tol = loosest(lambda tol: abs(solver(tol) - exact).max(), target, ladder)
-    return None if tol is None else partial(solver, tol)
+def tuned(
+    solver: Callable[[float], Any], exact: Any, target: float, loose: float
+) -> tuple[Callable[[], Any], float]:
+    """The solver at the loosest tolerance from `loose` down that meets the target, and its error."""
+    error = cache(lambda tol: abs(solver(tol) - exact).max())
+    ladder = [loose * 10 ** (-step / 3) for step in range(7)]
+    tol = ladder[bisect_left(ladder, True, hi=6, key=lambda tol: bool(error(tol) <= target))]
+    return partial(solver, tol), error(tol)
 
 
 def against_scipy(n: int = 100_000, target: float = 1e-8) -> None:
-    matrix = matrix_of(n)
+    """The implicit methods are left out: their factors of this matrix fill in."""
+    matrix, start = matrix_of(n), np.full(n, 0.01)
     beta = 2 * ed.contacts.threshold(matrix)
-    for label, start in starts(n).items():
-        exact = ours(matrix, beta, start, 1e-13)
-        solvers = {"epiderive": partial(ours, matrix, beta, start)}
-        for method, ratio in (("DOP853", 1e-2), ("RK45", 1e-2)):
-            solvers[method] = partial(scipy_solution, matrix, beta, start, method, ratio)
-        runs = {name: run for name, f in solvers.items() if (run := tuned(f, exact, target))}
-        runs["epiderive, tol = target"] = partial(ours, matrix, beta, start, target)
-        best = best_times(runs, 0)
-        peer = min(best.get("DOP853", np.inf), best.get("RK45", np.inf))
-        print(f"{n:,} nodes, {label}, error {target:g}")
-        for name, run in runs.items():
-            error = abs(run() - exact).max()
-            print(f"  {name:24} {best[name]:.3f} s  error {error:.1e}  {peer / best[name]:.2f}x")
+    exact, solver = ours(matrix, beta, start, 1e-12), partial(ours, matrix, beta, start)
+    runs = {"epiderive": tuned(solver, exact, target, 1e-5)}
+    runs["epiderive, tol = target"] = partial(solver, target), abs(solver(target) - exact).max()
+    for method, loose in (("RK45", 1e-8), ("DOP853", 1e-10)):
+        peer = partial(scipy_solution, matrix, beta, start, method, 1e-2)
+        runs[method] = tuned(peer, exact, target, loose)
+    best = best_times({name: run for name, (run, _) in runs.items()}, 0)
+    fastest = min(best["DOP853"], best["RK45"])
+    print(f"{n:,} nodes, error {target:g}")
+    for name, (_, error) in runs.items():
+        print(f"  {name:24} {best[name]:.2f} s  error {error:.1e}  {fastest / best[name]:.2f}x")
 
 
 def against_eon(n: int = 10_000) -> None:
