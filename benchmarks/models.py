@@ -17,14 +17,14 @@ from scipy.integrate import odeint, solve_ivp
 import epiderive as ed
 from epiderive.models.model import EXAMPLES
 
-BETA, SIGMA, GAMMA = 0.3, 0.2, 0.1
+BETA, SIGMA, GAMMA, TARGET = 0.3, 0.2, 0.1, 1e-8
 TIMES = np.linspace(0, 365, 200)
 
 
 def scipy_solvers(net: ed.Network, seed: Any) -> dict[str, Callable[..., Any]]:
-    """SciPy's explicit methods on shares, with the fastest of several forms of the rate.
+    """SciPy's methods on shares, with the fastest of several forms of the rate.
 
-    The problem is not stiff; BDF and Radau, with a sparse Jacobian, take far longer.
+    The problem is not stiff, so BDF and Radau are left out.
     """
     people, n = net.populations, len(net)
     travel = sparse.diags_array(1 / people) @ net.flows.T
@@ -77,26 +77,24 @@ def compare_solve(net: ed.Network) -> None:
         return float(abs(result - exact).max()) if result.shape == exact.shape else np.inf
 
     print(f"SEIR on {len(net)} nodes with {net.flows.nnz} flows")
-    for target in (1e-8, 1e-10):
-        tuned = loosest(lambda tol: error(ours(tol)), target) or target
-        runs = {"solve, tuned": partial(ours, tuned), "solve, tol as target": partial(ours, target)}
-        ladder = [target * 10 ** (-step / 4) for step in range(-8, 15)]
-        for method, solver in peers.items():
-            # The absolute tolerance is tuned too, as a share of the relative one.
-            options = {}
-            for floor in (1e-2, 1e-4, 1e-6):
-                if tol := loosest(lambda tol, s=solver, f=floor: error(s(tol, f)), target, ladder):
-                    options[f"{floor}"] = partial(solver, tol, floor)
-            speeds = best_times(options, 0.1)
-            runs[method] = options[min(speeds, key=speeds.__getitem__)]
-        seconds = best_times(runs, 2)
-        fastest = min(seconds[method] for method in peers)
-        print(f"  error of at most {target:g}")
-        for label, run in runs.items():
-            print(
-                f"    {label:<24}{seconds[label] * 1e3:8.2f} ms  error {error(run()):.1e}  "
-                f"ratio {fastest / seconds[label]:5.1f}"
-            )
+    tuned = loosest(lambda tol: error(ours(tol)), TARGET) or TARGET
+    runs = {"solve, tuned": partial(ours, tuned), "solve, tol=1e-8": partial(ours, TARGET)}
+    ladder = [TARGET * 10 ** (-step / 4) for step in range(-4, 12)]
+    for method, solver in peers.items():
+        # The absolute tolerance is tuned too, as a share of the relative one.
+        options = {}
+        for floor in (1e-2, 1e-4, 1e-6):
+            if tol := loosest(lambda tol, s=solver, f=floor: error(s(tol, f)), TARGET, ladder):
+                options[f"{floor}"] = partial(solver, tol, floor)
+        speeds = best_times(options, 0.1)
+        runs[method] = options[min(speeds, key=speeds.__getitem__)]
+    seconds = best_times(runs, 2)
+    fastest = min(seconds[method] for method in peers)
+    for label, run in runs.items():
+        print(
+            f"  {label:<24}{seconds[label] * 1e3:8.2f} ms  error {error(run()):.1e}  "
+            f"ratio {fastest / seconds[label]:5.1f}"
+        )
 
 
 def time_pipeline(example: str) -> None:
