@@ -181,3 +181,15 @@ def rescaling(model: Definition) -> Formula:
     results = dict(zip(("chi", "I_inf", "mobility"), values, strict=True))
     summary = "The growth rate, the endemic level and the factor on travel."
     return Formula("rescaling", summary, _at_nodes(model, model.constants), results)
+
+
+def doubtful_mobilities(model: Definition) -> list[Formula]:
+    """The factors on travel that some parameters can make negative, such as 1 - q."""
+    signs = {x: sp.Dummy(nonnegative=True) for x in model.parameters}
+    results = {
+        f"of_{model.labels[x]}": model.at_node(factor)
+        for x, factor in model.travel.items()
+        if factor.free_symbols and not factor.xreplace(model.positive() | signs).is_nonnegative
+    }
+    constants = _at_nodes(model, model.constants)
+    return [Formula("mobilities", "Factors on travel.", constants, results)] if results else []

@@ -265,6 +265,12 @@ def test_bad_arguments_are_named(parameters, initial, message):
         example("sir").solve(PAIR, parameters, initial, [1])
 
 
+def test_travel_cannot_run_backwards():
+    model = ed.Model({"x": "-x"}, ["q"], {"x": "1 - q"})
+    with pytest.raises(ed.InputError, match=r"factor in \[travel\] is negative"):
+        model.solve(PAIR, {"q": [0.5, 2]}, {"x": 1}, [1])
+
+
 def test_a_constant_n_on_drifting_flows_is_pointed_out():
     net = ed.Network([1e3, 1e3], [[0, 10], [0, 0]], balance="keep")
     with pytest.warns(ed.InputWarning, match="N stays"):

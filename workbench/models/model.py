@@ -211,13 +211,13 @@ class Model:
 
     def disease_free(self, net: Network, parameters: Values) -> dict[str, Floats]:
         """The stationary state of the network without infected, with one value a node."""
-        state = self._disease_free(net, problem.constants(self._definition, net, parameters))
+        state = self._disease_free(net, self._constants(net, parameters))
         return dict(zip(self.compartments, state, strict=True))
 
     def r0(self, net: Network, parameters: Values) -> float:
         """R0 of the whole network, travel included: the spectral radius of F / V."""
         model = self._definition
-        constants = problem.constants(model, net, parameters)
+        constants = self._constants(net, parameters)
         if self._threshold.r0 == sp.oo:
             return math.inf
         state = zip(model.compartments, self._disease_free(net, constants), strict=True)
@@ -263,6 +263,18 @@ class Model:
         return kernels.cached(self._definition, [functions.rescaling(self._definition)], "numpy")
 
     @cached_property
+    def _mobilities(self) -> ModuleType | None:
+        specs = functions.doubtful_mobilities(self._definition)
+        return kernels.cached(self._definition, [*specs], "numpy") if specs else None
+
+    def _constants(self, net: Network, parameters: Values) -> list[Floats]:
+        constants = problem.constants(self._definition, net, parameters)
+        with _refusals("[travel]: "):
+            if self._mobilities and np.hstack([*self._mobilities.mobilities(*constants)]).min() < 0:
+                raise InputError("with these parameters a factor in [travel] is negative")
+        return constants
+
+    @cached_property
     def _kernels(self) -> ModuleType:
         with _refusals():
             return kernels.cached(
@@ -272,7 +284,7 @@ class Model:
     def _arguments(
         self, net: Network, parameters: Values, initial: Values, times: ArrayLike, copies: int
     ) -> tuple[Any, ...]:
-        constants = problem.constants(self._definition, net, parameters)
+        constants = self._constants(net, parameters)
         state, when = problem.initial_state(self._definition, net, initial), as_times(times)
         check_output_size("the result", copies * len(state), len(when), len(net))
         if net not in self._links:

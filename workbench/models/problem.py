@@ -67,7 +67,7 @@ def constants(model: Definition, net: Network, parameters: Any) -> list[Floats]:
             "these flows make the populations drift, but N stays as it is given; for the people "
             "who are present, write the sum of the compartments in its place",
             InputWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
     return [*(per_node(p.name, given[p], names) for p in model.parameters), net.populations]
 
