@@ -59,7 +59,7 @@ def scipy_solution(
 def tuned(
     solver: Callable[[float], Any], exact: Any, target: float, loose: float
 ) -> tuple[Callable[[], Any], float]:
-    """The solver at the loosest tolerance from `loose` down that meets the target, and its error."""
+    """The solver at the loosest tolerance up to `loose` that meets the target, and its error."""
     error = cache(lambda tol: abs(solver(tol) - exact).max())
     ladder = [loose * 10 ** (-step / 3) for step in range(7)]
     tol = ladder[bisect_left(ladder, True, hi=6, key=lambda tol: bool(error(tol) <= target))]
