@@ -106,8 +106,8 @@ TASKS: dict[str, Callable[[Case], Callable[[], Any]]] = {
     ),
     "contacts.threshold": lambda c: partial(ed.contacts.threshold, c.graph),
     "contacts.steady_state": lambda c: partial(ed.contacts.steady_state, c.graph, 0.03, 0.1),
-    "diffusion.threshold": lambda c: partial(ed.diffusion.threshold, c.graph, 3, 1),
-    "diffusion.prevalence": lambda c: partial(ed.diffusion.prevalence, c.graph, 3, 1, 5),
+    "diffusion.threshold": lambda c: partial(ed.diffusion.threshold, c.graph, 0.3, 0.1),
+    "diffusion.prevalence": lambda c: partial(ed.diffusion.prevalence, c.graph, 0.3, 0.1, 5),
     "write_table": _write,
 }
 

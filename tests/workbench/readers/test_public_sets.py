@@ -56,3 +56,14 @@ def test_travel_sets_load_and_solve(shared, run, name):
 def test_the_workplace_loads(shared):
     graph = ed.read_contacts(shared("data/contacts_workplace/workplace_InVS15_tij.dat.gz"))
     assert (len(graph), graph.number_of_edges(), graph.size("weight")) == (217, 4274, 78_249)
+
+
+def test_the_workplace_solves(shared, run):
+    path = shared("data/contacts_workplace/workplace_InVS15_tij.dat.gz")
+    result = run(
+        *("contacts", "solve", "--graph", path, "--unweighted", "--model", "SI", "--beta", 1),
+        *("--infected", "574", "--until", 50, "--points", 2),
+    )
+    header, first, last = csv.reader(io.StringIO(result.stdout))
+    assert float(first[header.index("574")]) == 1
+    assert np.array(last[1:], float) == pytest.approx(np.ones(217), abs=1e-6)
