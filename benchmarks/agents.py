@@ -6,6 +6,8 @@ The parts are million, lsoda, ring, large and quspin; the last needs the package
 import resource
 import subprocess
 import sys
+from functools import partial
+from itertools import islice
 from time import perf_counter
 
 import networkx as nx
@@ -18,7 +20,6 @@ from scipy.sparse.linalg import eigsh, expm_multiply
 import epiderive as ed
 
 TIMES = np.linspace(0, 50, 50)
-LADDER = [10 ** (-step / 2) for step in range(16, 25)]
 
 
 def timed(run, repeats=1):
@@ -36,10 +37,8 @@ def peak_gigabytes():
 
 
 def million():
-    seconds, result = timed(lambda: ed.agents.evolve(10**6, 1e-6, 0.3, 1, TIMES))
-    print(f"complete graph of 1e6, 50 times: {seconds:.1f} s, {peak_gigabytes():.2f} GB")
-    seconds, _ = timed(lambda: result.distribution)
-    print(f"  its whole distribution: {seconds:.1f} s more, {peak_gigabytes():.2f} GB")
+    seconds, _ = timed(lambda: ed.agents.evolve(10**6, 1e-6, 0.3, 1, TIMES).distribution)
+    print(f"complete graph of 1e6, 50 distributions: {seconds:.1f} s, {peak_gigabytes():.2f} GB")
 
 
 def lsoda(size=10**4, target=1e-8):
@@ -48,7 +47,7 @@ def lsoda(size=10**4, target=1e-8):
     bands = np.array([down, -up - down, up])
     matrix = sparse.dia_array((bands, (1, 0, -1)), (size + 1,) * 2)
 
-    def peer(tol, floor):
+    def peer(tol):
         return odeint(
             lambda x, _: matrix @ x,
             1.0 * (n == 1),
@@ -57,7 +56,7 @@ def lsoda(size=10**4, target=1e-8):
             ml=1,
             mu=1,
             rtol=tol,
-            atol=tol * floor,
+            atol=tol * 1e-4,  # with 1e-2 it needs a tighter rtol and is slower
             mxstep=10**6,
         )
 
@@ -69,17 +68,12 @@ def lsoda(size=10**4, target=1e-8):
     def error(values):
         return abs(values - truth).sum(axis=1).max()
 
-    def peer_error(tol, floor):
-        seconds, values = timed(lambda: peer(tol, floor))
-        found[tol, floor] = seconds, error(values)
+    def peer_error(tol):
+        seconds, values = timed(lambda: peer(tol))
+        found[tol] = seconds, error(values)
         return error(values)
 
-    tuned = [
-        found[tol, floor]
-        for floor in (1e-2, 1e-4)
-        if (tol := loosest(lambda tol, floor=floor: peer_error(tol, floor), target, LADDER))
-    ]
-    theirs, their_error = min(tuned)
+    theirs, their_error = found[loosest(peer_error, target, (3e-9, 1e-9, 3e-10, 1e-10))]
     tol = loosest(lambda tol: error(ours(tol)), their_error)
     seconds, values = timed(lambda: ours(tol), 5)
     usual, _ = timed(lambda: ours(1e-10), 5)
@@ -122,47 +116,35 @@ def large(size=24):
     print(f"  |P|² on request: {seconds:.0f} s more, {peak_gigabytes():.2f} GB")
 
 
-def quspin(size=20, beta=0.5, gamma=0.3, k=5):
-    from quspin.basis import boson_basis_1d
+def quspin(size=20, beta=0.5, gamma=0.3, k=2):
+    from quspin.basis import spin_basis_1d
     from quspin.operators import hamiltonian
 
-    pairs = [(a, (a + step) % size) for a in range(size) for step in (1, -1)]
-    own = {"n": gamma + 2 * beta, "+": -gamma / 2, "-": -gamma / 2}
-    linked = {"nn": -beta, "+n": -beta / 2, "-n": -beta / 2}
+    # With n = z + 1/2, and as few terms as can be, since each costs QuSpin a pass.
+    own = {"I": (gamma + beta) / 2, "z": gamma, "x": -gamma - beta}
+    linked = {"zz": -2 * beta, "xz": -beta, "zx": -beta}
     terms = [[word, [[value, a] for a in range(size)]] for word, value in own.items()]
-    terms += [[word, [[value, *pair] for pair in pairs]] for word, value in linked.items()]
+    terms += [[word, [[x, a, (a + 1) % size] for a in range(size)]] for word, x in linked.items()]
     unchecked = {"check_herm": False, "check_symm": False, "check_pcon": False}
 
     def their_block(momentum):
-        basis = boson_basis_1d(size, sps=2, kblock=momentum)
+        basis = spin_basis_1d(size, pauli=0, kblock=momentum)
         kind = np.complex128 if 2 * momentum % size else np.float64
         return hamiltonian(terms, [], basis=basis, dtype=kind, **unchecked).tocsr()
 
-    # The blocks of q and -q have the same spectrum, so both sides need half of them.
-    momenta = range(size // 2 + 1)
+    def lowest(blocks):
+        return np.array([eigsh(block, k, which="SA", tol=1e-10)[0] for block in blocks])
+
+    # One real block and one complex one; the others are like them. Ours pays for its whole setup.
     graph = nx.cycle_graph(size)
-    building, blocks = timed(lambda: [their_block(momentum) for momentum in momenta])
-    seconds, _ = timed(
-        lambda: list(zip(momenta, ed.agents.momentum_blocks(graph, beta, gamma), strict=False))
-    )
+    theirs, their_blocks = timed(lambda: [their_block(0), their_block(1)])
+    ours, blocks = timed(lambda: list(islice(ed.agents.momentum_blocks(graph, beta, gamma), 2)))
     print(
-        f"{len(momenta)} blocks of a ring of {size}: QuSpin {building:.1f} s, ours {seconds:.2f} s"
+        f"momenta 0 and 1 of a ring of {size}: QuSpin builds in {theirs:.1f} s, we in {ours:.2f} s"
     )
-
-    def their_spectrum():
-        values = []
-        for momentum, block in enumerate(blocks):
-            copies = 2 if 2 * momentum % size else 1
-            found = eigsh(block, -(-k // copies), which="SA", tol=1e-10, return_eigenvectors=False)
-            values += list(found) * copies
-        return np.sort(values)[:k]
-
-    solving, theirs = timed(their_spectrum)
-    seconds, ours = timed(lambda: ed.agents.spectrum(graph, beta, gamma, k))
-    print(
-        f"  with the lowest {k} levels: QuSpin {building + solving:.1f} s, ours {seconds:.1f} s;"
-        f" {abs(ours - theirs).max():.0e} apart"
-    )
+    (theirs, expected), (ours, found) = (timed(partial(lowest, x)) for x in (their_blocks, blocks))
+    apart = abs(np.sort(expected) - np.sort(found)).max()
+    print(f"  the lowest {k} of each: {theirs:.1f} s and {ours:.1f} s more; {apart:.0e} apart")
 
 
 PARTS = {part.__name__: part for part in (million, lsoda, ring, large, quspin)}

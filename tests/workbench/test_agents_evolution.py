@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from scipy.stats import binom
 
 import epiderive as ed
-from epiderive.agents import complete, uniformization
+from epiderive.agents import complete, evolution, uniformization
 from epiderive.verify.references import agents as explicit
 
 TIMES = [0, 0, 0.3, 2, 2, 9]
@@ -201,6 +201,12 @@ def test_costly_results_wait_until_they_are_asked_for():
     assert 5000 < result.mean[0] < 7000
     with pytest.raises(ed.InputError, match="range of floating point"):
         _ = result.norm2
+
+
+def test_a_distribution_too_large_to_keep_is_worked_out_again(monkeypatch):
+    kept = ed.agents.evolve(9, 0.2, 0.3, 2, TIMES).distribution
+    monkeypatch.setattr(evolution, "_KEPT_NUMBERS", 0)
+    assert_allclose(ed.agents.evolve(9, 0.2, 0.3, 2, TIMES).distribution, kept)
 
 
 def test_a_norm_without_a_minimum_is_reported():

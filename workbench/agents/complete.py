@@ -18,6 +18,7 @@ from epiderive.progress import progress
 
 # Uniformization is used while it updates no more elements than this, at once or on request.
 _CHEAP, _AFFORDABLE = 2e8, 2e9
+_MANY_SECTORS = 8
 _LARGEST_LOG_WEIGHT = 1280  # amplitudes below TINY must not matter
 
 
@@ -103,7 +104,9 @@ class Complete(General):
 
     def _is_exact(self, times: Floats) -> bool:
         sectors = 1 + min(len(self.start), self.population.size - len(self.start))
-        return sectors * self._chain(0).uniformizing_cost(times, self.tol) <= _AFFORDABLE
+        # With many sectors |P|^2 gets far smaller than tol, so its own digits are worth more work.
+        budget = _AFFORDABLE * (10 if sectors > _MANY_SECTORS else 1)
+        return sectors * self._chain(0).uniformizing_cost(times, self.tol) <= budget
 
     def _sectors(self, times: Floats) -> Iterator[tuple[Chain, Floats, Iterator[Window]]]:
         size, start, exact = self.population.size, len(self.start), self._is_exact(times)

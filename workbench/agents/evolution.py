@@ -17,7 +17,7 @@ from epiderive.agents.rings import Ring
 from epiderive.errors import InputError
 from epiderive.inputs import Floats, as_times, as_tol, check_output_size
 
-_KEPT_NUMBERS = 2**22  # a larger distribution is worked out again if it is asked for
+_KEPT_NUMBERS = 2**26  # a larger distribution is worked out again if it is asked for
 
 
 def moments(first: int, counts: Floats, extinct: float = 0.0) -> tuple[float, float]:
@@ -26,6 +26,11 @@ def moments(first: int, counts: Floats, extinct: float = 0.0) -> tuple[float, fl
     total = counts.sum() + extinct
     mean = float((numbers * counts).sum() / total)
     return mean, math.sqrt((((numbers - mean) ** 2 * counts).sum() + mean**2 * extinct) / total)
+
+
+def _fill(row: Floats, snapshot: Snapshot) -> None:
+    first, counts, extinct, _ = snapshot
+    row[0], row[first : first + len(counts)] = min(extinct, 1), counts.clip(0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,29 +48,32 @@ class Evolution:
     p_extinct: Floats
     p_all: Floats
     _engine: General = field(repr=False)
-    _kept: list[Snapshot] = field(repr=False)
+    _distribution: Floats | None = field(repr=False)
+    _infected: Floats | None = field(repr=False)
 
     @cached_property
     def distribution(self) -> Floats:
         """The probability of each number infected, as [time, number]."""
+        if self._distribution is not None:
+            return self._distribution
         shape = len(self.times), len(self.names) + 1
         check_output_size("the distribution at each time", *shape)
         table = np.zeros(shape)
-        snapshots = self._kept or self._engine.snapshots(self.times)
-        for row, (first, counts, extinct, *_) in zip(table, snapshots, strict=True):
-            row[0], row[first : first + len(counts)] = extinct, counts
-        return np.clip(table, 0, 1, out=table)
+        for row, snapshot in zip(table, self._engine.snapshots(self.times), strict=True):
+            _fill(row, snapshot)
+        return table
 
     @cached_property
     def infected(self) -> Floats:
         """Each agent's probability of being infected, as [time, node]."""
-        if self._kept and self._kept[0].infected is not None:
-            return np.array([snapshot.infected for snapshot in self._kept]).clip(0, 1)
-        return self._engine.infected(self.times)
+        return self._engine.infected(self.times) if self._infected is None else self._infected
 
     @cached_property
     def norm2(self) -> Floats:
-        """|P|², the sum of the squared probabilities of all configurations."""
+        """|P|², the sum of the squared probabilities of all configurations.
+
+        On a large complete graph it is right to `tol`, so values far below that are rough.
+        """
         return self._engine.norms(self.times)[0].clip(0, 1)
 
     @cached_property
@@ -142,12 +150,16 @@ def evolve(
         engine = Complete(population, start, *population.two_rates(), tol)
     else:
         engine = (Ring if method == "ring" else General)(population, start)
-    rows, kept = [], []
-    for snapshot in engine.snapshots(times):
-        first, counts, extinct, *_ = snapshot
+    rows, own = [], []
+    table = np.zeros((len(times), size + 1)) if len(times) * size <= _KEPT_NUMBERS else None
+    for at, snapshot in enumerate(engine.snapshots(times)):
+        first, counts, extinct, chances = snapshot
         everyone = counts[-1] if len(counts) and first + len(counts) > size else 0.0
         rows.append((*moments(first, counts, extinct), min(extinct, 1), min(everyone, 1)))
-        if method != "complete" or len(times) * size <= _KEPT_NUMBERS:
-            kept.append(snapshot)
+        if table is not None:
+            _fill(table[at], snapshot)
+        if chances is not None:
+            own.append(chances)
     mean, std, p_extinct, p_all = np.array(rows).T
-    return Evolution(times, population.names, method, mean, std, p_extinct, p_all, engine, kept)
+    kept = table, np.clip(own, 0, 1) if own else None
+    return Evolution(times, population.names, method, mean, std, p_extinct, p_all, engine, *kept)

@@ -49,6 +49,12 @@ def mix_powers(
 
 
 @_compiled
+def _times(factor: float, value: complex) -> complex:
+    """Numba would make the factor complex first, which doubles the work."""
+    return complex(factor * value.real, factor * value.imag)
+
+
+@_compiled
 def rational_step(
     state: Floats, up: Floats, down: Floats, loss: Floats, step: float, factors: Any, work: Any
 ) -> None:
@@ -59,21 +65,19 @@ def rational_step(
     """
     size = len(state)
     for constant, residue, pole in factors:
-        kept, carried = 1 + 0j, 0j
+        kept, scale, carried = 1 + 0j, 1.0, 0j  # the last excess over its pivot is kept * scale
         for n in range(size):
             rise = step * up[n]
-            excess = pole + step * loss[n] + step * down[n] * kept
-            pivot = excess + rise
+            excess = pole + step * loss[n] + _times(scale, _times(step * down[n], kept))
+            pivot = complex(excess.real + rise, excess.imag)
             scale = 1 / (pivot.real * pivot.real + pivot.imag * pivot.imag)
-            kept = excess * pivot.conjugate()
-            kept = complex(kept.real * scale, kept.imag * scale)
-            inverse = complex(pivot.real * scale, -pivot.imag * scale)
-            solved = (state[n] + carried) * inverse
+            kept, inverse = excess * pivot.conjugate(), _times(scale, pivot.conjugate())
+            solved = complex(state[n] + carried.real, carried.imag) * inverse
             work[n, 0], work[n, 1] = solved, inverse
-            carried = complex(rise * solved.real, rise * solved.imag)
+            carried = _times(rise, solved)
         solved, fall = 0j, 0.0
         for n in range(size - 1, -1, -1):
-            solved = work[n, 0] + fall * work[n, 1] * solved
+            solved = work[n, 0] + _times(fall, work[n, 1]) * solved
             fall = step * down[n]
             state[n] = constant.real * state[n] + 2 * (residue * solved).real
 
