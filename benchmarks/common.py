@@ -14,6 +14,7 @@ DATA = Path(os.environ.get("EPIDERIVE_DATA", Path(__file__).parents[2] / "shared
 FILES = {
     "us_states": ("mobility_2011-2015_statelevel.csv", "geodata_2019_statelevel.csv", 1),
     "china_cities": ("Mobility.csv", "pop.csv", 14),
+    "us_counties": ("commute_data_2011-2015.gz.parquet", "us_county_census_2019.parquet", 1),
 }
 
 

@@ -3,10 +3,24 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from time import monotonic
 from typing import Any
 
 _QUIET_SECONDS = 2.0
+
+
+_silent: ContextVar[bool] = ContextVar("silent", default=False)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """For a part of some larger work that shows its own progress."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
 
 
 @contextmanager
@@ -17,7 +31,7 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
 
     def report(share: float) -> None:
         nonlocal bar
-        if bar is None and monotonic() - start > _QUIET_SECONDS:
+        if bar is None and not _silent.get() and monotonic() - start > _QUIET_SECONDS:
             from tqdm import tqdm
 
             layout = "{desc}: {percentage:3.0f}% |{bar}| {remaining} left"

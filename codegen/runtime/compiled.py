@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
-from epiderive.codegen.runtime.arguments import _F, Array
+from epiderive.codegen.runtime.arguments import _F, Array, _aligned
 
 
 def _jit(function: _F, **options: Any) -> _F:
@@ -136,16 +136,18 @@ _LANES = 8
 
 
 def _pack(links: Any) -> Any:
-    """The transposed matrix if it is dense enough, else its rows in groups of `_LANES`.
+    """The matrix in panels if it is dense enough, else its rows in groups of `_LANES`.
 
     Rows of like length are grouped, interleaved, and padded with zeros.
     """
     n, rows = links.n_nodes, links.rows
-    if 3 * len(rows) > n * n:
-        dense = np.zeros((n, n))
-        np.add.at(dense, (links.columns, rows), links.weights)
-        none = np.zeros(0, np.uint32)
-        return dense, none, np.zeros(0, np.int64), none, np.zeros(0)
+    if n >= _WIDE and 3 * len(rows) > n * n:
+        transposed, dense = np.zeros((n, n)), _aligned((-(-n // _WIDE), _WIDE * n))
+        np.add.at(transposed, (links.columns, rows), links.weights)
+        for panel, start in enumerate(np.minimum(np.arange(0, n, _WIDE), n - _WIDE)):
+            dense[panel] = transposed[:, start : start + _WIDE].ravel()
+        blocks = np.arange(n, dtype=np.uint32)
+        return dense, np.zeros(0, np.uint32), np.zeros(0, np.int64), blocks, np.zeros(0)
     lengths = np.bincount(rows, minlength=n)
     # Sorted within windows, so that the results of a group lie close in memory.
     by_length = np.lexsort((-lengths, np.arange(n) // 4096))
@@ -194,20 +196,71 @@ def _type_row_sums(_: Any, weights: Any, columns: Any, values: Any, start: Any, 
 _row_sums = intrinsic(_type_row_sums)
 
 
+# Numbers that a wide sum works on at once: eight vector registers.
+_WIDE = 32
+
+
+def _emit_wide_sum(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    """out = the sum over `at` of factors[at] times block `blocks[at]` of `_WIDE` values."""
+    out, factors, blocks, values = (
+        context.make_array(kind)(context, builder, array).data
+        for kind, array in zip(signature.args[:4], given, strict=False)
+    )
+    vector, word = ir.VectorType(ir.DoubleType(), _WIDE), ir.IntType(64)
+    values, out = (builder.bitcast(array, vector.as_pointer()) for array in (values, out))
+    total = cgutils.alloca_once_value(builder, vector([0.0] * _WIDE))
+    with cgutils.for_range_slice(builder, given[4], given[5], word(1)) as (at, _):
+        factor = builder.insert_element(
+            vector(ir.Undefined), builder.load(builder.gep(factors, [at])), word(0)
+        )
+        repeated = builder.shuffle_vector(
+            factor, factor, ir.VectorType(ir.IntType(32), _WIDE)(None)
+        )
+        block = builder.zext(builder.load(builder.gep(blocks, [at])), word)
+        product = builder.fmul(
+            repeated, builder.load(builder.gep(values, [block]), align=8), flags=["contract"]
+        )
+        builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
+    builder.store(builder.load(total), out, align=8)
+    return context.get_dummy_value()
+
+
+def _type_wide_sum(
+    _: Any, out: Any, factors: Any, blocks: Any, values: Any, start: Any, stop: Any
+) -> Any:
+    return numba.types.none(out, factors, blocks, values, start, stop), _emit_wide_sum
+
+
+_wide_sum = intrinsic(_type_wide_sum)
+
+
 @_inline
-def _dense_product(out: Array, dense: Array, values: Array) -> None:
-    n = len(out)
-    for node in range(n):
-        out[node] = 0
-    for j in range(0, n - 3, 4):
-        a, b, c, d = values[j], values[j + 1], values[j + 2], values[j + 3]
-        w, x, y, z = dense[j], dense[j + 1], dense[j + 2], dense[j + 3]
-        for node in range(n):
-            out[node] += a * w[node] + b * x[node] + c * y[node] + d * z[node]
-    for j in range(n - n % 4, n):
-        a, w = values[j], dense[j]
-        for node in range(n):
-            out[node] += a * w[node]
+def _dense_product(out: Array, links: Any, values: Array) -> None:
+    """One panel of `_WIDE` rows at a time; the last one ends with the matrix, and may overlap."""
+    dense, blocks, n = links[0], links[3], len(out)
+    for panel in range(len(dense)):
+        _wide_sum(out[min(_WIDE * panel, n - _WIDE) :], values, blocks, dense[panel], 0, n)
+
+
+def _side_by_side(copies: Any, matrix: Any) -> None:
+    """With `_WIDE` copies, a link is read once for all of them."""
+    if copies.n_nodes == _WIDE * matrix.shape[0]:
+        starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
+        copies.packed = np.zeros((0, 0)), np.zeros(0, np.uint32), starts, columns, matrix.data
+        copies.spread = _spread_copies
+
+
+@_in_place
+def _spread_copies(scratch: Array, first: int, count: int, links: Any, room: Array) -> None:
+    """Replace `count` rows by their products with copies of the links' matrix."""
+    _, _, starts, columns, weights = links
+    values = room[(-np.int64(room.ctypes.data) & 63) >> 3 :]
+    for row in range(first, first + count):
+        out = scratch[row]
+        for at in range(len(out)):
+            values[at] = out[at]
+        for node in range(len(starts) - 1):
+            _wide_sum(out[_WIDE * node :], weights, columns, values, starts[node], starts[node + 1])
 
 
 @_inline
@@ -216,7 +269,7 @@ def _spread(out: Array, links: Any, values: Array) -> None:
     dense, rows, starts, columns, weights = links
     n = len(out)
     if len(dense):
-        _dense_product(out, dense, values)
+        _dense_product(out, links, values)
         return
     for group in range(len(starts) - 1):
         sums = _row_sums(weights, columns, values, starts[group], starts[group + 1])
@@ -267,7 +320,7 @@ def _spread_rows(scratch: Array, first: int, count: int, links: Any, room: Array
             values = scratch[row]
             for node in range(n):
                 room[node] = values[node]
-            _dense_product(values, dense, room)
+            _dense_product(values, links, room)
         return
     # The room starts at a multiple of 32 bytes, so that no load straddles two cache lines.
     sums = room[(-np.int64(room.ctypes.data) & 31) >> 3 :]

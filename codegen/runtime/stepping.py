@@ -12,6 +12,7 @@ import numpy as np
 from epiderive.codegen.runtime.arguments import (
     Array,
     Links,
+    _aligned,
     _array,
     _default_tol,
     _digits,
@@ -141,9 +142,9 @@ def _integrate(
         return out
     # Order k starts as t^k, so it needs k more powers.
     degree = 2 * math.ceil((9 + order + _digits(tol)) / 2)
-    series = _zeros((slots[0], degree + 1, order + 1, n_nodes))
+    series = _aligned((slots[0], degree + 1, order + 1, n_nodes))
     series[: len(states), 0, 0] = states
-    scratch, sizes = _zeros((slots[1], n_nodes)), _zeros((2, n_nodes))
+    scratch, sizes = _aligned((slots[1], n_nodes)), _zeros((2, n_nodes))
     sizes[0] = -1 if size is None else _array(size)
     factors = _array(constants).reshape(-1, n_nodes)
     settings = _array([tol, growth, *_damping(degree), *np.full(len(states), least)])
@@ -154,7 +155,7 @@ def _integrate(
     routines = (
         _routine(_advance, (series, times, out, sizes, settings, clock)),
         _routine(_cauchy, (room, series, 0, 0, 0, 0, 0)),
-        _routine(spread, (scratch, 0, 0, packed, room)) if spread else 0,
+        _routine(links.spread or spread, (scratch, 0, 0, packed, room)) if spread else 0,
     )
     arrays = (series, scratch, factors, times, out, sizes, settings, clock, room)
     taken = 0

@@ -21,7 +21,9 @@ def test_damped_polynomial_is_stable_past_the_plain_one(degree):
         assert abs(sum(w * (-x) ** n / math.factorial(n) for n, w in enumerate(weights))) < 1
 
 
-@pytest.mark.parametrize(("n", "density"), [(1, 1), (7, 0.9), (9, 0.2), (64, 0.05), (5000, 0.001)])
+@pytest.mark.parametrize(
+    ("n", "density"), [(1, 1), (7, 0.9), (9, 0.2), (32, 0.9), (75, 0.5), (64, 0.05), (5000, 0.001)]
+)
 def test_packed_products(n, density):
     rng = np.random.default_rng(n)
     omega = sparse.random_array((n, n), density=density, rng=rng)

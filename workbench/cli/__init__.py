@@ -18,6 +18,7 @@ _COMMANDS = {
     "verify": "verify",
     "check": "check",
     "solve": "metapop",
+    "sweep": "sweep",
     "agents": "agents",
     "contacts": "contacts",
     "diffusion": "diffusion",

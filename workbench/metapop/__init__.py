@@ -4,5 +4,6 @@ from epiderive.metapop.outbreak import Solution
 from epiderive.metapop.series import terms
 from epiderive.metapop.solver import solve
 from epiderive.metapop.stitching import StitchedSolution, stitched
+from epiderive.metapop.sweeping import Sweep, sweep
 
-__all__ = ["Solution", "StitchedSolution", "solve", "stitched", "terms"]
+__all__ = ["Solution", "StitchedSolution", "Sweep", "solve", "stitched", "sweep", "terms"]

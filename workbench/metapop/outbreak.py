@@ -38,11 +38,14 @@ class Solution:
 
 @dataclass(frozen=True, eq=False)
 class Outbreak:
+    """With several `lanes`, the arrays hold that many outbreaks side by side, `[node × lane]`."""
+
     net: Network
     beta: Floats
     gamma: Floats
     infected: Floats
     times: Floats
+    lanes: int = 1
 
     @classmethod
     def checked(
@@ -79,18 +82,22 @@ class Outbreak:
     @property
     def parameters(self) -> tuple[Any, ...]:
         """What the integrators for constant populations take after the state."""
-        return self.beta, self.gamma, self.net.populations, self.links
+        return self.beta, self.gamma, self.people, self.links
 
     @property
     def links(self) -> Any:
         """The travel rates as the kernels take them, prepared once for each network."""
         if self.net not in _prepared:
             _prepared[self.net] = kernels().Links(self.net.travel_rates)
-        return _prepared[self.net]
+        return _prepared[self.net].repeated(self.lanes)
+
+    @property
+    def people(self) -> Floats:
+        return self.net.populations.repeat(self.lanes)
 
     @property
     def constant_populations(self) -> Floats:
-        return np.broadcast_to(self.net.populations, (len(self.times), len(self.net)))
+        return np.broadcast_to(self.people, (len(self.times), len(self.infected)))
 
     def require_balance(self, method: str) -> None:
         if self.net.imbalance > BALANCED:

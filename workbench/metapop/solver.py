@@ -33,7 +33,8 @@ def solve(
     """
     outbreak = Outbreak.checked(net, beta, gamma, infected, times, mu)
     tol = as_tol(tol)
-    _warn_of_rounding(outbreak, tol)
+    if doubt := rounding_doubt(outbreak, tol):
+        warnings.warn(doubt, ValidityWarning, stacklevel=2)
     return solution_of(outbreak, tol)
 
 
@@ -42,7 +43,7 @@ def solution_of(outbreak: Outbreak, tol: float) -> Solution:
     # SIS is cooperative and concave, so errors relative to each node's own infected never grow,
     # and absolute ones grow no faster than the largest beta - gamma.
     growth = max(0.0, float((outbreak.beta - outbreak.gamma).max()))
-    rates, seed, people = (outbreak.beta, outbreak.gamma), outbreak.infected, net.populations
+    rates, seed, people = (outbreak.beta, outbreak.gamma), outbreak.infected, outbreak.people
     drift = net.imbalance * net.fastest_rate * outbreak.times[-1]
     if drift < tol / 100:
         # No share ever passes the largest initial or endemic one, which scales every error.
@@ -74,15 +75,14 @@ def _endemic_share(outbreak: Outbreak) -> float:
     return float(1 - (outbreak.gamma[growing] / outbreak.beta[growing]).min(initial=1))
 
 
-def _warn_of_rounding(outbreak: Outbreak, tol: float) -> None:
+def rounding_doubt(outbreak: Outbreak, tol: float) -> str:
     """Rounding the fastest rate shifts the growth rate, and the shift adds up over time."""
     fastest = outbreak.net.fastest_rate + outbreak.beta.max()
     # An infected share x moves by x (1 - x) <= 1/4 of a relative error.
     rounding = _EPSILON / 2 * fastest * outbreak.times[-1] / 4
-    if rounding > tol:
-        warnings.warn(
-            f"with rates up to {fastest:.3g} until t = {outbreak.times[-1]:g}, rounding can reach "
-            f"{rounding:.1e} of a population, which is above tol = {tol:g}",
-            ValidityWarning,
-            stacklevel=3,
-        )
+    if rounding <= tol:
+        return ""
+    return (
+        f"with rates up to {fastest:.3g} until t = {outbreak.times[-1]:g}, rounding can reach "
+        f"{rounding:.1e} of a population, which is above tol = {tol:g}"
+    )

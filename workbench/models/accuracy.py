@@ -22,8 +22,8 @@ _EPSILON = float(np.finfo(float).eps)
 
 def within(
     tol: float, run: Callable[[float], Floats], gap: Callable[[Floats, Floats], float], turns: float
-) -> Floats:
-    """The result of `run(step_tol)` that is within `tol` of a run with far rougher steps.
+) -> tuple[Floats, float]:
+    """The result of `run(step_tol)` that is within `tol` of a far rougher run, and its error.
 
     Their `gap` is the rougher run's error, and so an ample bound on the other's; `gap` may spoil
     its second argument. `turns` is the fastest rate of travel times the time, by which rounding
@@ -45,14 +45,21 @@ def within(
         if last:
             break
         step_tol, rough = step_tol / _FACTOR, result
-    if (error := max(error, _EPSILON * turns / 8)) > tol:
-        warnings.warn(
-            f"tol = {tol:g} cannot be promised: this model and these rates magnify rounding, and "
-            f"the error can reach {error:.1e} of a population",
-            ValidityWarning,
-            stacklevel=3,
-        )
-    return result
+    return result, max(error, _EPSILON * turns / 8)
+
+
+def doubt(error: float, tol: float) -> str:
+    if error <= tol:
+        return ""
+    return (
+        f"tol = {tol:g} cannot be promised: this model and these rates magnify rounding, and "
+        f"the error can reach {error:.1e} of a population"
+    )
+
+
+def warn(error: float, tol: float) -> None:
+    if message := doubt(error, tol):
+        warnings.warn(message, ValidityWarning, stacklevel=3)
 
 
 def largest_share(differences: Floats, populations: Floats) -> float:

@@ -14,6 +14,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
+from epiderive import sweeps
 from epiderive.codegen import GenerationError
 from epiderive.derive import Derivation, DerivationError
 from epiderive.derive.models import chain, functions, reading
@@ -32,6 +33,7 @@ from epiderive.integration import integrate
 from epiderive.metapop.series import HIGHEST_ORDER
 from epiderive.models import accuracy, kernels, logistic, problem, reproduction
 from epiderive.models.problem import Compartments
+from epiderive.models.sweeping import ModelJob
 from epiderive.network import Network
 from epiderive.readers.text import read_text
 
@@ -136,13 +138,58 @@ class Model:
         Compartments that `initial` leaves out are empty, but the first then holds all the rest.
         """
         arguments, tol = self._arguments(net, parameters, initial, times, 1), as_tol(tol)
+        result, error = self._solved(arguments, net.populations, tol, net.fastest_rate)
+        accuracy.warn(error, tol)
+        return self._named(result[:, 0], net, arguments[0])
 
+    def _solved(
+        self, arguments: tuple[Any, ...], people: Floats, tol: float, fastest: float
+    ) -> tuple[Floats, float]:
         def gap(result: Floats, rough: Floats) -> float:
-            return accuracy.largest_share(np.subtract(rough, result, out=rough), net.populations)
+            return accuracy.largest_share(np.subtract(rough, result, out=rough), people)
 
         run = partial(self._run, "solution", arguments)
-        result = accuracy.within(tol, run, gap, net.fastest_rate * arguments[0][-1])
-        return self._named(result[:, 0], net, arguments[0])
+        return accuracy.within(tol, run, gap, fastest * arguments[0][-1])
+
+    def sweep(
+        self,
+        net: Network,
+        parameters: Mapping[Any, ArrayLike],
+        initial: Values,
+        times: ArrayLike,
+        tol: float = 1e-8,
+        executor: Any = None,
+        *,
+        keep: str = "curves",
+        arrival: float = 1e-3,
+        resume: str | PathLike[str] | None = None,
+    ) -> Mapping[str, Any]:
+        """`solve` for many sets: each parameter is one number, one a set, or `[set, node]`.
+
+        Each compartment comes as `[set, time, node]`, or as a summary. The other arguments are
+        those of `metapop.sweep`.
+        """
+        plan = self._sweep_plan(net, parameters, initial, times, tol, keep, arrival)
+        results = sweeps.run(plan, executor, resume)
+        return results.summaries or Compartments(results.curves, plan.times, net.names)
+
+    def _sweep_plan(
+        self,
+        net: Network,
+        parameters: Any,
+        initial: Values,
+        times: ArrayLike,
+        tol: float,
+        keep: str,
+        arrival: float,
+    ) -> sweeps.Plan:
+        # The names are checked as `solve` checks them.
+        named = dict.fromkeys(parameters, 0.0) if hasattr(parameters, "items") else parameters
+        when, *state = self._arguments(net, named, initial, times, 1)[: 1 + len(self.compartments)]
+        sets = sweeps.per_set(
+            {reading.symbol_for(x).name: v for x, v in parameters.items()}, net.names
+        )
+        return sweeps.Plan(ModelJob(self, state, as_tol(tol)), net, when, sets, keep, arrival)
 
     def terms(
         self,
@@ -205,7 +252,8 @@ class Model:
         for name in wanted:
             direction = [change if other == name else 0.0 for other in known]
             run = partial(self._run, "sensitivity", (*arguments, *direction))
-            result = accuracy.within(tol, run, gap, net.fastest_rate * arguments[0][-1])
+            result, error = accuracy.within(tol, run, gap, net.fastest_rate * arguments[0][-1])
+            accuracy.warn(error, tol)
             results[name] = self._named(result[:, 1], net, arguments[0])
         return results
 
@@ -287,9 +335,12 @@ class Model:
         constants = self._constants(net, parameters)
         state, when = problem.initial_state(self._definition, net, initial), as_times(times)
         check_output_size("the result", copies * len(state), len(when), len(net))
+        return when, *state, *constants, self._prepared(net)
+
+    def _prepared(self, net: Network) -> Any:
         if net not in self._links:
             self._links[net] = self._kernels.Links(net.travel_rates)
-        return when, *state, *constants, self._links[net]
+        return self._links[net]
 
     def _run(self, function: str, arguments: tuple[Any, ...], tol: float | None = None) -> Floats:
         """A kernel's result as [compartment, order, time, node]."""

@@ -1,0 +1,198 @@
+"""Splits a sweep into batches, runs them, and gathers their results.
+
+The batches depend on the sweep alone, so every executor gives the same numbers.
+"""
+
+import os
+import warnings
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from epiderive.errors import InputError, ValidityWarning
+from epiderive.inputs import Floats, as_floats, as_number, check_output_size
+from epiderive.network import Network
+from epiderive.progress import progress, silenced
+from epiderive.sweeps.checkpoints import Checkpoints
+from epiderive.sweeps.summaries import Summary, summarize
+
+# The generated kernels multiply this many sets at once.
+_LANES = 32
+# Past this many numbers in a batch's curves, its memory would outweigh its speed.
+_LARGEST_BATCH = 2**25
+_IN_FLIGHT = 64
+
+
+class Job(Protocol):
+    """A model with its start and tolerance. It is pickled for other processes."""
+
+    @property
+    def compartments(self) -> Sequence[str]: ...
+
+    def identity(self) -> list[Any]:
+        """Numbers and texts that tell this job from any other."""
+
+    def solve(
+        self, net: Network, times: Floats, values: Mapping[str, Floats], lanes: int
+    ) -> tuple[Floats, str]:
+        """The curves `[compartment, time, node × lane]`, and any doubt about them.
+
+        `values` holds each parameter as `[node × lane]`.
+        """
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`sets` holds each parameter as `[set, 1]` or `[set, node]`."""
+
+    job: Job
+    net: Network
+    times: Floats
+    sets: dict[str, Floats]
+    keep: str
+    arrival: float
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """By compartment: `[set, time, node]` if curves are kept, else a `Summary`."""
+
+    curves: dict[str, Floats]
+    summaries: dict[str, Summary]
+    checkpoints: Checkpoints | None
+
+
+def per_set(given: Mapping[str, Any], names: Sequence[Hashable]) -> dict[str, Floats]:
+    """Parameters that are each one number, one a set, or `[set, node]`, for equally many sets."""
+    arrays = {}
+    for name, values in given.items():
+        array = as_floats(name, values)
+        array = array.reshape(-1, 1) if array.ndim < 2 else array
+        if array.ndim > 2 or not array.size or array.shape[1] not in (1, len(names)):
+            raise InputError(
+                f"{name} must be one number, one a set, or [set, node] for {len(names)} nodes"
+            )
+        if (bad := ~((array >= 0) & (array < np.inf))).any():
+            raise InputError(
+                f"{name} of set {np.argwhere(bad)[0, 0]} is {array[bad][0]:g}; it must be finite, and 0 or more"
+            )
+        arrays[name] = array
+    count = max(map(len, arrays.values()), default=1)
+    if odd := [name for name, array in arrays.items() if len(array) not in (1, count)]:
+        raise InputError(
+            f"{odd[0]} has {len(arrays[odd[0]])} values for {count} sets; values are paired in "
+            "order, so make a grid with numpy.meshgrid and ravel it"
+        )
+    return {name: np.broadcast_to(array, (count, array.shape[1])) for name, array in arrays.items()}
+
+
+def _batch(plan: Plan, lanes: int) -> dict[str, Any]:
+    """Solve a plan of at most `lanes` sets; the last set fills any lanes that are left."""
+    n, count = len(plan.net), max(map(len, plan.sets.values()), default=1)
+    chosen = np.minimum(np.arange(lanes), count - 1)
+    values = {
+        x: np.broadcast_to(rows[chosen], (lanes, n)).T.ravel() for x, rows in plan.sets.items()
+    }
+    with silenced():
+        flat, doubt = plan.job.solve(plan.net, plan.times, values, lanes)
+    curves = flat.reshape(len(flat), len(plan.times), n, lanes)[..., :count]
+    if plan.keep == "curves":
+        return {"values": curves.transpose(0, 3, 1, 2), "doubt": doubt}
+    levels = plan.arrival * plan.net.populations[:, None]
+    fields = summarize(np.moveaxis(curves, 1, 0), plan.times, levels)
+    return {"values": fields.transpose(1, 3, 0, 2), "doubt": doubt}
+
+
+@contextmanager
+def _submitter(executor: Any) -> Iterator[Callable[..., Future[Any]]]:
+    if executor is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        with ThreadPoolExecutor(cores) as threads:
+            yield threads.submit
+    elif isinstance(executor, Executor):
+        yield executor.submit
+    elif hasattr(executor, "get_executor"):  # Dask's client, which reruns a dead worker's batches
+        yield executor.get_executor(pure=False).submit
+    else:
+        raise InputError(
+            f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}"
+        )
+
+
+def run(plan: Plan, executor: Any = None, resume: str | os.PathLike[str] | None = None) -> Results:
+    """`resume` is a folder in which finished batches are kept, and looked for."""
+    if plan.keep not in ("curves", "summaries"):
+        raise InputError(f"keep must be 'curves' or 'summaries', not {plan.keep!r}")
+    if not 0 < as_number("arrival", plan.arrival) <= 1:
+        raise InputError(
+            f"arrival is a share of a population, above 0 and up to 1, not {plan.arrival}"
+        )
+    names, n = plan.job.compartments, len(plan.net)
+    count = max(map(len, plan.sets.values()), default=1)
+    shape = len(names), count, len(plan.times) if plan.keep == "curves" else 4, n
+    check_output_size(
+        "the curves (keep='summaries' needs less)" if plan.keep == "curves" else "the summaries",
+        *shape,
+    )
+    batch_size = _LANES * (len(names) * (len(plan.times) + 100) * n + 2 * plan.net.flows.nnz)
+    lanes = _LANES if count >= _LANES // 4 and batch_size <= _LARGEST_BATCH else 1
+    saved = None if resume is None else Checkpoints(Path(resume), _identity(plan))
+    values, doubts = np.empty(shape), set()
+    with progress("sweeping") as report:
+        for done, (start, result) in enumerate(_finished(plan, count, lanes, executor, saved), 1):
+            values[:, start : start + lanes] = result["values"]
+            doubts.add(str(result["doubt"]))
+            report(done * lanes / count)
+    if doubt := max(doubts):
+        warnings.warn(f"for some sets, {doubt}", ValidityWarning, stacklevel=3)
+    if plan.keep == "curves":
+        return Results(dict(zip(names, values, strict=True)), {}, saved)
+    summaries = (Summary(*np.moveaxis(fields, 1, 0)) for fields in values)
+    return Results({}, dict(zip(names, summaries, strict=True)), saved)
+
+
+def _identity(plan: Plan) -> list[Any]:
+    flows = plan.net.flows
+    network = plan.net.populations, flows.data, flows.indices, flows.indptr
+    settings = version("epiderive"), plan.times, plan.keep, plan.arrival
+    return [*plan.job.identity(), *network, *settings, *plan.sets, *plan.sets.values()]
+
+
+def _finished(
+    plan: Plan, count: int, lanes: int, executor: Any, saved: Checkpoints | None
+) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each batch's first set and result. Only a few are under way at once, to keep memory flat."""
+    pending: dict[Future[Any], int] = {}
+
+    def collect(at_most: int) -> Iterator[tuple[int, dict[str, Any]]]:
+        while len(pending) > at_most:
+            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                start = pending.pop(future)
+                try:
+                    result = future.result()
+                except InputError as error:
+                    last = min(start + lanes, count) - 1
+                    raise InputError(f"among the sets {start} to {last}: {error}") from None
+                if saved:
+                    saved.store(start, result)
+                yield start, result
+
+    with _submitter(executor) as submit:
+        try:
+            for start in range(0, count, lanes):
+                if saved and (result := saved.load(start)):
+                    yield start, result
+                    continue
+                sets = {name: rows[start : start + lanes] for name, rows in plan.sets.items()}
+                pending[submit(_batch, replace(plan, sets=sets), lanes)] = start
+                yield from collect(_IN_FLIGHT)
+            yield from collect(0)
+        finally:
+            for future in pending:
+                future.cancel()
