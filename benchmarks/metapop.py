@@ -209,13 +209,14 @@ def compare_first_order(net: ed.Network) -> None:
         (np.ones(links.nnz), (links.col, np.arange(links.nnz))), (len(net), links.nnz)
     )
 
-    def generated(module: Any) -> Any:
-        return module.first_order_solution(TIMES, chi[0], endemic, V, net.travel_rates)
+    def generated(module: Any) -> Callable[[], Any]:
+        prepared = module.Links(net.travel_rates)  # as the peer's links are
+        return partial(module.first_order_solution, TIMES, chi[0], endemic, V, prepared)
 
     runs = {
         "lambdify of Eq. 17": partial(plain_eq_17(), chi[0], endemic, V, links, gather),
-        "generated, Numba": partial(generated, metapop_numba),
-        "generated, NumPy": partial(generated, metapop_numpy),
+        "generated, Numba": generated(metapop_numba),
+        "generated, NumPy": generated(metapop_numpy),
     }
     plain, seconds = runs["lambdify of Eq. 17"](), best_times(runs)
     for label, run in runs.items():

@@ -9,6 +9,7 @@ from epiderive.codegen.array_printer import end_name
 from epiderive.codegen.expressions import python
 from epiderive.codegen.ir import (
     REDUCTIONS,
+    ROWS,
     Assign,
     AtEnd,
     Axes,
@@ -78,13 +79,23 @@ def block_body(block: Block, backend: str) -> list[str]:
                 lines.append(f"{statement.target} = " + (f"_zeros(({shape}))" if shape else "0.0"))
             elif shape and statement.target in stored:
                 lines.append(f"{statement.target} = _empty(({shape}))")
-        body = [line(statement) for statement in loop]
+        # Numba's support code does these faster than a loop can.
+        products = [s for s in loop if backend == "numba" and _is_row_product(s)]
+        for product in products:
+            weight, source = ("weights" if x in weights else x for x in product.value.args[:2])
+            lines.append(f"_add_row_products({product.target}, {weight}, rows, columns, {source})")
+        if not (body := [line(statement) for statement in loop if statement not in products]):
+            continue
         for axis in reversed(_in_order(loop_axes(loop[0], block))):
             body = [f"for {_INDEX[axis]} in range({_LENGTH[axis]}):", *indented(body)]
             if axis == "time":
                 body = _loads_first(body)
         lines += body
     return lines
+
+
+def _is_row_product(statement: Assign) -> bool:
+    return isinstance(statement.value, LinkProduct) and bool(statement.value.args[2] == ROWS)
 
 
 def _loads_first(loop: list[str]) -> list[str]:

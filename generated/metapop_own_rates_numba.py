@@ -171,34 +171,32 @@ def _in_place(function: _F) -> _F:
 
 
 def _emit_wide_sum(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-    """out = the sum over `at` of factors[at] times block `blocks[at]` of `_WIDE` values."""
+    """out = the sum over `at` of factors[at] times `_WIDE` values from `blocks[at] * stride`."""
     out, factors, blocks, values = (
         context.make_array(kind)(context, builder, array).data
         for kind, array in zip(signature.args[:4], given, strict=False)
     )
     vector, word = ir.VectorType(ir.DoubleType(), _WIDE), ir.IntType(64)
-    values, out = (builder.bitcast(array, vector.as_pointer()) for array in (values, out))
     total = cgutils.alloca_once_value(builder, vector([0.0] * _WIDE))
-    with cgutils.for_range_slice(builder, given[4], given[5], word(1)) as (at, _):
+    with cgutils.for_range_slice(builder, given[5], given[6], word(1)) as (at, _):
         factor = builder.insert_element(
             vector(ir.Undefined), builder.load(builder.gep(factors, [at])), word(0)
         )
         repeated = builder.shuffle_vector(
             factor, factor, ir.VectorType(ir.IntType(32), _WIDE)(None)
         )
-        block = builder.zext(builder.load(builder.gep(blocks, [at])), word)
-        product = builder.fmul(
-            repeated, builder.load(builder.gep(values, [block]), align=8), flags=["contract"]
-        )
+        offset = builder.mul(builder.zext(builder.load(builder.gep(blocks, [at])), word), given[4])
+        block = builder.bitcast(builder.gep(values, [offset]), vector.as_pointer())
+        product = builder.fmul(repeated, builder.load(block, align=8), flags=["contract"])
         builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
-    builder.store(builder.load(total), out, align=8)
+    builder.store(builder.load(total), builder.bitcast(out, vector.as_pointer()), align=8)
     return context.get_dummy_value()
 
 
 def _type_wide_sum(
-    _: Any, out: Any, factors: Any, blocks: Any, values: Any, start: Any, stop: Any
+    _: Any, out: Any, factors: Any, blocks: Any, values: Any, stride: Any, start: Any, stop: Any
 ) -> Any:
-    return numba.types.none(out, factors, blocks, values, start, stop), _emit_wide_sum
+    return numba.types.none(out, factors, blocks, values, *[numba.int64] * 3), _emit_wide_sum
 
 
 _wide_sum = intrinsic(_type_wide_sum)
@@ -214,7 +212,9 @@ def _spread_copies(scratch: Array, first: int, count: int, links: Any, room: Arr
         for at in range(len(out)):
             values[at] = out[at]
         for node in range(len(starts) - 1):
-            _wide_sum(out[_WIDE * node :], weights, columns, values, starts[node], starts[node + 1])
+            _wide_sum(
+                out[_WIDE * node :], weights, columns, values, _WIDE, starts[node], starts[node + 1]
+            )
 
 
 def _side_by_side(copies: Any, matrix: Any) -> None:
@@ -260,6 +260,27 @@ class Links:
 
 def _links(matrix: Matrix) -> Links:
     return matrix if isinstance(matrix, Links) else Links(matrix)
+
+
+@_in_place
+def _add_row_products(
+    out: Array, weights: Array, rows: Array, columns: Array, values: Array
+) -> None:
+    """Fill zeros [node, time] with a sparse product, `_WIDE` times at once; links come by row."""
+    n_times = out.shape[1]
+    if n_times < _WIDE:
+        for link in range(len(weights)):
+            for when in range(n_times):
+                out[rows[link], when] += weights[link] * values[columns[link], when]
+        return
+    first = 0
+    for link in range(1, len(rows) + 1):
+        if link == len(rows) or rows[link] != rows[first]:
+            for panel in range(0, n_times, _WIDE):
+                when = min(panel, n_times - _WIDE)
+                target, source = out[rows[first], when:], values[0, when:]
+                _wide_sum(target, weights, columns, source, n_times, first, link)
+            first = link
 
 
 _NODES = np.polynomial.legendre.leggauss(16)[0]
@@ -400,15 +421,15 @@ def _first_order_kernel(
     by_node_time6 = _zeros((n_nodes, n_times))
     by_node_time7 = _zeros((n_nodes, n_times))
     by_node_time8 = _zeros((n_nodes, n_times))
+    _add_row_products(by_node_time6, by_link2, rows, columns, by_node_time5)
     for link in range(len(weights)):
         _columns = columns[link]
-        _rows = rows[link]
         _by_link2 = by_link2[link]
         _by_link5 = by_link5[link]
         _by_link6 = by_link6[link]
+        _rows = rows[link]
         for when in range(n_times):
             by_link_time = by_node_time[_columns, when]
-            by_node_time6[_rows, when] += _by_link2 * by_node_time5[_columns, when]
             by_link_time2 = _by_link2 * _damped_integral(-_by_link5, _by_link6, by_link_time)
             by_node_time7[_rows, when] += by_link_time2
             by_link_time3 = _by_link2 * _damped_integral(_by_link5, _by_link6, by_link_time)

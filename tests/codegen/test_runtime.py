@@ -64,3 +64,13 @@ def test_bad_arguments_are_named(module, arguments, message):
 def test_a_result_too_large_for_float64_is_an_error(module):
     with pytest.raises(FloatingPointError, match="too large"):
         module.q_integral(1000, 1, 1, 2, 3)
+
+
+@pytest.mark.parametrize("n_times", [1, 31, 32, 77])
+def test_products_over_many_times(n_times):
+    rng = np.random.default_rng(n_times)
+    omega = sparse.random_array((20, 20), density=0.1, rng=rng)
+    arguments = np.linspace(0, 9, n_times), 0.5, 2, rng.uniform(0, 9, 20), omega
+    assert np.allclose(
+        metapop_numba.first_order(*arguments), metapop_numpy.first_order(*arguments), 1e-12, 1e-15
+    )
