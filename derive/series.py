@@ -11,7 +11,21 @@ import sympy as sp
 
 from epiderive.derive.steps import DerivationError
 from epiderive.derive.sums import links_in, separate
-from epiderive.derive.symbols import Orders, i, j, l, over_nodes, t
+from epiderive.derive.symbols import Orders, i, j, k, l, over_nodes, t
+
+
+def at_order(expr: sp.Expr, order: int) -> sp.Expr:
+    """Give k a value, and write out the sums over lower orders."""
+    if isinstance(expr, sp.Sum) and expr.variables != [j]:
+        *inner, (index, first, last) = expr.xreplace({k: sp.Integer(order)}).limits
+        body = sp.Sum(expr.function, *inner) if inner else expr.function
+        values = map(sp.Integer, range(first, last + 1))
+        return sp.Add(*(at_order(body.xreplace({index: n}), order) for n in values))
+    if not expr.has(sp.Sum):
+        return expr.xreplace({k: sp.Integer(order)})
+    if isinstance(expr, sp.Sum):
+        return sp.Sum(at_order(expr.function, order), *expr.limits)
+    return expr.func(*(at_order(part, order) for part in expr.args))
 
 
 def coefficient(

@@ -29,6 +29,8 @@ class _Latex(LatexPrinter):
     def _print_Indexed(self, expr: sp.Indexed) -> str:
         head, _, label = str(expr.base).partition("_")
         name = self._print(sp.Symbol(head))
+        if "_" in name or "^" in name:  # beta1 has a subscript of its own
+            name = f"{{{name}}}"
         indices = [self._print(index) for index in expr.indices]
         if isinstance(expr.base, Orders):
             return f"{{{name}^{{({indices[1]})}}_{{{indices[0]}}}}}"

@@ -35,9 +35,9 @@ def _equal_rates(case: Case, function: Function) -> Any:
 def order_checks(order: int) -> list[Check]:
     """The checks of the function `order_<order>`."""
     cases = (
-        _with_contrasts("zero net flux", (3, 0.6, -0.5), (0.5, 32, 48)),
-        _with_contrasts("V = 0, and two equal V", (0, 7, 7), (24,)),
-        _with_contrasts("V near 0 and 1e8, t near 0", (2.0**-30, 1e8, 1), (2.0**-12, 16)),
+        _with_contrasts("zero net flux", (3, 0.6, -0.5), (32,)),
+        _with_contrasts("V = 0, and two equal V", (0, 7, 7), (12,)),
+        _with_contrasts("V near 0 and 1e8, t near 0", (2.0**-30, 1e8, 1), (2.0**-12, 8)),
     )
     return [
         Agreement(

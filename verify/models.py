@@ -42,8 +42,7 @@ def checks_in(folder: Path, module: str) -> list[Check] | None:
         whole, _, k = module.rpartition("_order")
         if not (k.isdecimal() and (folder / source_name(whole)).is_file()):
             return None
-        # This is the code of `metapop`, whose long run takes thrice the time of its other cases.
-        return [check for check in order_checks(int(k)) if check.case != "zero net flux"]
+        return order_checks(int(k))
     text = read_text(path)
     asked = re.search(r"--order (\d{1,9})", text.partition("\n")[0])
     order = min(max(_LEAST_ORDER, int(asked[1]) if asked else 0), _MOST_ORDER)

@@ -7,8 +7,9 @@ import sympy as sp
 from epiderive.derive.integrals import termwise_integral, time_integral
 from epiderive.derive.metapop.logistic import I_0, I_inf, Logistic, V, chi, orders
 from epiderive.derive.metapop.model import N, net_arrivals, omega
-from epiderive.derive.metapop.perturbation import at_order, damping_rate, order_rate, varying_part
+from epiderive.derive.metapop.perturbation import damping_rate, order_rate, varying_part
 from epiderive.derive.proofs import prove_solution, prove_zero
+from epiderive.derive.series import at_order
 from epiderive.derive.steps import Step
 from epiderive.derive.sums import split_sum
 from epiderive.derive.symbols import at_both_ends, at_neighbour, i, j, over_nodes, t

@@ -6,8 +6,9 @@ from epiderive.derive.integrals import time_integral
 from epiderive.derive.metapop.first_order import Q
 from epiderive.derive.metapop.logistic import Logistic, V, chi, orders
 from epiderive.derive.metapop.model import omega
-from epiderive.derive.metapop.perturbation import at_order, damping_rate, order_rate, varying_part
+from epiderive.derive.metapop.perturbation import damping_rate, order_rate, varying_part
 from epiderive.derive.proofs import prove_solution, prove_zero
+from epiderive.derive.series import at_order
 from epiderive.derive.steps import DerivationError, Step
 from epiderive.derive.sums import split_sum
 from epiderive.derive.symbols import at_both_ends, at_neighbour, i, j, over_nodes, t

@@ -8,9 +8,9 @@ from epiderive.derive.integrals import time_integral
 from epiderive.derive.metapop.logistic import Logistic, chi, orders
 from epiderive.derive.metapop.model import I
 from epiderive.derive.proofs import prove_solution, prove_zero
-from epiderive.derive.series import coefficient
+from epiderive.derive.series import at_order, coefficient
 from epiderive.derive.steps import Step
-from epiderive.derive.symbols import Orders, at_both_ends, epsilon, i, k, l, t
+from epiderive.derive.symbols import Orders, at_both_ends, epsilon, i, k, t
 
 B = sp.IndexedBase("B")
 g = sp.Function("g_i")
@@ -26,13 +26,6 @@ def order_rate(logistic: Logistic) -> tuple[sp.Expr, sp.Expr]:
     unknown = sp.Dummy()
     rate = rate.xreplace({orders[i, k]: unknown})
     return rate.diff(unknown), rate.xreplace({unknown: sp.S.Zero})
-
-
-def at_order(expr: sp.Expr, order: int) -> sp.Expr:
-    """Give k a value, and write out the sums over lower orders."""
-    return expr.xreplace({k: sp.Integer(order)}).replace(
-        lambda part: isinstance(part, sp.Sum) and part.variables == [l], lambda part: part.doit()
-    )
 
 
 def prove_orders(rate: sp.Expr, equation: sp.Expr, terms: Orders, small: sp.Symbol) -> None:

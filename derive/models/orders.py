@@ -6,23 +6,9 @@ import sympy as sp
 
 from epiderive.derive.models.definition import Definition
 from epiderive.derive.proofs import prove_zero
-from epiderive.derive.series import coefficient, function_coefficient
+from epiderive.derive.series import at_order, coefficient, function_coefficient
 from epiderive.derive.steps import Step
-from epiderive.derive.symbols import Orders, at_both_ends, epsilon, i, j, k, t
-
-
-def at_order(expr: sp.Expr, order: int) -> sp.Expr:
-    """Give k a value, and write out the sums over lower orders."""
-    if isinstance(expr, sp.Sum) and expr.variables != [j]:
-        *inner, (index, first, last) = expr.xreplace({k: sp.Integer(order)}).limits
-        body = sp.Sum(expr.function, *inner) if inner else expr.function
-        values = map(sp.Integer, range(first, last + 1))
-        return sp.Add(*(at_order(body.xreplace({index: n}), order) for n in values))
-    if not expr.has(sp.Sum):
-        return expr.xreplace({k: sp.Integer(order)})
-    if isinstance(expr, sp.Sum):
-        return sp.Sum(at_order(expr.function, order), *expr.limits)
-    return expr.func(*(at_order(part, order) for part in expr.args))
+from epiderive.derive.symbols import Orders, at_both_ends, epsilon, i, k, t
 
 
 class _Polynomials:

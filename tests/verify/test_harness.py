@@ -58,3 +58,11 @@ def test_reference_solver_keeps_a_tiny_seed():
     with mp.workdps(20):
         ((value,),) = ode.solve(lambda x: [x[0] * (1 - x[0])], ["1e-30"], [70])
         assert abs(value - 1 / (1 + (mp.mpf(10) ** 30 - 1) * mp.exp(-70))) < 1e-16
+
+
+def test_a_corrupted_kernel_of_order_2_fails_verify(tmp_path):
+    text = (SHIPPED / "metapop_order2_numpy.py").read_text()
+    (tmp_path / "m.py").write_text(text.replace("f1 = V_0 - V_1", "f1 = V_0 - 1.000001 * V_1", 1))
+    generic = checks("metapop_order2")[0]
+    (outcome,) = run_check("metapop_order2", {"numpy": load(tmp_path / "m.py")}, generic)
+    assert 4 < outcome.digits < 9

@@ -100,7 +100,8 @@ def solve(
         solution = stitched = metapop.stitched(*problem, order=order)
         click.echo(
             f"Stitched at t = {stitched.stitch_time:.5g}; "
-            f"the short-time limit is {stitched.short_time_limit:.5g}.",
+            f"the short-time limit is {stitched.short_time_limit:.5g}; "
+            f"the error is about {stitched.error_estimate:.1e} of a population.",
             err=True,
         )
     if plot:

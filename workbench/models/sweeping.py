@@ -11,7 +11,6 @@ from epiderive.inputs import Floats
 from epiderive.models import accuracy
 from epiderive.network import Network
 
-
 _resident: dict[str, Any] = {}
 _loading = Lock()
 
