@@ -118,6 +118,10 @@ def _pack(links: Any) -> Any:
     return links.rows, links.columns, links.weights
 
 
+def _side_by_side(copies: Any, matrix: Matrix) -> None:
+    """Where a back end has a faster product for copies of one matrix, it is set up here."""
+
+
 class Links:
     """A square matrix as a list of links. Pass one for the matrix to prepare it only once."""
 
@@ -128,6 +132,22 @@ class Links:
         self.n_nodes = shape[0]
         self.rows, self.columns = rows.astype(np.uint32), columns.astype(np.uint32)
         self.weights = np.array(weights)
+        self.spread: Callable[..., None] | None = None
+        self._copies: dict[int, Links] = {}
+
+    def repeated(self, count: int) -> "Links":
+        """`count` copies of the network, with node n of copy c at n * count + c.
+
+        Integrators then solve that many sets of parameters at once; 32 is the fastest count.
+        """
+        if count != 1 and count not in self._copies:
+            matrix = sparse.csr_array(
+                (self.weights, (self.rows, self.columns)), (self.n_nodes,) * 2
+            )
+            copies = Links(sparse.kron(matrix, sparse.eye_array(count), "csr"))
+            _side_by_side(copies, matrix)
+            self._copies[count] = copies
+        return self._copies.get(count, self)
 
     @cached_property
     def packed(self) -> Any:

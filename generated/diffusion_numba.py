@@ -184,21 +184,33 @@ def _entries(matrix: Matrix) -> tuple[tuple[int, ...], Array, Array, Array]:
     return dense.shape, rows, columns, dense[rows, columns]
 
 
+def _aligned(shape: tuple[int, ...]) -> Array:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    room = _zeros((math.prod(shape) + 8,))
+    start = (-room.ctypes.data & 63) // 8
+    return room[start : start - 8].reshape(shape)
+
+
 # Rows whose sums run side by side in a sparse product.
 _LANES = 8
 
+# Numbers that a wide sum works on at once: eight vector registers.
+_WIDE = 32
+
 
 def _pack(links: Any) -> Any:
-    """The transposed matrix if it is dense enough, else its rows in groups of `_LANES`.
+    """The matrix in panels if it is dense enough, else its rows in groups of `_LANES`.
 
     Rows of like length are grouped, interleaved, and padded with zeros.
     """
     n, rows = links.n_nodes, links.rows
-    if 3 * len(rows) > n * n:
-        dense = np.zeros((n, n))
-        np.add.at(dense, (links.columns, rows), links.weights)
-        none = np.zeros(0, np.uint32)
-        return dense, none, np.zeros(0, np.int64), none, np.zeros(0)
+    if n >= _WIDE and 3 * len(rows) > n * n:
+        transposed, dense = np.zeros((n, n)), _aligned((-(-n // _WIDE), _WIDE * n))
+        np.add.at(transposed, (links.columns, rows), links.weights)
+        for panel, start in enumerate(np.minimum(np.arange(0, n, _WIDE), n - _WIDE)):
+            dense[panel] = transposed[:, start : start + _WIDE].ravel()
+        blocks = np.arange(n, dtype=np.uint32)
+        return dense, np.zeros(0, np.uint32), np.zeros(0, np.int64), blocks, np.zeros(0)
     lengths = np.bincount(rows, minlength=n)
     # Sorted within windows, so that the results of a group lie close in memory.
     by_length = np.lexsort((-lengths, np.arange(n) // 4096))
@@ -211,6 +223,61 @@ def _pack(links: Any) -> Any:
     return np.zeros((0, 0)), by_length.astype(np.uint32), starts, columns, weights
 
 
+def _emit_wide_sum(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    """out = the sum over `at` of factors[at] times `_WIDE` values from `blocks[at] * stride`."""
+    out, factors, blocks, values = (
+        context.make_array(kind)(context, builder, array).data
+        for kind, array in zip(signature.args[:4], given, strict=False)
+    )
+    vector, word = ir.VectorType(ir.DoubleType(), _WIDE), ir.IntType(64)
+    total = cgutils.alloca_once_value(builder, vector([0.0] * _WIDE))
+    with cgutils.for_range_slice(builder, given[5], given[6], word(1)) as (at, _):
+        factor = builder.insert_element(
+            vector(ir.Undefined), builder.load(builder.gep(factors, [at])), word(0)
+        )
+        repeated = builder.shuffle_vector(
+            factor, factor, ir.VectorType(ir.IntType(32), _WIDE)(None)
+        )
+        offset = builder.mul(builder.zext(builder.load(builder.gep(blocks, [at])), word), given[4])
+        block = builder.bitcast(builder.gep(values, [offset]), vector.as_pointer())
+        product = builder.fmul(repeated, builder.load(block, align=8), flags=["contract"])
+        builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
+    builder.store(builder.load(total), builder.bitcast(out, vector.as_pointer()), align=8)
+    return context.get_dummy_value()
+
+
+def _type_wide_sum(
+    _: Any, out: Any, factors: Any, blocks: Any, values: Any, stride: Any, start: Any, stop: Any
+) -> Any:
+    return numba.types.none(out, factors, blocks, values, *[numba.int64] * 3), _emit_wide_sum
+
+
+_wide_sum = intrinsic(_type_wide_sum)
+
+
+@_in_place
+def _spread_copies(scratch: Array, first: int, count: int, links: Any, room: Array) -> None:
+    """Replace `count` rows by their products with copies of the links' matrix."""
+    _, _, starts, columns, weights = links
+    values = room[(-np.int64(room.ctypes.data) & 63) >> 3 :]
+    for row in range(first, first + count):
+        out = scratch[row]
+        for at in range(len(out)):
+            values[at] = out[at]
+        for node in range(len(starts) - 1):
+            _wide_sum(
+                out[_WIDE * node :], weights, columns, values, _WIDE, starts[node], starts[node + 1]
+            )
+
+
+def _side_by_side(copies: Any, matrix: Any) -> None:
+    """With `_WIDE` copies, a link is read once for all of them."""
+    if copies.n_nodes == _WIDE * matrix.shape[0]:
+        starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
+        copies.packed = np.zeros((0, 0)), np.zeros(0, np.uint32), starts, columns, matrix.data
+        copies.spread = _spread_copies
+
+
 class Links:
     """A square matrix as a list of links. Pass one for the matrix to prepare it only once."""
 
@@ -221,6 +288,22 @@ class Links:
         self.n_nodes = shape[0]
         self.rows, self.columns = rows.astype(np.uint32), columns.astype(np.uint32)
         self.weights = np.array(weights)
+        self.spread: Callable[..., None] | None = None
+        self._copies: dict[int, Links] = {}
+
+    def repeated(self, count: int) -> "Links":
+        """`count` copies of the network, with node n of copy c at n * count + c.
+
+        Integrators then solve that many sets of parameters at once; 32 is the fastest count.
+        """
+        if count != 1 and count not in self._copies:
+            matrix = sparse.csr_array(
+                (self.weights, (self.rows, self.columns)), (self.n_nodes,) * 2
+            )
+            copies = Links(sparse.kron(matrix, sparse.eye_array(count), "csr"))
+            _side_by_side(copies, matrix)
+            self._copies[count] = copies
+        return self._copies.get(count, self)
 
     @cached_property
     def packed(self) -> Any:
@@ -237,19 +320,11 @@ def _inline(function: _F) -> _F:
 
 
 @_inline
-def _dense_product(out: Array, dense: Array, values: Array) -> None:
-    n = len(out)
-    for node in range(n):
-        out[node] = 0
-    for j in range(0, n - 3, 4):
-        a, b, c, d = values[j], values[j + 1], values[j + 2], values[j + 3]
-        w, x, y, z = dense[j], dense[j + 1], dense[j + 2], dense[j + 3]
-        for node in range(n):
-            out[node] += a * w[node] + b * x[node] + c * y[node] + d * z[node]
-    for j in range(n - n % 4, n):
-        a, w = values[j], dense[j]
-        for node in range(n):
-            out[node] += a * w[node]
+def _dense_product(out: Array, links: Any, values: Array) -> None:
+    """One panel of `_WIDE` rows at a time; the last one ends with the matrix, and may overlap."""
+    dense, blocks, n = links[0], links[3], len(out)
+    for panel in range(len(dense)):
+        _wide_sum(out[min(_WIDE * panel, n - _WIDE) :], values, blocks, dense[panel], _WIDE, 0, n)
 
 
 def _emit_block_sums(context: Any, builder: Any, signature: Any, given: Any) -> Any:
@@ -295,7 +370,7 @@ def _spread_rows(scratch: Array, first: int, count: int, links: Any, room: Array
             values = scratch[row]
             for node in range(n):
                 room[node] = values[node]
-            _dense_product(values, dense, room)
+            _dense_product(values, links, room)
         return
     # The room starts at a multiple of 32 bytes, so that no load straddles two cache lines.
     sums = room[(-np.int64(room.ctypes.data) & 31) >> 3 :]
@@ -524,9 +599,9 @@ def _integrate(
         return out
     # Order k starts as t^k, so it needs k more powers.
     degree = 2 * math.ceil((9 + order + _digits(tol)) / 2)
-    series = _zeros((slots[0], degree + 1, order + 1, n_nodes))
+    series = _aligned((slots[0], degree + 1, order + 1, n_nodes))
     series[: len(states), 0, 0] = states
-    scratch, sizes = _zeros((slots[1], n_nodes)), _zeros((2, n_nodes))
+    scratch, sizes = _aligned((slots[1], n_nodes)), _zeros((2, n_nodes))
     sizes[0] = -1 if size is None else _array(size)
     factors = _array(constants).reshape(-1, n_nodes)
     settings = _array([tol, growth, *_damping(degree), *np.full(len(states), least)])
@@ -537,7 +612,7 @@ def _integrate(
     routines = (
         _routine(_advance, (series, times, out, sizes, settings, clock)),
         _routine(_cauchy, (room, series, 0, 0, 0, 0, 0)),
-        _routine(spread, (scratch, 0, 0, packed, room)) if spread else 0,
+        _routine(links.spread or spread, (scratch, 0, 0, packed, room)) if spread else 0,
     )
     arrays = (series, scratch, factors, times, out, sizes, settings, clock, room)
     taken = 0

@@ -145,6 +145,10 @@ def _pack(links: Any) -> Any:
     return sparse.csr_array((links.weights, (links.rows, links.columns)), (links.n_nodes,) * 2)
 
 
+def _side_by_side(copies: Any, matrix: Matrix) -> None:
+    """Where a back end has a faster product for copies of one matrix, it is set up here."""
+
+
 class Links:
     """A square matrix as a list of links. Pass one for the matrix to prepare it only once."""
 
@@ -155,6 +159,22 @@ class Links:
         self.n_nodes = shape[0]
         self.rows, self.columns = rows.astype(np.uint32), columns.astype(np.uint32)
         self.weights = np.array(weights)
+        self.spread: Callable[..., None] | None = None
+        self._copies: dict[int, Links] = {}
+
+    def repeated(self, count: int) -> "Links":
+        """`count` copies of the network, with node n of copy c at n * count + c.
+
+        Integrators then solve that many sets of parameters at once; 32 is the fastest count.
+        """
+        if count != 1 and count not in self._copies:
+            matrix = sparse.csr_array(
+                (self.weights, (self.rows, self.columns)), (self.n_nodes,) * 2
+            )
+            copies = Links(sparse.kron(matrix, sparse.eye_array(count), "csr"))
+            _side_by_side(copies, matrix)
+            self._copies[count] = copies
+        return self._copies.get(count, self)
 
     @cached_property
     def packed(self) -> Any:
@@ -204,6 +224,13 @@ def _default_tol() -> Any:
 
 def _digits(tol: Any) -> float:
     return -math.log10(tol)
+
+
+def _aligned(shape: tuple[int, ...]) -> Array:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    room = _zeros((math.prod(shape) + 8,))
+    start = (-room.ctypes.data & 63) // 8
+    return room[start : start - 8].reshape(shape)
 
 
 _MOST_STEPS = 1e8
@@ -334,9 +361,9 @@ def _integrate(
         return out
     # Order k starts as t^k, so it needs k more powers.
     degree = 2 * math.ceil((9 + order + _digits(tol)) / 2)
-    series = _zeros((slots[0], degree + 1, order + 1, n_nodes))
+    series = _aligned((slots[0], degree + 1, order + 1, n_nodes))
     series[: len(states), 0, 0] = states
-    scratch, sizes = _zeros((slots[1], n_nodes)), _zeros((2, n_nodes))
+    scratch, sizes = _aligned((slots[1], n_nodes)), _zeros((2, n_nodes))
     sizes[0] = -1 if size is None else _array(size)
     factors = _array(constants).reshape(-1, n_nodes)
     settings = _array([tol, growth, *_damping(degree), *np.full(len(states), least)])
@@ -347,7 +374,7 @@ def _integrate(
     routines = (
         _routine(_advance, (series, times, out, sizes, settings, clock)),
         _routine(_cauchy, (room, series, 0, 0, 0, 0, 0)),
-        _routine(spread, (scratch, 0, 0, packed, room)) if spread else 0,
+        _routine(links.spread or spread, (scratch, 0, 0, packed, room)) if spread else 0,
     )
     arrays = (series, scratch, factors, times, out, sizes, settings, clock, room)
     taken = 0
