@@ -41,6 +41,7 @@ PROVED = [
     ("x/(1 + x) < 1", ["x > 0"]),
     ("integrate(exp(-(x - 1e6)^2), (x, -oo, oo)) = sqrt(pi)", []),
     ("pi ~= 3.142", []),
+    ("integrate(1/x, (x, 1, t)) = ln(t)", ["t > 0"]),
     ("d/dt (t^2 + 1) = 2t", []),
     ("|a b| + sin(pi n) + |n| = a b + n", ["a, b > 0, n is a positive integer"]),
     ("integrate(1/sqrt(1 - x^2), (x, -1, 1)) = pi", []),
@@ -94,6 +95,7 @@ REFUTED = [
 UNDECIDED = [
     ("integrate(1/x^2, (x, -1, 1)) = -2", [], "diverge"),
     ("integrate(x^n, (x, 0, 1)) = 1/(n + 1)", [], "diverge"),
+    ("integrate(1/s^2, (s, 1, t)) = 1 - 1/t", [], "diverge"),
     ("limit(|x|/x, x, 0) = 1", [], "two sides"),
     ("(x^3)^(1/3) = x", [], "branch"),
     ("atanh(x) = ln((1 + x)/(1 - x))/2", [], "branch"),

@@ -1,11 +1,15 @@
+import base64
 import json
 from html.parser import HTMLParser
+from pathlib import Path
 
+from epiderive import generated
 from epiderive.derive import derivation
-from epiderive.verify import Outcome, ledger
+from epiderive.verify import Outcome, ledger, metapop
 from epiderive.verify.checker import Result
 from epiderive.verify.checker.files import read_claims
-from epiderive.verify.report import page, sections, write_report
+from epiderive.verify.checks import Convergence
+from epiderive.verify.report import convergence, page, sections, write_report
 
 HOSTILE = '</td><script>alert("x")</script> & $a$'
 
@@ -37,10 +41,18 @@ def test_a_topics_report_is_whole_and_needs_no_network(run, tmp_path):
     assert "\\" not in report.text, "LaTeX was left untypeset"
     ids = {attributes.get("id") for attributes in report.all("details")}
     assert {f"zhukov-{claim.id}" for claim in read_claims(ledger.path("zhukov"))} <= ids
-    assert "corrected" in report.text and report.all("img")
+    assert "corrected" in report.text
     links = [x[key] for _, x in report.tags for key in ("src", "href") if key in x]
     assert all(link.startswith(("#", "data:")) for link in links)
     assert not report.all("script") and not report.all("link")
+
+
+def test_a_series_is_plotted_from_its_measured_errors():
+    check = next(x for x in metapop.checks("metapop") if isinstance(x, Convergence))
+    outcome = Outcome("metapop", check.function, "numpy", check.case, True, slopes=[1, 2])
+    (figure,) = convergence.plots([outcome], Path(generated.__file__).parent)
+    picture = base64.b64decode(Page(figure).all("img")[0]["src"].partition(",")[2]).decode()
+    assert "largest error" in picture and "order 1" in picture
 
 
 def test_users_text_stays_text(tmp_path):

@@ -25,6 +25,7 @@ ALGEBRA = "the difference reduces to 0 as a fraction of polynomials"
 LOGARITHMS = "logarithms are split into factors of proved sign"
 FUNDAMENTAL = "both sides are smooth, have equal derivatives and agree at the lower limit"
 PRIMITIVE = "a primitive is confirmed by differentiation and has no singularity on the range"
+BOTH_ORDERS = "both orders of an integral's limits are taken in turn"
 INDUCTION = "induction on the number of terms"
 HOPITAL = "a limit is taken by continuity or l'Hôpital's rule"
 GRUNTZ = "a limit is taken by Gruntz's algorithm and confirmed numerically"
@@ -175,7 +176,7 @@ def prove(residual: sp.Expr, domain: Domain, depth: int = 3) -> list[str] | None
     steps = vanishes(residual, domain)
     if steps is not None or depth == 0:
         return steps
-    for method in (_by_limits, _by_induction, _by_derivative, _by_primitives):
+    for method in (_by_limits, _by_induction, _by_derivative, _by_order, _by_primitives):
         if (steps := method(residual, domain, depth - 1)) is not None:
             return steps
     return None
@@ -205,6 +206,16 @@ def _by_derivative(residual: sp.Expr, domain: Domain, depth: int) -> list[str] |
             if is_smooth(along, moving, path):
                 at_start = along.xreplace({moving: start})
                 return _all(FUNDAMENTAL, depth, (along.diff(moving), path), (at_start, domain))
+    return None
+
+
+def _by_order(residual: sp.Expr, domain: Domain, depth: int) -> list[str] | None:
+    for integral in _free(residual, sp.Integral):
+        _, a, b = integral.limits[-1]
+        if domain.sign(b - a) == REAL:
+            halves = [domain.given(Fact(b - a, signs)) for signs in (NONNEGATIVE, NONPOSITIVE)]
+            if all(half.sign(b - a) != REAL for half in halves):
+                return _all(BOTH_ORDERS, depth + 1, *((residual, half) for half in halves))
     return None
 
 

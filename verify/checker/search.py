@@ -174,7 +174,7 @@ class Search:
         digits = int(precision * log10(2))
         reason += f", confirmed at {digits} and {2 * digits} digits"
         reason += "".join(f", with {f} = {g}" for f, g in self.stand_ins.items())
-        reason += "; one side is not real there" * any(unreal)
+        reason += "; a side is not real there" * any(unreal)
         shown = _digits_to_tell(lhs, difference)
         result = Result(
             "refuted",

@@ -59,10 +59,11 @@ def ledger(paper: str, results: Sequence[Result]) -> Markup:
 
 
 def _claim(paper: str, result: Result) -> Markup:
+    unfolded = {"open": ""} if result.verdict == "refuted" else {}
     lines = [("claim", _code(result.equations))]
     if result.define:
         names = _code(f"{name} := {text}" for name, text in result.define.items())
-        lines.append(("with", tag("details", tag("summary", ", ".join(result.define)), names)))
+        lines.append(("with", names))
     lines.append(("assuming", tag("span", "; ".join(result.assume))))
     lines = lines if result.equations else []
     lines += [(k, tag("span", v)) for k, v in [("because", result.reason), *result.details()]]
@@ -81,7 +82,7 @@ def _claim(paper: str, result: Result) -> Markup:
         tag("dl", *(part for label, x in lines for part in (tag("dt", label), tag("dd", x)))),
         id=f"{paper}-{result.id}",
         class_="claim",
-        **({"open": ""} if result.verdict == "refuted" else {}),
+        **unfolded,
     )
 
 
