@@ -78,16 +78,18 @@ def _run(claim: Claim, timeout: float) -> Result:
 
 
 @cache
-def _derivation(topic: str) -> Derivation:
-    return derivation(topic)
+def _derivation(topic: str, order: int | None) -> Derivation:
+    return derivation(topic, order)
 
 
 def _derived_text(counterpart: Counterpart) -> str:
     topic, _, name = counterpart.step.partition(".")
     if topic not in TOPICS:
         raise InputError(f"a step is named topic.name, and the topics are {', '.join(TOPICS)}")
+    # Higher orders take far longer to derive, and few claims need them.
+    order = 1 if any(step.name == name for step in _derivation(topic, 1)) else None
     try:
-        step = _derivation(topic)[name]
+        step = _derivation(topic, order)[name]
     except KeyError as error:
         raise InputError(error.args[0]) from None
     parts = [step.rhs, *(rhs for _, rhs in step.where)]
