@@ -134,9 +134,7 @@ def compare_solve(net: ed.Network, with_heyoka: bool) -> None:
 
     began = perf_counter()
     ours(TARGET)
-    print(
-        f"  the first solve, which compiles or loads the kernel, takes {perf_counter() - began:.1f} s"
-    )
+    print(f"  compiling or loading the kernel, once, takes {perf_counter() - began:.1f} s")
     quick = len(net) > 1000
     ladder = [10.0**-digits for digits in range(2, 9)] if quick else None
     tol = loosest(lambda tol: error(ours(tol) / net.populations), TARGET, ladder) or TARGET

@@ -8,13 +8,14 @@ from epiderive.derive.metapop import births, first_order, logistic, perturbation
 from epiderive.derive.metapop.model import Rates, sis
 from epiderive.derive.metapop.own_rates import OwnRates
 from epiderive.derive.metapop.rescaled import rescale
-from epiderive.derive.metapop.trees import tree_steps
+from epiderive.derive.metapop.trees import check_order, tree_steps
 from epiderive.derive.steps import Derivation, Step
 from epiderive.derive.symbols import t
 
 
 def derivation(order: int = 2, model: Rates | None = None) -> Derivation:
     """Derive and prove every step from the model's two equations."""
+    check_order(order)
     return _derived(order, tuple((model or sis()).items()))
 
 

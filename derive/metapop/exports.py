@@ -11,7 +11,7 @@ from epiderive.derive.metapop.model import I, N, Rates, S, omega, sis
 from epiderive.derive.metapop.own_rates import OwnRates
 from epiderive.derive.metapop.rescaled import rescale
 from epiderive.derive.metapop.short_time import F_0, amplitude_rate, eta, linear_rate
-from epiderive.derive.metapop.trees import tree_modules
+from epiderive.derive.metapop.trees import check_order, tree_modules
 from epiderive.derive.proofs import prove_solution
 from epiderive.derive.specs import Dynamics, Formula, Module, Spec
 from epiderive.derive.steps import Derivation
@@ -25,6 +25,7 @@ given state, and omega[i, j] is the rate at which a person in node j travels to 
 
 def modules(order: int = 2, model: Rates | None = None) -> list[Module]:
     """The topic's closed forms and integrators, for the code generator."""
+    check_order(order)
     model = model or sis()
     logistic = reduce(model)
     steps = derivation(1, model)

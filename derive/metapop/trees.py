@@ -29,7 +29,7 @@ def _sis() -> Rescaled:
     return rescale(reduce(sis()))
 
 
-def _check_order(order: int) -> None:
+def check_order(order: int) -> None:
     if not 0 <= order <= HIGHEST_ORDER:
         raise DerivationError(
             f"closed forms are derived for orders 0 to {HIGHEST_ORDER}, not {order}"
@@ -48,7 +48,7 @@ def _factored(value: Ratio, symbols: tuple[sp.Symbol, ...]) -> sp.Expr:
 
 def tree_steps(order: int, equation: Rescaled | None = None) -> list[Step]:
     """Orders 1 to `order` on any network with equal rates and zero net flux."""
-    _check_order(order)
+    check_order(order)
     equation = equation or _sis()
     steps = [_rescaled_step(equation), _words_step(equation)] if order else []
     for k in range(1, order + 1):
@@ -161,7 +161,7 @@ def tree_modules(
 
     `command` may hold `{order}`.
     """
-    _check_order(order)
+    check_order(order)
     return [
         Module(
             f"{name}_order{k}",

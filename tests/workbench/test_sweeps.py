@@ -98,7 +98,7 @@ def test_the_command_resumes(command, tmp_path, monkeypatch):
         return solve(plan, lanes)
 
     monkeypatch.setattr(engine, "_batch", interrupted)
-    assert command("--out", out).exit_code != 0
+    assert command("--out", out).exit_code == 130
     assert not out.exists()
     kept = sorted((tmp_path / "s.csv.partial").iterdir())
     assert len(kept) == 2

@@ -48,6 +48,10 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
             except InputError as error:
                 raise BadInput(str(error)) from None
+            except MemoryError:
+                raise BadInput("there is not enough memory for this") from None
+            except KeyboardInterrupt:  # click would exit with 1, which here means refuted
+                raise SystemExit(130) from None
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -160,7 +160,9 @@ def _parquet(data: bytes, name: str) -> Sheet:
     try:
         from pyarrow import BufferReader, parquet, types
     except ImportError:
-        raise InputError(f"to read {name}, run: pip install 'epiderive[parquet]'") from None
+        raise InputError(
+            f"to read {name}, install pyarrow, or this package's extra [parquet]"
+        ) from None
     with _read_as("Parquet", name):
         file = parquet.ParquetFile(BufferReader(data))
         _check_cells(name, file.metadata.num_rows, file.metadata.num_columns)

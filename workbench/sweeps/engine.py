@@ -80,7 +80,8 @@ def per_set(given: Mapping[str, Any], names: Sequence[Hashable]) -> dict[str, Fl
             )
         if (bad := ~((array >= 0) & (array < np.inf))).any():
             raise InputError(
-                f"{name} of set {np.argwhere(bad)[0, 0]} is {array[bad][0]:g}; it must be finite, and 0 or more"
+                f"{name} of set {np.argwhere(bad)[0, 0]} is {array[bad][0]:g}; "
+                "it must be finite, and 0 or more"
             )
         arrays[name] = array
     count = max(map(len, arrays.values()), default=1)

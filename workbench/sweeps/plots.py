@@ -41,6 +41,6 @@ def heat_maps(parameters: Mapping[str, Floats], summary: Summary, populations: F
 
 def _edges(centres: Floats) -> Floats:
     if len(centres) == 1:
-        return centres + np.array([-0.05, 0.05]) * (centres[0] or 1)
+        return np.array([0.95, 1.05]) * centres if centres[0] else np.array([-0.05, 0.05])
     middles = (centres[1:] + centres[:-1]) / 2
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epiderive.inputs import Floats
 
@@ -24,8 +25,8 @@ class Summary:
 def summarize(curves: Floats, times: Floats, levels: Floats) -> Floats:
     """The fields of `Summary` along the first axis, for curves `[time, ..., node]`."""
 
-    def at(index: Floats) -> Floats:
-        return np.take_along_axis(curves, index[None].astype(int), axis=0)[0]
+    def at(index: NDArray[np.intp]) -> Floats:
+        return np.take_along_axis(curves, index[None], axis=0).squeeze(0)
 
     highest = curves.argmax(axis=0)
     peak = at(highest)
