@@ -34,7 +34,7 @@ class _Latex(LatexPrinter):
         indices = [self._print(index) for index in expr.indices]
         if isinstance(expr.base, Orders):
             return f"{{{name}^{{({indices[1]})}}_{{{indices[0]}}}}}"
-        if head == "omega":
+        if head == "omega" and len(indices) == 2:
             return rf"{{{name}_{{{indices[0]} \leftarrow {indices[1]}}}}}"
         labels = [r"\infty" if label == "inf" else label] if label else []
         return f"{{{name}_{{{','.join([*labels, ''.join(indices)])}}}}}"

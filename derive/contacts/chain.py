@@ -2,11 +2,15 @@
 
 from epiderive.derive.contacts import early, outbreak, steady
 from epiderive.derive.contacts.model import Rates, models
-from epiderive.derive.steps import Derivation
+from epiderive.derive.steps import Derivation, DerivationError
+
+HIGHEST_ORDER = 30
 
 
 def derivation(order: int = 2, given: dict[str, Rates] | None = None) -> Derivation:
     """Derive and prove the topic, with the steady state's series through `order`."""
+    if order > HIGHEST_ORDER:
+        raise DerivationError(f"the series is printed through order {HIGHEST_ORDER}, not {order}")
     given = given or models()
     sis = given["SIS"]
     steps = (

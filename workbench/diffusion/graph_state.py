@@ -1,8 +1,8 @@
 """The endemic state on an explicit graph, by Newton's method.
 
 With equal mobilities the populations are known, and Newton's method falls to the endemic state
-from one in which all are infected. D_S is then moved to its own value, in as many stages as it
-takes; the threshold does not depend on it, so the state stays endemic on the way.
+from the level of an endless city, which no node passes. D_S is then moved to its own value, in as
+many stages as it takes; the threshold does not depend on it, so the state stays endemic on the way.
 """
 
 import math
@@ -26,7 +26,8 @@ def graph_state(part: Part, rates: Rates, density: float) -> State:
     solver, people = _Newton(part, density), density * part.kappa
     mobility, stride = rates.d_i, math.log(30)
     with progress("converging") as report:
-        state = solver.solve(replace(rates, d_s=mobility), (0 * people, people), 200)
+        healthy = people * rates.mu / rates.beta
+        state = solver.solve(replace(rates, d_s=mobility), (healthy, people - healthy), 200)
         while state is not None and mobility != rates.d_s and stride > 1e-3:
             left = math.log(rates.d_s / mobility)
             report(1 - abs(left) / (1 + abs(math.log(rates.d_s / rates.d_i))))
