@@ -4,7 +4,7 @@ from epiderive.derive.contacts import early, outbreak, steady
 from epiderive.derive.contacts.model import Rates, models
 from epiderive.derive.steps import Derivation, DerivationError
 
-HIGHEST_ORDER = 30
+HIGHEST_ORDER = 16
 
 
 def derivation(order: int = 2, given: dict[str, Rates] | None = None) -> Derivation:
