@@ -163,7 +163,7 @@ def test_frames_and_parquet(read, flows):
 def test_parquet_names_its_extra(read, monkeypatch):
     data = EDGE_FRAME.to_parquet()
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(ed.InputError, match=r"epiderive\[parquet\]"):
+    with pytest.raises(ed.InputError, match=r"extra \[parquet\]"):
         read(data, PEOPLE)
 
 
