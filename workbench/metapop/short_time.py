@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 
 from epiderive.errors import InputError
 from epiderive.inputs import Floats
@@ -25,6 +24,8 @@ class LinearStage:
     """Eq. 20 from the seed. `limit` is the short-time limit t_s."""
 
     def __init__(self, outbreak: Outbreak) -> None:
+        from scipy.sparse.csgraph import connected_components  # `solve` need not wait for it
+
         self.outbreak = outbreak
         beta, gamma, people = outbreak.beta, outbreak.gamma, outbreak.net.populations
         if not outbreak.infected.any():
