@@ -5,8 +5,8 @@ from pathlib import Path
 from types import ModuleType
 
 from epiderive.codegen import render, write_files
+from epiderive.codegen.loader import load_file
 from epiderive.derive.metapop.trees import tree_modules
-from epiderive.verify.harness import load
 
 
 def order_module(order: int) -> ModuleType:
@@ -16,4 +16,4 @@ def order_module(order: int) -> ModuleType:
     )
     with tempfile.TemporaryDirectory() as folder:
         write_files(render([module]), Path(folder))
-        return load(Path(folder, f"{module.name}_mpmath.py"))
+        return load_file(Path(folder, f"{module.name}_mpmath.py"))
