@@ -18,6 +18,6 @@ def parse(text: str, names: Mapping[str, sp.Basic] | None = None) -> sp.Expr:
     but for the functions and the constants `e`, `pi` and `oo`, which `names` can shadow.
     """
     tree = read(text, known=names or ())
-    if tree.kind == "relation":
+    if tree.kind in ("relation", "rows"):
         raise tree.error("expected an expression, not a relation")
     return Builder(names).scalar(tree)

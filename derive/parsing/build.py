@@ -71,7 +71,8 @@ class Builder:
             product = functions.bounded(product * factor.as_coeff_Mul()[0])
         return sp.Mul(*factors)
 
-    power = staticmethod(functions.power)
+    def power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+        return functions.power(base, exponent)
 
     def _number(self, node: Node) -> sp.Expr:
         digits, _, exponent = node.value.lower().partition("e")
@@ -118,13 +119,15 @@ class Builder:
         if node.value in functions.FORMS:
             return getattr(self, f"_{functions.FORMS[node.value]}")(node)
         if node.value not in functions.FUNCTIONS:
-            raise node.error(
-                f"unknown function '{node.value}'; for a product, write {node.value}*(...)"
-            )
+            raise self.unknown_function(node)
         counts, function = functions.FUNCTIONS[node.value]
         if len(node.children) not in counts:
             raise node.error(f"{node.value} takes {counts[0]} argument{'s' * (counts[0] > 1)}")
         return function(*map(self.scalar, node.children))
+
+    def unknown_function(self, node: Node) -> ParseError:
+        name = node.value
+        return node.error(f"unknown function '{name}'; for a product, write {name}*(...)")
 
     def _hyper(self, node: Node) -> sp.Expr:
         if len(node.children) != 3 or len(node.children[0].children) != 2:
@@ -149,16 +152,22 @@ class Builder:
             raise node.error(f"a derivative is of an order above {MAX_DERIVATIVE}")
         *earlier, variable = rest
         if earlier:
-            body = Node("call", "diff", (body, *earlier), node.text, node.start)
+            body = node.made("call", "diff", body, *earlier)
+        return self.derivative(node, body, variable, order)
+
+    def derivative(self, node: Node, body: Node, variable: Node, order: int) -> Any:
         at = self.scalar(variable)
         if variable.kind == "name" and variable.value in self.bound:
             # The variable has a value already, as in f(0) for f(t) = diff(g(t), t).
             free = sp.Dummy(variable.value, real=True)
             with self.binding({variable.value: free}):
-                return self.differentiate(self.build(body), free, order).subs(free, at)
+                return self.evaluated(self.differentiate(self.build(body), free, order), free, at)
         if not at.is_Symbol:
             raise variable.error("expected a variable")
         return self.differentiate(self.build(body), at, order)
+
+    def evaluated(self, value: Any, free: sp.Dummy, at: sp.Expr) -> Any:
+        return value.subs(free, at)
 
     def differentiate(self, value: Any, variable: sp.Symbol, order: int) -> Any:
         for _ in range(order):
@@ -178,7 +187,7 @@ class Builder:
         if len(node.children) < 2:
             raise node.error(f"write {node.value}(f, (variable, from, to))")
         *inner, outer = node.children
-        rest = Node("call", node.value, tuple(inner), node.text, node.start)
+        rest = node.made("call", node.value, *inner)
         return (inner[0] if len(inner) == 1 else rest), *self.span(outer)
 
     def _integral(self, node: Node) -> sp.Expr:

@@ -1,27 +1,49 @@
 """LaTeX, read into the same syntax tree as plain text."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
+from epiderive.derive.parsing.choices import Choices
+from epiderive.derive.parsing.functions import FUNCTION_NAMES
 from epiderive.derive.parsing.grammar import Grammar, Node
-from epiderive.derive.parsing.tokens import Token, is_latex
+from epiderive.derive.parsing.tokens import THIN, Token, is_latex
 
 _OPENERS = ("{", "[", r"\frac", r"\binom", r"\int", r"\sum", r"\prod", r"\lim", r"\partial")
 _DIFFERENTIALS = ("d", r"\partial")
+_PERIODIC = ("sin", "cos", "tan", "cot", "sinh", "cosh", "tanh", "coth", "sech")
 
 
-def read(text: str, known: Collection[str] = ()) -> Node:
+def read(text: str, known: Collection[str] = (), choices: Choices | None = None) -> Node:
     """The syntax tree of an expression or a relation. A backslash or a brace marks LaTeX."""
-    return (_Latex if is_latex(text) else Grammar)(text, known).read()
+    return (_Latex if is_latex(text) else Grammar)(text, known, choices).read()
 
 
 class _Latex(Grammar):
     open_integrals = 0
 
-    def starts_factor(self) -> bool:
+    def at_factor(self) -> bool:
         if self.open_integrals and self.at_differential():
             return False
-        return super().starts_factor() or self.at(*_OPENERS)
+        return super().at_factor() or self.at(*_OPENERS)
+
+    def at_arguments(self) -> bool:
+        return self.at("(") or (self.at("[") and self.peek(-1).value not in self.known)
+
+    def at_derivative(self) -> bool:
+        return self.at(r"\partial") or (self.at(r"\frac") and self.divides_differentials(1))
+
+    def is_one_name(self, tokens: list[str]) -> bool:
+        """Spaces mean nothing in LaTeX, so `f \\left(x_1\\right)` looks like a call too."""
+        tokens = tokens[tokens[:1] == ["-"] :]
+        return len(tokens) == 1 or (len(tokens) == 3 and tokens[1] == "_")
+
+    def is_factor(self, name: str) -> bool:
+        if self.at("[") and not self.is_one_name(self.bracket()):
+            return len(name.partition("_")[0]) == 1 or super().is_factor(name)
+        return super().is_factor(name)
+
+    def stands_apart(self, token: Token) -> bool:
+        return token.gap >= THIN
 
     def at_differential(self) -> bool:
         return self.peek().value == "d" and self.peek(1).kind == "name"
@@ -37,11 +59,40 @@ class _Latex(Grammar):
                 return self.node("name", self.take(), value=token.value)
             return self.node("negate", token, self.group()) if self.accept("-") else self.atom()
 
-    def exponent(self) -> Node:
-        return self.atom() if self.peek().kind == "number" else self.group()
+    def exponent(self, base: Node) -> Node:
+        values = [self.peek(k).value for k in range(5)]
+        is_order = values[:2] == ["{", "("] and values[3:] == [")", "}"]
+        if is_order and base.kind == "name" and base.value not in {"e", *self.known}:
+            raise self.node("name", self.peek()).ambiguous(
+                "a power", "a label or a derivative", "drop the brackets, or use a subscript"
+            )
+        return self.script()
+
+    def script(self) -> Node:
+        """LaTeX raises one digit alone, but `x^10` is meant as a whole."""
+        token, following = self.peek(), self.peek(1)
+        if token.kind != "number":
+            return self.group()
+        runs_on = not following.spaced and (following.kind == "name" or following.value == "^")
+        is_long = token.value.isdigit() and len(token.value) > 1 and token.value[1] != "0"
+        if is_long and runs_on and self.second("whether one digit is raised, or all"):
+            return self.group()
+        return self.atom()
+
+    def product(self, ends: Callable[[list[Node]], bool] = lambda factors: False) -> Node:
+        values = [self.peek(k).value for k in range(8)]
+        shape = " ".join("9" if value.isdigit() else value for value in values)
+        if shape == r"9 \frac { 9 } { 9 }" and self.second("whether this is a mixed number"):
+            return self.node("add", self.peek(), self.atom(), self.atom())
+        return super().product(ends)
 
     def atom(self) -> Node:
         token = self.peek()
+        letters = self.bracket() if self.at("[") else []
+        if len(letters) > 1 and all(x.isupper() and x not in self.known for x in letters):
+            raise self.node("name", token).ambiguous(
+                "a product", "a count of pairs", "use round brackets, or give the count a name"
+            )
         if self.accept("{"):
             inside = self.expression()
             self.expect("}")
@@ -58,8 +109,7 @@ class _Latex(Grammar):
             return self.limit(self.take())
         if self.accept(r"\partial"):
             self.expect("_")
-            variable = self.group()
-            return self.node("call", token, self.product(), variable, value="diff")
+            return self.derivative_of(token, None, self.group(), r"\partial")
         return super().atom()
 
     def named(self, token: Token) -> Node:
@@ -71,14 +121,37 @@ class _Latex(Grammar):
         if token.value in ("Li", "log") and self.accept("_"):
             index = self.group()
             if token.value == "Li":
-                return self.node("call", token, index, *self.arguments(), value="polylog")
-            return self.node("call", token, *self.arguments(), index, value="log")
+                return self.node("call", token, index, *self.arguments("Li"), value="polylog")
+            return self.node("call", token, *self.arguments("log"), index, value="log")
         if self.is_function(token.value):
             return self.applied(token, token.value)
+        if token.value in ("Delta", "delta") and self.is_increment(token.value):
+            return self.node("name", token, value=f"{token.value}{self.variable().value}")
         return self.called(token, self.decorated(token.value))
 
-    def arguments(self) -> list[Node]:
-        return [self.group()] if self.at("{") else super().arguments()
+    def is_increment(self, letter: str) -> bool:
+        """`\\Delta t` may be one quantity. A small delta is more often a rate."""
+        following = self.peek()
+        if following.kind != "name" or following.value in FUNCTION_NAMES or not self.at_factor():
+            return False
+        question = f"whether {letter} and the letter after it are a product, or one name"
+        return self.choices.second(question, even=letter == "Delta")
+
+    def arguments(self, name: str) -> list[Node]:
+        first, braced = self.peek(), self.at("{")
+        if not self.at("(", "[", "{"):
+            return super().arguments(name)
+        found, question = self.bracketed(), f"how far the argument of {name} reaches"
+        if len(found) > 1:
+            return found
+        if self.at("^") and (braced or name in ("ln", "log")):
+            if self.second(question, even=False):
+                return [self.node("power", self.take(), found[0], self.script())]
+        elif (braced or name in _PERIODIC) and self.peek().kind == "name" and self.starts_factor():
+            joins = self.peek().gap < THIN and self.peek().value not in {"e", *FUNCTION_NAMES}
+            if joins and self.second(question, even=False):
+                return [self.node("multiply", first, found[0], self.power())]
+        return found
 
     def decorated(self, name: str) -> str:
         """A name with its subscript and primes: `I_{\\infty,j}` is `I_inf_j`."""
@@ -92,19 +165,19 @@ class _Latex(Grammar):
         return name
 
     def label(self) -> str:
-        if self.peek().kind not in ("name", "number"):
+        if self.peek().kind != "name" and not self.peek().value.isdigit():
             raise self.unexpected("letters or digits in the subscript")
         label = self.take().value
         return "inf" if label == "oo" else label
 
     def variable(self) -> Node:
-        if self.peek().kind != "name":
+        if self.peek().kind != "name" or self.is_function(self.peek().value):
             raise self.unexpected("a variable")
         token = self.take()
         return self.node("name", token, value=self.decorated(token.value))
 
     def fraction(self, token: Token) -> Node:
-        if self.at("{") and self.peek(1).value in _DIFFERENTIALS and self.divides_by_differential():
+        if self.divides_differentials(0):
             return self.derivative(token)
         if self.open_integrals and self.peek(1).value == "d" and self.peek(3).value == "}":
             # In `\int \frac{dx}{x}` the differential moves behind the fraction.
@@ -116,13 +189,17 @@ class _Latex(Grammar):
         top = self.group()
         return self.node("multiply", token, top, self.node("invert", token, self.group()))
 
-    def divides_by_differential(self) -> bool:
+    def divides_differentials(self, start: int) -> bool:
+        if self.peek(start).value != "{" or self.peek(start + 1).value not in _DIFFERENTIALS:
+            return False
         depth = 0
-        for ahead, token in enumerate(self.tokens[self.position :]):
+        for ahead, token in enumerate(self.tokens[self.position + start :], start):
             depth += (token.value == "{") - (token.value == "}")
             if depth == 0:
                 sign, variable = self.peek(ahead + 2), self.peek(ahead + 3)
-                return sign.value in _DIFFERENTIALS and variable.kind == "name"
+                return sign.value in _DIFFERENTIALS and (
+                    variable.kind == "name" or variable.value in ("(", "{")
+                )
         return False
 
     def derivative(self, token: Token) -> Node:
@@ -131,12 +208,12 @@ class _Latex(Grammar):
         function = None if self.at("}") else self.product()
         self.expect("}")
         self.expect("{")
-        self.take()
+        sign = self.take().value
         variable, place = self.variable(), self.peek()
         if order != ([self.group()] if self.accept("^") else []):
             raise self.node("name", place).error("the two orders of this derivative differ")
         self.expect("}")
-        return self.node("call", token, function or self.product(), variable, *order, value="diff")
+        return self.derivative_of(token, function, variable, sign, *order)
 
     def integral(self, token: Token) -> Node:
         bounds: dict[str, Node] = {}
@@ -144,13 +221,13 @@ class _Latex(Grammar):
             if not self.at(*({"_", "^"} - set(bounds))):
                 raise self.unexpected("both limits of the integral")
             sign = self.take().value
-            bounds[sign] = self.exponent()
+            bounds[sign] = self.script()
         self.open_integrals += 1
         if self.at_differential():
             self.take()
             variable = self.variable()
-            has_body = self.starts_factor()
-            body = self.product() if has_body else self.node("number", token, value="1")
+            one = self.node("number", token, value="1")
+            body = self.operand(variable, "integral") if self.starts_factor() else one
         else:
             body = self.expression()
             if not self.at_differential():
@@ -158,6 +235,10 @@ class _Latex(Grammar):
             self.take()
             variable = self.variable()
         self.open_integrals -= 1
+        if self.at("^") or (self.at_differential() and not self.open_integrals):
+            raise self.node("name", self.peek()).ambiguous(
+                "a part of the integral", "something after it", "add brackets, or rename d"
+            )
         span = self.node("list", token, variable, bounds["_"], bounds["^"])
         return self.node("call", token, body, span, value="integrate")
 
@@ -172,9 +253,9 @@ class _Latex(Grammar):
         variable, lower = self.subscripted_start("="), self.expression()
         self.expect("}")
         self.expect("^")
-        span = self.node("list", token, variable, lower, self.exponent())
+        span = self.node("list", token, variable, lower, self.script())
         name = "sum" if token.value == r"\sum" else "product"
-        return self.node("call", token, self.product(), span, value=name)
+        return self.node("call", token, self.operand(variable, name), span, value=name)
 
     def limit(self, token: Token) -> Node:
         variable, side = self.subscripted_start(r"\to"), []
@@ -187,4 +268,5 @@ class _Latex(Grammar):
                 side = [self.node("name", token, value="right" if "+" in marks else "left")]
         point = self.expression()
         self.expect("}")
-        return self.node("call", token, self.product(), variable, point, *side, value="limit")
+        body = self.operand(variable, "limit")
+        return self.node("call", token, body, variable, point, *side, value="limit")

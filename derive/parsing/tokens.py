@@ -3,7 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from epiderive.derive.parsing.choices import Choices
 
 MAX_LENGTH = 20_000
 
@@ -16,10 +18,20 @@ class ParseError(ValueError):
         self.reason, self.text, self.position = reason, text, position
 
     def __str__(self) -> str:
+        if not self.text and isinstance(self, Ambiguous):
+            return self.reason
         start = max(0, self.position - 60)
         shown = "".join(c if c.isprintable() else " " for c in self.text[start : start + 100])
         pointer = " " * (self.position - start) + "^"
         return f"{self.reason}, at column {self.position + 1}\n    {shown}\n    {pointer}"
+
+
+class Ambiguous(ParseError):
+    """Text could be read, but perhaps not as it was meant. The reason shows how."""
+
+
+# What stands before a token, by its width.
+SPACE, THIN, WIDE, ROW = range(1, 5)
 
 
 @dataclass(frozen=True)
@@ -27,7 +39,12 @@ class Token:
     kind: str  # number, name, sign or end
     value: str
     start: int
-    spaced: bool = False  # whether space stands before it
+    gap: int = 0
+    variant: str = ""  # the name of another shape of the letter, such as varphi
+
+    @property
+    def spaced(self) -> bool:
+        return self.gap > 0
 
 
 _LETTERS = {
@@ -62,13 +79,24 @@ _SPELLINGS = {
 _SIGNS = {other: sign for sign, others in _SPELLINGS.items() for other in others.split()}
 _WORDS = {"∞": "oo", "infty": "oo", "√": "sqrt", "ell": "l"}
 _WORDS |= {f"var{name}": name for name in ("epsilon", "phi", "theta", "rho")}
+_VARIANTS = {rf"\{name}": name for name in _WORDS if name.startswith(("var", "ell"))}
+_VARIANTS |= {"ϵ": "varepsilon", "ϕ": "varphi", "ϑ": "vartheta"}
+# As factors, these would turn a sentence into a formula.
+_PROSE = re.compile(
+    "and|or|not|if|iff|then|else|for|forall|all|any|where|when|with|as|at|in|is|mod|implies"
+    "|const|constant|otherwise"
+)
+_STOP = r"[.,;](?=[\s$]*(?:\\\\|\Z))"
 _SUB, _SUPER = "₀-₉ᵢⱼₖₙ", "⁰¹²³⁴-⁹"
 _GREEK = "".join(_LETTERS)
 _PATTERN = re.compile(
-    rf"""(?P<space>\s+|\$|&|\\[,;:!\ \\]|\\(?:left|right)(?:\.|(?![A-Za-z]))
-        |\\(?:[bB]igg?[lr]?|q?quad|displaystyle|limits)(?![A-Za-z]))
+    rf"""(?P<space>\s+|\\!|\\(?:left|right)(?:\.|(?![A-Za-z]))
+        |\\(?:[bB]igg?[lr]?|displaystyle|limits)(?![A-Za-z]))
+    |(?P<thin>\\[,;:\ ])
+    |(?P<wide>\$|&|\\q?quad(?![A-Za-z])|{_STOP})
+    |(?P<row>\\\\(?:\[[-0-9.]+[a-z][a-z]\])?)
     |(?P<hyper>₂F₁|2F1(?=\()|(?:\{{\s*\}})?_\{{?2\}}?\s*F_\{{?1\}}?)
-    |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+    |(?P<number>(?:[0-9]+(?:(?!{_STOP})\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     |(?P<raised>⁻?[{_SUPER}]+)
     |\\(?:mathrm|operatorname|text|mathcal|mathit)\s*\{{\s*(?P<upright>[A-Za-z][A-Za-z0-9]*)\s*\}}
     |(?P<command>\\[A-Za-z]+|[∞√])
@@ -89,37 +117,87 @@ def plain_name(name: str) -> str:
     return "".join(_LETTERS.get(letter, letter) for letter in name)
 
 
-def tokenize(text: str, words: Collection[str]) -> list[Token]:
+def tokenize(text: str, words: Collection[str], choices: Choices | None = None) -> list[Token]:
     """In LaTeX each letter is a name of its own, unless the letters spell one of `words`."""
     if len(text) > MAX_LENGTH:
         raise ParseError(f"the text is longer than {MAX_LENGTH:,} characters", text, MAX_LENGTH)
-    return [*_tokens(text, words), Token("end", "", len(text))]
+    return [*_tokens(text, words, choices or Choices()), Token("end", "", len(text))]
 
 
-def _tokens(text: str, words: Collection[str]) -> Iterator[Token]:
-    position, spaced, latex = 0, False, is_latex(text)
+def _tokens(text: str, words: Collection[str], choices: Choices) -> Iterator[Token]:
+    position, gap, latex = 0, 0, is_latex(text)
     while position < len(text):
         match = _PATTERN.match(text, position)
         if match is None:
             raise ParseError(f"unexpected character {text[position]!r}", text, position)
-        kind, value, start, position = match.lastgroup, match[0], position, match.end()
-        if kind == "name" and latex and plain_name(value) not in words:
-            stem = re.split("[_']", value)[0]
-            value = stem if stem in words or stem in GREEK or not stem.isascii() else value[0]
-            position = start + len(value)
-        if kind == "raised":
-            power = value.translate(_SUPERSCRIPTS)
-            yield from (Token("sign", sign, start) for sign in "^(" + "-" * ("-" in power))
-            yield from (Token("number", power.lstrip("-"), start), Token("sign", ")", start))
-        elif kind == "command":
-            word = _WORDS.get(value.lstrip("\\"), value.lstrip("\\"))
-            if word != "sum" and (word in GREEK or word in words or word in _WORDS.values()):
-                yield Token("name", word, start, spaced)
-            else:
-                yield Token("sign", _SIGNS.get(value, value), start, spaced)
-        elif kind in ("name", "upright", "hyper"):
-            name = "hyp2f1" if kind == "hyper" else match["upright"] or plain_name(value)
-            yield Token("name", name, start, spaced)
-        elif kind in ("number", "sign"):
-            yield Token(kind, _SIGNS.get(value, value), start, spaced)
-        spaced = kind == "space"
+        kind, start = match.lastgroup or "", position
+        if kind in _GAPS:
+            position = match.end()
+            gap = max(gap, ROW if "\n" in match[0] and not latex else _GAPS[kind])
+            continue
+        _refuse_prose(match, words, latex)
+        value = _extent(match, words, latex, gap, choices)
+        position = start + len(value)
+        first, *rest = _spelled(match, value, words, choices)
+        yield replace(first, gap=gap)
+        yield from rest
+        gap = 0
+
+
+_GAPS = {"space": SPACE, "thin": THIN, "wide": WIDE, "row": ROW}
+
+
+def _refuse_prose(match: re.Match[str], words: Collection[str], latex: bool) -> None:
+    word, text = match["upright"] or match["name"], match.string
+    if not word or word in words:
+        return
+    before, after = text[: match.start()], text[match.end() :]
+    if match[0].startswith(r"\operatorname"):
+        raise Ambiguous(f"unknown function '{word}'", text, match.start())
+    if before.rstrip("{ ").endswith("_"):
+        return
+    alone = before[-1:] in " " and after[:1] in " "
+    if _PROSE.fullmatch(word) and (alone or not latex or match["upright"]):
+        reason = f"'{word}' is a word, and no part of a formula; give conditions as assumptions"
+        raise Ambiguous(reason, text, match.start())
+
+
+def _extent(
+    match: re.Match[str], words: Collection[str], latex: bool, gap: int, choices: Choices
+) -> str:
+    """As much of the match as makes one token."""
+    value, text, start = match[0], match.string, match.start()
+    if match["name"] and latex and plain_name(value) not in words:
+        stem = re.split("[_']", value)[0]
+        return stem if stem in words or stem in GREEK or not stem.isascii() else value[0]
+    if match["number"] and (digits := re.match(r"([2-9]|[1-9][0-9]+)e[-+]", value)):
+        question = f"whether {value} is one number, or has the constant e"
+        return digits[1] if choices.second(question, text, start, even=latex) else value
+    if value == "!=" and not gap and text[match.end() :].strip() != "0":  # no factorial is 0
+        question = "whether != says 'not equal', or is a factorial before ="
+        return "!" if choices.second(question, text, start) else value
+    return value
+
+
+def _spelled(
+    match: re.Match[str], value: str, words: Collection[str], choices: Choices
+) -> list[Token]:
+    kind, start = match.lastgroup, match.start()
+    if kind == "raised":
+        power = value.translate(_SUPERSCRIPTS)
+        signs = [Token("sign", sign, start) for sign in "^(" + "-" * ("-" in power)]
+        return [*signs, Token("number", power.lstrip("-"), start), Token("sign", ")", start)]
+    if kind in ("number", "sign"):
+        return [Token(kind, _SIGNS.get(value, value), start)]
+    if kind == "command":
+        name = _WORDS.get(value.lstrip("\\"), value.lstrip("\\"))
+        if name == "sum" or not (name in GREEK or name in words or name in _WORDS.values()):
+            return [Token("sign", _SIGNS.get(value, value), start)]
+    else:
+        name = "hyp2f1" if kind == "hyper" else match["upright"] or plain_name(value)
+    curly = value.startswith(r"\mathcal") and name != "O"
+    variant = f"cal{name}" if curly else _VARIANTS.get(value, "")
+    if variant in words:
+        name = variant
+    parts = choices.spellings.get(name, (name,))
+    return [Token("number" if x.isdigit() else "name", x, start, 0, variant) for x in parts]

@@ -46,6 +46,7 @@ PROVED = [
     ("|a b| + sin(pi n) + |n| = a b + n", ["a, b > 0, n is a positive integer"]),
     ("integrate(1/sqrt(1 - x^2), (x, -1, 1)) = pi", []),
     ("det([[a, b], [c, d]]) = a d - b c", []),
+    ("x^4 = 4", ["x^2 = 2"]),
 ]
 NUMERIC = [
     ("integrate(ln(u)/(1 + u), (u, 0, 1)) = -pi^2/12", []),
@@ -100,7 +101,6 @@ UNDECIDED = [
     ("(x^3)^(1/3) = x", [], "branch"),
     ("atanh(x) = ln((1 + x)/(1 - x))/2", [], "branch"),
     ("x = 1", ["x > 2", "x < 1"], "contradict"),
-    ("x^4 = 4", ["x^2 = 2"], "no point"),
     ("exp(x) >= 1 + x", [], "inequality"),
     ("sqrt(x) = O(x)", [], "power series"),
     ("sum(1/k^2, (k, 1, oo)) = pi^2/6", [], "finite"),

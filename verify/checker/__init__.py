@@ -22,18 +22,35 @@ def check(
     assume: str | Sequence[str] = (),
     *,
     define: Mapping[str, str] | None = None,
+    functions: str | Sequence[str] = (),
     timeout: float = TIME_LIMIT,
 ) -> Result:
-    """Decide `"lhs = rhs"` for all real values that satisfy the assumptions, such as `"V > 0"`.
+    """Decide a formula for all real values that satisfy the assumptions.
 
-    `define` maps names, or heads such as `"I(t)"`, to formulas. After `timeout` seconds the
-    verdict is `undecided`.
+    Args:
+        claim: A relation such as `"lhs = rhs"`, in plain text or LaTeX.
+        assume: Bounds, equations, ODEs and declarations, such as `"V > 0"` or `"n integer"`.
+        define: Formulas for names, or for heads such as `"I(t)"`.
+        functions: Names of arbitrary smooth functions.
+        timeout: The seconds after which the verdict is `undecided`.
+
+    Returns:
+        The `verdict`, its `reason`, and the `reading` of the claim that it is about.
+
+    Raises:
+        InputError: If the text is no formula, or has two readings whose verdicts differ.
+
+    Example:
+        >>> check("dS/dt < 0", ["dS/dt = -beta*S*I", "beta, S, I > 0"]).verdict
+        'proved'
     """
     if not isinstance(claim, str):
         raise InputError(f"claim must be text such as 'lhs = rhs', not {type(claim).__name__}")
     assumptions = as_lines(() if assume is None else assume, "assume")
     names = as_table({} if define is None else define, "define")
-    return _run(Claim(equations=(claim,), assume=assumptions, define=names), timeout)
+    unknown = as_lines(functions, "functions")
+    stated = Claim(equations=(claim,), assume=assumptions, define=names, functions=unknown)
+    return _run(stated, timeout, refuse=True)
 
 
 def check_file(
@@ -54,7 +71,8 @@ def check_file(
     return results
 
 
-def _run(claim: Claim, timeout: float) -> Result:
+def _run(claim: Claim, timeout: float, refuse: bool = False) -> Result:
+    """Unless it is refused, a claim with two readings is undecided, and spoils no other."""
     if (
         isinstance(timeout, bool)
         or not isinstance(timeout, int | float)
@@ -65,7 +83,7 @@ def _run(claim: Claim, timeout: float) -> Result:
         claim = replace(claim, derived=replace(claim.derived, text=_derived_text(claim.derived)))
     bare = replace(claim, condition=(), correction=None)
     return replace(
-        decide_within(claim, timeout),
+        decide_within(claim, timeout, refuse),
         id=claim.id,
         title=claim.title,
         equations=claim.equations,
@@ -73,6 +91,7 @@ def _run(claim: Claim, timeout: float) -> Result:
         condition=claim.condition,
         without_condition=_run(bare, timeout) if claim.condition else None,
         note=claim.note,
+        fault=claim.fault,
         correction=_run(claim.correction, timeout) if claim.correction else None,
     )
 

@@ -1,7 +1,7 @@
 """Values at a point: exact while they are rational, and otherwise balls that enclose them.
 
 A ball's radius accounts for every rounding, so cancellation widens it and never misleads. Only
-limits, and the ends of improper integrals, have an estimated radius.
+limits, and the ends of improper integrals, have an estimated radius; they mark the point so.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,7 +14,7 @@ import sympy as sp
 from flint import acb, arb, ctx, fmpq, fmpz_poly
 
 from epiderive.verify.checker.claims import Undecided
-from epiderive.verify.checker.scope import element
+from epiderive.verify.checker.subscripts import element
 
 MAX_TERMS = 5_000
 _EXACT_BITS = 50_000
@@ -36,6 +36,9 @@ class Point(dict[Any, Any]):
         self.draw = draw
         self.on_cut = False  # a logarithm or a root of a negative number was taken
         self.odd_root = False  # such a root has a real value too
+        self.estimated = False  # a radius is an estimate, so the ball need not hold the value
+        self.backwards = False  # a sum ran downwards, on which conventions differ
+        self.roots: set[sp.Expr] = set()  # equations whose root a ball of this point encloses
 
 
 def exact(value: sp.Rational) -> Any:
@@ -249,11 +252,13 @@ def _repeated(expr: sp.Expr) -> Evaluator:
     if any(end.is_infinite for end in ends):
         raise Undecided("only finite sums and products are checked")
     body, lower, upper = map(evaluator, (term, *ends))
+    is_outer = not sp.Tuple(*ends).atoms(sp.Dummy)
 
     def repeated(point: Point, analytic: bool) -> Any:
         first, last = _whole(lower(point, False)), _whole(upper(point, False))
         if last - first > MAX_TERMS:
             raise NoValue(f"a sum has more than {MAX_TERMS:,} terms")
+        point.backwards |= is_outer and last < first - 1
         at = _along(body, variable, point)
         terms = (at(fmpq(k), analytic) for k in range(first, last + 1))
         return sum(terms, fmpq(0)) if isinstance(expr, sp.Sum) else prod(terms, start=fmpq(1))
@@ -268,6 +273,7 @@ def _limit(expr: sp.Limit) -> Evaluator:
 
     def limit(point: Point, analytic: bool) -> Any:
         precision, at, values = ctx.prec, _along(body, variable, point), []
+        point.estimated = True
         with ctx.workprec(16 * precision):
             for side in sides:
                 for step in (
@@ -288,14 +294,25 @@ def _error(radius: Any, value: Any) -> Any:
     return acb(arb(0, radius), 0 if value.imag.is_zero() else arb(0, radius))
 
 
+def constant_parts(expr: sp.Expr, variable: sp.Symbol, free: set[sp.Symbol]) -> set[sp.Expr]:
+    """The largest parts of expr that do not vary, and have no symbols but the `free` ones."""
+    if not expr.has(variable) and isinstance(expr, sp.Expr) and expr.free_symbols <= free:
+        return {expr}
+    if expr.is_Atom or expr.is_Indexed:
+        return set()
+    parts = set().union(*(constant_parts(x, variable, free) for x in expr.args))
+    if expr.is_Add or expr.is_Mul:
+        parts.add(expr.func(*(x for x in expr.args if x in parts)))
+    return {part for part in parts if part.is_finite is not False}
+
+
 def _integral(expr: sp.Integral) -> Evaluator:
     integrand, variable, *ends = _outermost(expr)
     body = evaluator(integrand)
     places = [int(sp.sign(end)) if end.is_infinite else evaluator(end) for end in ends]
     # On an infinite range the rigorous part reaches past any peak that the numbers could place.
     # Balls cannot follow 1/(1 + exp(x)) that far.
-    numbers = [*map(evaluator, integrand.atoms(sp.Rational))]
-    scales = [*numbers, *map(evaluator, (x for x in expr.free_symbols if x.is_Symbol))]
+    scales = [*map(evaluator, constant_parts(integrand, variable, expr.free_symbols))]
     is_stiff = any(x.exp.is_negative and x.base.has(*_GROWING) for x in integrand.atoms(sp.Pow))
 
     def integral(point: Point, analytic: bool) -> Any:
@@ -303,6 +320,10 @@ def _integral(expr: sp.Integral) -> Evaluator:
 
         def f(x: Any, flag: bool) -> Any:
             return acb(at(x, flag or analytic))
+
+        def estimate(x: Any) -> Any:
+            point.estimated = True
+            return f(x, False)
 
         def sharp_ends() -> list[Any]:
             return [acb(end(point, analytic)) for end in places if not isinstance(end, int)]
@@ -313,31 +334,34 @@ def _integral(expr: sp.Integral) -> Evaluator:
                 size = 1 + sum(abs(acb(scale(point, False))) for scale in scales)
                 reach = 16 * size if is_stiff else 1024 * size**2
                 stops.insert(side, acb(end * (reach + 2 * sum(map(abs, sharp_ends())))).mid())
-                total += (2 * side - 1) * _beyond(f, stops[side])
+                total += (2 * side - 1) * _beyond(estimate, stops[side])
         a, b = stops
         stops = [a, acb(0), b] if (a * b).real < 0 else [] if (a - b).is_zero() else stops
-        return sum((_between(f, *piece, sharp_ends) for piece in pairwise(stops)), total)
+        return sum((_between(f, estimate, *x, sharp_ends) for x in pairwise(stops)), total)
 
     return integral
 
 
 def _beyond(f: Any, start: Any) -> Any:
-    return _improper(lambda w: f(start / w, False) * start / w**2)
+    return _improper(lambda w: f(start / w) * start / w**2)
 
 
 def _next_to(f: Any, end: Any, step: Any) -> Any:
-    return _improper(lambda w: f(end + step * w, False))
+    return _improper(lambda w: f(end + step * w))
 
 
-def _between(f: Any, a: Any, b: Any, sharp_ends: Callable[[], list[Any]]) -> Any:
+def _between(f: Any, estimate: Any, a: Any, b: Any, sharp_ends: Callable[[], list[Any]]) -> Any:
     """Arb's rigorous quadrature, but for a short piece at an end where f is singular."""
     total, ends, piece = acb(0), [a, b], ((b - a) / (4 + abs(b - a))).mid()
     for side, sign in enumerate((1, -1)):
         end = ends[side]
-        if not f(end + acb(arb(0, 1), arb(0, 1)) * piece * arb(2) ** -40, True).is_finite():
+        near = piece * arb(2) ** -40
+        along = f(end + arb(0, 1) * near, False)
+        is_kink = along.is_finite() and along.imag.is_zero()
+        if not (is_kink or f(end + acb(arb(0, 1), arb(0, 1)) * near, True).is_finite()):
             with ctx.workprec(4 * ctx.prec):
                 end = next((x for x in sharp_ends() if x.overlaps(end)), end)
-            total += piece * _next_to(f, end, sign * piece)
+            total += piece * _next_to(estimate, end, sign * piece)
             ends[side] = end + sign * piece
     value = acb.integral(f, *ends, eval_limit=60 * ctx.prec)
     if not value.is_finite() and a.rel_one_accuracy_bits() > 30 < b.rel_one_accuracy_bits():

@@ -7,6 +7,14 @@ from typing import Any
 
 HOLDS = ("proved", "numeric")
 
+# What a claim file may say of a claim that it expects to be refuted.
+FAULTS = {
+    "error": "an error",
+    "conversion": "likely a fault of conversion to text",
+    "wording": "loose wording",
+    "convention": "another convention",
+}
+
 
 class Undecided(Exception):
     """The checker cannot go on with a claim, for the reason given."""
@@ -39,6 +47,7 @@ class Claim:
     unchecked: str = ""
     note: str = ""
     correction: "Claim | None" = None
+    fault: str = ""
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,7 +55,8 @@ class Result:
     """A verdict: `proved`, `refuted`, `numeric`, `undecided`, or `definition` in a claim file.
 
     A refuted claim has a `counterexample`, which maps names to exact numbers, and the values
-    `lhs`, `rhs` and `difference` there. A numeric one has its `digits`.
+    `lhs`, `rhs` and `difference` there. A numeric one has its `digits`. `reading` is the claim as
+    it was understood.
     """
 
     verdict: str
@@ -67,6 +77,8 @@ class Result:
     without_condition: "Result | None" = None
     note: str = ""
     correction: "Result | None" = None
+    reading: str = ""
+    fault: str = ""
 
     def __bool__(self) -> bool:
         """Whether the claim holds, so that `assert check(...)` can fail."""
@@ -87,6 +99,7 @@ class Result:
         if self.without_condition is not None:
             condition += f" ({self.without_condition.verdict} without it)"
         lines = [
+            ("read as", self.reading),
             ("at", point),
             ("left", self.lhs),
             ("right", self.rhs),
@@ -94,6 +107,7 @@ class Result:
             ("derived", self.derived),
             ("claimed - derived", self.derived_difference),
             ("only if", condition),
+            ("fault", FAULTS.get(self.fault)),
             ("note", self.note),
         ]
         return [(label, text) for label, text in lines if text]

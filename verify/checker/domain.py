@@ -20,9 +20,14 @@ ANY = REAL | {2}
 ALLOWED = {">": POSITIVE, ">=": NONNEGATIVE, "<": NEGATIVE, "<=": NONPOSITIVE, "!=": NONZERO}
 ALLOWED["="] = ZERO
 
+# Any entry x[i], in a fact that is assumed of them all.
+MEMBER = sp.Dummy("member", real=True)
+
 
 @dataclass(frozen=True)
 class Fact:
+    """`expr` has one of the `signs`. NONZERO does not say that it is real."""
+
     expr: sp.Expr
     signs: Signs
 
@@ -62,25 +67,70 @@ class Domain:
         gaps = [gap for gap in (variable - a, b - variable) if not gap.has(sp.oo, -sp.oo)]
         return self.given(*(Fact(gap, NONNEGATIVE if ends else POSITIVE) for gap in gaps))
 
-    def without_equations(self) -> "Domain":
-        """Solve each equation for a symbol that it holds linearly, with a factor that is not 0."""
-        domain = Domain(fact for fact in self.facts if fact.signs != ZERO)
-        unsolved = []
-        for fact in self.facts:
-            expr = fact.expr.xreplace(domain.solved)
-            if fact.signs != ZERO or is_zero(expr):
+    @property
+    def equations(self) -> list[sp.Expr]:
+        return [fact.expr for fact in self.facts if fact.signs == ZERO]
+
+    def branches(self) -> list["Domain"]:
+        """Domains that together make up this one, with each equation solved where it is linear.
+
+        Each factor of an equation gives a branch, and so does a linear factor's slope being 0.
+        """
+        inequalities = Domain((fact for fact in self.facts if fact.signs != ZERO), self.solved)
+        return inequalities._branches(self.equations, [])
+
+    def _branches(self, waiting: list[sp.Expr], unsolved: list[sp.Expr]) -> list["Domain"]:
+        if any(map(_is_false, self.facts)):
+            return []
+        if not waiting:
+            return [self.given(*(Fact(expr, ZERO) for expr in unsolved))]
+        expr, rest = waiting[0].xreplace(self.solved), waiting[1:]
+        if is_zero(expr):
+            return self._branches(rest, unsolved)
+        factors = [] if expr.has(sp.nan, sp.zoo) else self.zero_factors(expr)
+        if not factors:
+            return []
+        lines = [
+            line for form in (expr, *factors[: len(factors) == 1]) for line in _linear_in(form)
+        ]
+        for symbol, slope, offset in lines:
+            if self.zero_factors(slope):
                 continue
-            for symbol, slope, rest in _linear_in(expr):
-                if not symbol.is_integer and domain.sign(slope) <= NONZERO:
-                    value = {symbol: factored(-rest / slope)}
-                    domain = Domain(
-                        (Fact(f.expr.xreplace(value), f.signs) for f in domain.facts),
-                        {k: v.xreplace(value) for k, v in domain.solved.items()} | value,
-                    )
-                    break
-            else:
-                unsolved.append(expr)
-        return domain.given(*(Fact(expr.xreplace(domain.solved), ZERO) for expr in unsolved))
+            value = factored(-offset / slope)
+            if not symbol.is_integer or value.is_integer:
+                return self._with(symbol, value)._branches([*unsolved, *rest], [])
+            if value.is_Rational:
+                return []
+        if len(factors) > 1:
+            return [x for factor in factors for x in self._branches([factor, *rest], unsolved)]
+        for symbol, slope, offset in _linear_in(factors[0]):
+            if not symbol.is_integer and slope.is_polynomial():
+                sloped = self.given(Fact(slope, NONZERO))._with(symbol, factored(-offset / slope))
+                flat = self._branches([slope, offset, *rest], unsolved)
+                return [*sloped._branches([*unsolved, *rest], []), *flat]
+        return self._branches(rest, [*unsolved, *factors])
+
+    def _with(self, symbol: sp.Symbol, value: sp.Expr) -> "Domain":
+        change = {symbol: value}
+        facts = (Fact(fact.expr.xreplace(change), fact.signs) for fact in self.facts)
+        return Domain(facts, {k: v.xreplace(change) for k, v in self.solved.items()} | change)
+
+    @cached_property
+    def _nonzero(self) -> set[sp.Expr]:
+        stated = (fact.expr for fact in self.facts if fact.signs == NONZERO)
+        return {sign * x for expr in stated for x in _factors(expr) for sign in (1, -1)}
+
+    def zero_factors(self, expr: sp.Expr) -> list[sp.Expr]:
+        """The factors of expr that may be 0 in this domain."""
+        if self._own_sign(expr) <= NONZERO:
+            return []
+        factors = (x for x in _factors(expr) if not self._own_sign(x) <= NONZERO)
+        return [x for x in factors if x not in self._nonzero]
+
+    def implies(self, fact: Fact) -> bool:
+        if fact.signs == NONZERO:
+            return not fact.expr.has(sp.nan, sp.zoo) and not self.zero_factors(fact.expr)
+        return self.sign(fact.expr) <= fact.signs
 
     @cached_property
     def _parameters(self) -> dict[sp.Expr, sp.Expr]:
@@ -124,6 +174,12 @@ class Domain:
 
     def sign(self, expr: sp.Expr) -> Signs:
         """The signs that expr may have in this domain, wherever it has a value."""
+        signs = self._own_sign(expr)
+        may_be_zero = 0 in signs and len(signs) > 1 and 2 not in signs
+        is_stated = may_be_zero and any(fact.signs == NONZERO for fact in self.facts)
+        return signs - ZERO if is_stated and not self.zero_factors(expr) else signs
+
+    def _own_sign(self, expr: sp.Expr) -> Signs:
         if expr not in self._signs:
             signs = self._parameter_sign(expr.xreplace(self._parameters))
             if len(signs) > 1:
@@ -135,7 +191,7 @@ class Domain:
         """What one fact says of a multiple of itself, which covers facts that are not linear."""
         signs = ANY
         for fact in self.facts:
-            if fact.expr.free_symbols <= expr.free_symbols and fact.signs != ZERO:
+            if fact.expr.free_symbols <= expr.free_symbols and fact.signs not in (ZERO, NONZERO):
                 ratio = self._parameter_sign((expr / fact.expr).xreplace(self._parameters))
                 if 0 not in fact.signs or sp.cancel(expr / fact.expr).is_number:
                     signs &= _times(fact.signs, ratio)
@@ -193,6 +249,32 @@ class Domain:
         if isinstance(base, sp.cosh | sp.sin | sp.cos) and sign(base.args[0]) <= REAL:
             return POSITIVE if isinstance(base, sp.cosh) else REAL
         return ANY if base.free_symbols else constant_sign(base)
+
+
+def _factors(expr: sp.Expr) -> list[sp.Expr]:
+    """Expressions of which one is 0 wherever expr is."""
+    try:
+        ring = Ring(expr)
+        constant, factors = ring.factors()
+    except ZeroDivisionError:
+        return [sp.S.Zero]
+    found = [sp.S.Zero] * (constant == 0)
+    for factor in (ring.expression(polynomial) for polynomial, power in factors if power > 0):
+        if (factor.is_Pow and factor.exp.is_positive) or isinstance(factor, sp.Abs | sp.sign):
+            found += _factors(factor.args[0])
+        elif isinstance(factor, sp.log):
+            found += _factors(factor.args[0] - 1)
+        elif not isinstance(factor, sp.exp):
+            found.append(factor)
+    return list(dict.fromkeys(found))
+
+
+def _is_false(fact: Fact) -> bool:
+    if fact.expr.has(sp.nan, sp.zoo):
+        return True
+    if 0 not in fact.signs and is_zero(fact.expr):
+        return True
+    return not fact.expr.free_symbols and not constant_sign(fact.expr) & fact.signs
 
 
 def constant_sign(expr: sp.Expr) -> Signs:

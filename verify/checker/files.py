@@ -9,12 +9,12 @@ from typing import Any
 
 from epiderive.errors import InputError
 from epiderive.readers.text import read_text
-from epiderive.verify.checker.claims import Claim, Counterpart
+from epiderive.verify.checker.claims import FAULTS, Claim, Counterpart
 
 VERSION = 1
 _SETTING = ("assume", "define", "functions", "for", "spins")
 _STATEMENT = ("equation", "ode", "solution", "initial", "derived")
-_CLAIM = ("id", "title", "note", "condition", "definition", "unchecked", "correction")
+_CLAIM = ("id", "title", "note", "condition", "definition", "unchecked", "correction", "fault")
 
 
 def read_claims(path: Path) -> list[Claim]:
@@ -56,7 +56,10 @@ def _claim(shared: Claim, table: dict[str, Any]) -> Claim:
         unchecked=_typed(table, "unchecked", str),
         definition=_typed(table, "definition", bool),
         condition=as_lines(table.get("condition", ()), "condition"),
+        fault=_typed(table, "fault", str),
     )
+    if claim.fault not in ("", *FAULTS):
+        raise InputError(f"fault must be one of {', '.join(FAULTS)}")
     if not (claim.equations or claim.derived or claim.unchecked):
         raise InputError("it states nothing; give it an equation, an ode or derived")
     if "correction" not in table:
@@ -64,7 +67,9 @@ def _claim(shared: Claim, table: dict[str, Any]) -> Claim:
     changes = _typed(table, "correction", dict)
     _only(changes, (*_SETTING, *_STATEMENT))
     statement = {key: table[key] for key in _STATEMENT if key in table}
-    return replace(claim, correction=_extended(replace(claim, note=""), statement | changes))
+    return replace(
+        claim, correction=_extended(replace(claim, note="", fault=""), statement | changes)
+    )
 
 
 def _extended(claim: Claim, table: dict[str, Any]) -> Claim:

@@ -1,33 +1,67 @@
 """Seeded points within the assumptions, spread over signs, sizes, edges and kinks."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise, product
+from itertools import combinations, pairwise
 from math import ceil, floor
 from random import Random
 from typing import Any
 
 import sympy as sp
-from flint import acb, ctx, fmpq
+from flint import acb, arb, ctx, fmpq
 
-from epiderive.verify.checker.balls import NoValue, Point, ball, evaluator, exact
-from epiderive.verify.checker.domain import NONZERO, ZERO, Domain, Fact
-from epiderive.verify.checker.statements import MEMBER
+from epiderive.verify.checker.balls import (
+    NoValue,
+    Point,
+    ball,
+    constant_parts,
+    evaluator,
+    exact,
+)
+from epiderive.verify.checker.domain import MEMBER, NONZERO, ZERO, Domain, Fact
 
 _TRIES = 300
+_MOST_PATTERNS = 12
 _STYLES = ("mixed", "wide", "special", "irregular", "wide", "special")
 _PRIME = 1_000_003
 Range = tuple[Any, Any]  # None where there is no bound
 
 
+def jumps(expr: sp.Expr) -> list[sp.Expr]:
+    """Expressions at whose zeros expr may take a value of its own."""
+    found = [x.args[0] for x in expr.atoms(sp.sign, sp.Heaviside)]
+    found += [x.args[0] - x.args[1] for x in expr.atoms(sp.KroneckerDelta)]
+    for limit in expr.atoms(sp.Limit):
+        found += _rates(limit.args[0], limit.args[1], expr.free_symbols)
+    for integral in expr.atoms(sp.Integral):
+        if any(x.is_integer for x in integral.free_symbols) and integral.has(sp.sin, sp.cos):
+            waves = sp.expand(integral.function.rewrite(sp.exp))
+            exponents = (x.exp for x in sp.powsimp(waves).atoms(sp.exp))
+            found += [sp.expand(x.diff(integral.variables[0]) / sp.I) for x in exponents]
+    return [x for x in found if x.free_symbols and not x.has(sp.I)]
+
+
+def _rates(function: sp.Expr, variable: sp.Symbol, free: set[sp.Symbol]) -> list[sp.Expr]:
+    """A limit can jump where a factor or a rate is 0 or 1, or where two of them are equal."""
+    parts = [x for x in constant_parts(function, variable, free) if x.free_symbols]
+    pairs = (a + sign * b for a, b in combinations(parts, 2) for sign in (1, -1))
+    return [*parts, *(x - 1 for x in parts), *(x + 1 for x in parts), *pairs]
+
+
 def switches(expr: sp.Expr) -> list[sp.Expr]:
     """Expressions at whose zeros expr may turn into another analytic function."""
-    found = [x.args[0] for x in expr.atoms(sp.Abs, sp.sign, sp.log, sp.Heaviside)]
+    found = jumps(expr) + [x.args[0] for x in expr.atoms(sp.Abs, sp.log)]
     found += [x.base for x in expr.atoms(sp.Pow) if not x.exp.is_Integer]
     found += [1 - x.args[-1] for x in expr.atoms(sp.polylog, sp.hyper)]
     found += [1 - x.args[0] ** 2 for x in expr.atoms(sp.asin, sp.acos, sp.atanh, sp.acosh)]
-    found += [1 / sp.denom(sp.together(x.args[0])) for x in expr.atoms(sp.atan)]
-    for x in expr.atoms(sp.Max, sp.Min, sp.KroneckerDelta):
-        found += [a - b for a in x.args for b in x.args if a is not b]
+    for x in expr.atoms(sp.atan):
+        found += [1 / sp.denom(sp.together(x.args[0]))]
+        found += [sp.cos(y.args[0]) for y in x.atoms(sp.tan)]
+    for x in expr.atoms(sp.asin, sp.acos):
+        found += [sp.cos(y.args[0]) for y in x.atoms(sp.sin)]
+        found += [sp.sin(y.args[0]) for y in x.atoms(sp.cos)]
+    found += [y.exp + 1 for x in expr.atoms(sp.LambertW) for y in x.atoms(sp.exp)]
+    for x in expr.atoms(sp.Max, sp.Min):
+        found += [a - b for a, b in combinations(x.args, 2)]
     # Under an integral or a sum, a kink matters where it crosses an end of the range.
     for x in expr.atoms(sp.Integral, sp.Sum, sp.Product):
         for variable, *ends in x.limits:
@@ -87,11 +121,25 @@ class Sampler:
                     manner = style if attempt < 20 else self.random.choice(_STYLES)
                     limits = _range(self._edges[symbol], point)
                     point[symbol] = self._value(symbol, limits, manner, point)
+                self._solve(point)
             except (ZeroDivisionError, NoValue):
                 continue
             if self._admitted(point):
                 return point
         return None
+
+    def _solve(self, point: Point) -> None:
+        """Move one symbol of each assumed equation onto a root, chosen at random."""
+        settled: set[sp.Symbol] = set()
+        for equation in self.domain.equations:
+            symbols = [x for x in self.symbols if equation.has(x) and not x.is_integer]
+            if (symbols := [x for x in symbols if x not in settled]) and sign_at(equation, point):
+                symbol = self.random.choice(symbols)
+                limits = _range(self._edges[symbol], point)
+                grid = {self._real(limits, style) for style in _STYLES * 4}
+                point[symbol] = _root(equation, symbol, point, sorted(grid), self.random)
+                point.roots.add(equation)
+            settled |= equation.free_symbols
 
     def _member(self, family: str, style: str) -> Any:
         facts = self.families.get(family, [])
@@ -103,7 +151,8 @@ class Sampler:
 
     def _admitted(self, point: Point) -> bool:
         """Whether the assumptions hold. If so, the symbols that they fix are added."""
-        if not all(holds(fact, point) for fact in self.facts):
+        facts = (x for x in self.facts if x.signs != ZERO or x.expr not in point.roots)
+        if not all(holds(fact, point) for fact in facts):
             return False
         try:
             point.update({symbol: _at(x, point) for symbol, x in self.domain.solved.items()})
@@ -155,29 +204,66 @@ class Sampler:
         return edge + side * size * (max(abs(edge), 1) if style == "wide" else 1)
 
     def around_kinks(self, points: Sequence[Point]) -> tuple[list[Point], list[sp.Expr]]:
-        """Points at and between the zeros of the switches, and the switches that hid theirs."""
+        """Points at and between the zeros of the switches, and the switches with a side unseen."""
         kinks = [s for s in switches(self.expr) if len(self.domain.sign(s)) > 1]
-        found, hidden = [], set(kinks)
-        for symbol, point in product(self.symbols, points[:3]):
-            marks = set()
-            for kink in kinks:
-                if kink.has(symbol) and (zeros := _zeros(kink, symbol, point)) is not None:
-                    hidden.discard(kink)
-                    marks |= set(zeros)
-            if marks:
-                marks |= set(_range(self._edges[symbol], point)) - {None}
-                marks |= {(2 * a + b) / 3 for a, b in pairwise(sorted(marks))}
-                marks |= {2 * min(*marks, 0) - 1, 2 * max(*marks, 0) + 1}
-                if symbol.is_integer:
-                    marks = {fmpq(whole(x)) for x in marks for whole in (floor, ceil)}
-                found += [Point({**point, symbol: x}, point.draw) for x in sorted(marks)]
-        found = [point for point in found if self._admitted(point)]
-        return found, [s for s in kinks if s in hidden and self._one_sided(s, [*points, *found])]
+        starts, found, patterns = list(points[:3]) if kinks else [], [], set()
+        for start in starts:  # which grows, so that signs are met in combination too
+            for point in filter(self._admitted, self._across(kinks, start)):
+                pattern = tuple(sign_at(kink, point) for kink in kinks)
+                is_new = pattern not in patterns
+                if is_new and len(starts) < _MOST_PATTERNS:
+                    starts.append(point)
+                patterns.add(pattern)
+                found += [point] * (is_new or any(start is x for x in points[:3]))
+        sharp = set(jumps(self.expr))
+        return found, [s for s in kinks if self._is_unseen(s, [*points, *found], s in sharp)]
 
-    def _one_sided(self, switch: sp.Expr, points: Sequence[Point]) -> bool:
+    def _across(self, kinks: list[sp.Expr], point: Point) -> Iterator[Point]:
+        for symbol in self.symbols:
+            zeros = (_zeros(kink, symbol, point) for kink in kinks if kink.has(symbol))
+            if symbol in self.domain.solved or not (marks := {x for xs in zeros for x in xs or ()}):
+                continue
+            marks |= set(_range(self._edges[symbol], point)) - {None}
+            marks |= {(2 * a + b) / 3 for a, b in pairwise(sorted(marks))}
+            marks |= {2 * min(*marks, 0) - 1, 2 * max(*marks, 0) + 1}
+            if symbol.is_integer:
+                marks = {fmpq(whole(x)) for x in marks for whole in (floor, ceil)}
+            yield from (Point({**point, symbol: x}, point.draw) for x in sorted(marks))
+
+    def _is_unseen(self, switch: sp.Expr, points: Sequence[Point], with_zero: bool) -> bool:
         """Whether a switch may have a sign that it has at none of the points."""
         seen = {sign_at(switch, point) for point in points}
-        return bool((self.domain.sign(switch) & NONZERO) - seen)
+        return bool((self.domain.sign(switch) & (NONZERO | ZERO if with_zero else NONZERO)) - seen)
+
+
+def _root(
+    equation: sp.Expr, symbol: sp.Symbol, point: Point, grid: list[Any], random: Random
+) -> Any:
+    """A ball on which the equation is analytic and changes sign, and so has a root."""
+
+    def sign(value: Any) -> int | None:
+        point[symbol] = value
+        return sign_at(equation, point)
+
+    signs = zip(grid, map(sign, grid), strict=True)
+    changes = [(a, b, x) for (a, x), (b, y) in pairwise(signs) if x and y and x != y]
+    if not changes:
+        raise NoValue
+    low, high, below = random.choice(changes)
+    for _ in range(150):
+        middle = (low + high) / 2
+        # A short number nearby is often the root itself.
+        short = fmpq(floor(middle * 840 + fmpq(1, 2)), 840)
+        if high - low < fmpq(1, 840) and low < short < high and sign(short) == 0:
+            return short
+        if (side := sign(middle)) is None:
+            break
+        low, high = (middle, high) if side == below else (low, middle)
+    with ctx.workprec(256):
+        point[symbol] = acb(arb(low).union(arb(high)))
+        if not acb(evaluator(equation)(point, True)).is_finite():
+            raise NoValue
+    return point[symbol]
 
 
 def _at(expr: sp.Expr, point: Point) -> Any:
@@ -218,14 +304,20 @@ def _nearest(value: Any) -> Any:
 
 def sign_at(expr: sp.Expr, point: Point) -> int | None:
     """The sign of a real value, if it is certain."""
+    point.estimated = False
     try:
         value = ball(expr, point, 256)
     except (ZeroDivisionError, NoValue):
         return None
-    if not value.imag.is_zero():
+    if point.estimated or not value.imag.is_zero():
         return None
     return 1 if value.real > 0 else -1 if value.real < 0 else 0 if value.is_zero() else None
 
 
 def holds(fact: Fact, point: Point) -> bool:
-    return sign_at(fact.expr, point) in fact.signs
+    if fact.signs != NONZERO:
+        return sign_at(fact.expr, point) in fact.signs
+    try:
+        return not ball(fact.expr, point, 256).contains(0)
+    except (ZeroDivisionError, NoValue):
+        return False

@@ -1,127 +1,65 @@
-"""What the names of a claim mean: definitions, indexed symbols, matrices and spin operators."""
+"""What the names of a claim mean: definitions, entries, functions and their derivatives."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, reduce
-from itertools import product
-from operator import mul
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from copy import copy
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
-from epiderive.derive.parsing.build import CONSTANTS, Builder
+from epiderive.derive.parsing.build import CONSTANTS
+from epiderive.derive.parsing.functions import FUNCTIONS
 from epiderive.derive.parsing.grammar import Node
-from epiderive.derive.parsing.latex import read
-from epiderive.derive.parsing.tokens import plain_name
+from epiderive.derive.parsing.tokens import ParseError
+from epiderive.verify.checker import subscripts
+from epiderive.verify.checker.claims import Undecided
+from epiderive.verify.checker.definitions import Definitions, key_of
+from epiderive.verify.checker.dependence import TIMES, Dependence, differentiated
+from epiderive.verify.checker.matrices import PAULI, Matrices
+from epiderive.verify.checker.remainders import Remainder
+from epiderive.verify.checker.subscripts import element
+from epiderive.verify.checker.wording import call_or_product
 
-MAX_SPINS = 6
-MAX_ROWS = 2**MAX_SPINS
-
-# Rows and columns are (down, up), so that configuration mu has spin k up if bit k - 1 is set.
-_PAULI = {
-    "sigma_plus": [[0, 0], [1, 0]],
-    "sigma_minus": [[0, 1], [0, 0]],
-    "sigma_x": [[0, 1], [1, 0]],
-    "sigma_y": [[0, sp.I], [-sp.I, 0]],
-    "sigma_z": [[-1, 0], [0, 1]],
-}
-_OF_MATRICES: dict[str, Callable[..., Any]] = {
-    "transpose": lambda a: a.T,
-    "trace": lambda a: a.trace(),
-    "det": lambda a: _determinant(a.to_DM()),
-    "expm": lambda a: a.exp(),
-    "commutator": lambda a, b: a * b - b * a,
-    "anticommutator": lambda a, b: a * b + b * a,
-    "dot": lambda a, b: a.dot(b),
-}
-_OWN_FUNCTIONS = (*_OF_MATRICES, "matrix", "eigenvalue", "ket")
-
-Remainder = sp.Function("O")
+# As the subscript of a name, these say that it changes with them.
+_RUNNING = (*TIMES, "s", *subscripts.INDEX_LETTERS)
 
 
-@dataclass(frozen=True)
-class Definition:
-    parameters: tuple[str, ...]
-    body: Node
-
-
-def key_of(node: Node) -> str:
-    """`x`, `x()` and `x[]` are three names."""
-    return node.value + {"call": "()", "index": "[]"}.get(node.kind, "")
-
-
-def element(name: str, indices: Sequence[Any]) -> sp.Symbol:
-    """`w[1, 2]` is the symbol `w_12`, as LaTeX would have it."""
-    labels = [str(index) for index in indices]
-    return sp.Symbol(f"{name}_{('_' if max(map(len, labels)) > 1 else '').join(labels)}", real=True)
-
-
-class Definitions:
-    """A claim's defined names. Each stands for its text, wherever it is used."""
-
-    def __init__(self, texts: Mapping[str, str], functions: Iterable[str] = ()) -> None:
-        heads = {head: read(head) for head in texts}
-        self.unknown = {plain_name(name) for name in functions}
-        self.known = {f"{name}()" for name in (*self.unknown, *_OWN_FUNCTIONS)}
-        self.known |= {key_of(head).removesuffix("[]") for head in heads.values()}
-        self.table: dict[str, Definition] = {}
-        self.texts: dict[str, tuple[str, str]] = {}
-        for text, head in heads.items():
-            parameters = tuple(child.value for child in head.children)
-            plain = all(child.kind == "name" for child in head.children)
-            if head.kind not in ("name", "call", "index") or not plain:
-                raise head.error("a definition is of a name, f(x, y) or w[i, j]")
-            self.table[key_of(head)] = Definition(parameters, self.read(texts[text]))
-            self.texts[key_of(head)] = (text, texts[text])
-        self._reached: dict[str, set[str]] = {}
-
-    def read(self, text: str) -> Node:
-        return read(text, self.known)
-
-    def reached(self, key: str, through: tuple[str, ...] = ()) -> set[str]:
-        """The names that a definition depends on, directly or not."""
-        if key not in self._reached:
-            definition = self.table[key]
-            if key in through:
-                raise definition.body.error(f"'{self.texts[key][0]}' is defined through itself")
-            names = {key_of(node) for node in definition.body.walk()} - set(definition.parameters)
-            inner = [self.reached(name, (*through, key)) for name in names if name in self.table]
-            self._reached[key] = names.union(*inner)
-        return self._reached[key]
-
-
-@cache
-def _spin_operator(name: str, site: int, spins: int) -> sp.Matrix:
-    bit, result = 1 << (site - 1), sp.zeros(2**spins)
-    for column, up in product(range(2**spins), (0, 1)):
-        result[column & ~bit | bit * up, column] = _PAULI[name][up][bool(column & bit)]
-    return result
-
-
-class Scope(Builder):
-    """Values are numbers or matrices. A number added to a matrix is a multiple of the identity."""
-
+class Scope(Matrices):
     def __init__(
-        self, definitions: Definitions, integers: Collection[str] = (), spins: int = 0
+        self,
+        definitions: Definitions,
+        dependence: Dependence,
+        integers: Collection[str] = (),
+        spins: int = 0,
     ) -> None:
-        super().__init__()
-        self.definitions, self.integers, self.spins = definitions, integers, spins
+        super().__init__(spins)
+        self.definitions, self.dependence, self.integers = definitions, dependence, integers
+        self.choices = definitions.choices
         self.counters: set[str] = set()  # free names met as an index, or as an end of a sum
         self.families: dict[sp.Symbol, str] = {}
+        self.divisors: dict[sp.Expr, None] = {}  # noted here, since SymPy cancels x/x
+        self.kinks: dict[sp.Expr, None] = {}  # where these are 0, a derivative may not exist
+        self.moving: frozenset[str] = frozenset()  # variables of the derivatives now open
+        self._indices: dict[sp.Symbol, tuple[sp.Expr, ...]] = {}
         self._values: dict[tuple[Any, ...], Any] = {}
+        nodes = dependence.wording.nodes
+        self._stems = {node.value for node in nodes if node.kind == "index"}
+        self._stems |= {key[:-2] for key in definitions.table if key.endswith("[]")}
 
-    def add(self, terms: Sequence[Any]) -> Any:
-        matrices = [term for term in terms if term.is_Matrix]
-        number = sp.Add(*(term for term in terms if not term.is_Matrix))
-        if not matrices:
-            return number
-        total = sum(matrices[1:], matrices[0])
-        return total if number == 0 else total + number * sp.eye(total.rows)
+    def with_definitions(self, definitions: Definitions) -> "Scope":
+        """A scope with other definitions, whose findings are this one's."""
+        inner = copy(self)
+        inner.definitions, inner._values = definitions, {}
+        return inner
 
-    def multiply(self, factors: Sequence[Any]) -> Any:
-        matrices = [factor for factor in factors if factor.is_Matrix]
-        number = super().multiply([factor for factor in factors if not factor.is_Matrix])
-        return reduce(mul, matrices) * number if matrices else number
+    @contextmanager
+    def varying(self, names: Iterable[str]) -> Iterator[None]:
+        outer, self.moving = self.moving, self.moving.union(names)
+        try:
+            yield
+        finally:
+            self.moving = outer
 
     def _defined(self, node: Node) -> Any:
         key = key_of(node)
@@ -129,153 +67,291 @@ class Scope(Builder):
         if len(node.children) != len(definition.parameters):
             raise node.error(f"this is defined as {self.definitions.texts[key][0]}")
         arguments = dict(zip(definition.parameters, map(self.build, node.children), strict=True))
-        reached = self.definitions.reached(key)
-        # A subscript can name a bound index too, as x_j does.
-        labels = {c for name in reached for c in _subscripts(name)}
-        outer = {k: v for k, v in self.bound.items() if k in reached or k in labels}
-        values = (outer | arguments).items()
-        call = (key, *((k, v.as_immutable() if v.is_Matrix else v) for k, v in values))
+        reached = self.dependence.reached(key, self.definitions)
+        values = ({k: v for k, v in self.bound.items() if k in reached} | arguments).items()
+        moving = self.moving & reached if self.dependence.fixed else None
+        call = (key, moving, *((k, v.as_immutable() if v.is_Matrix else v) for k, v in values))
         if call not in self._values:
             self._values[call] = self.at(definition.body, arguments)
         return self._values[call]
 
-    def _is_defined(self, node: Node) -> bool:
-        return key_of(node) in self.definitions.table
-
     def _name(self, node: Node) -> Any:
+        name, table = node.value, self.definitions.table
+        if name not in self.bound and name not in table:
+            if name + "()" in table:
+                parameters = (node.made("name", x) for x in table[name + "()"].parameters)
+                return self._defined(node.made("call", name, *parameters))
+            if not self._is_replaced(name) and (entry := self._as_entry(node)):
+                return self._index(entry)
+        return self._named(node)
+
+    def _named(self, node: Node) -> Any:
+        """A name as a whole, whatever its subscript."""
         name = node.value
         if name in self.bound:
             return self.bound[name]
         if name in self.definitions.table:
-            return self._defined(Node("name", name, (), node.text, node.start))
-        if name + "()" in self.definitions.table:
-            # After y(t) is defined, y is short for it.
-            parameters = self.definitions.table[name + "()"].parameters
-            names = tuple(Node("name", x, (), node.text, node.start) for x in parameters)
-            return self._defined(Node("call", name, names, node.text, node.start))
-        labels = _subscripts(name)
-        if any(map(self._is_counter, labels)):
-            kinds = ["number" if label.isdigit() else "name" for label in labels]
-            indices = (
-                Node(k, x, (), node.text, node.start) for k, x in zip(kinds, labels, strict=True)
-            )
-            stem = name.rpartition("_")[0]
-            return self._index(Node("index", stem, tuple(indices), node.text, node.start))
+            return self._defined(node.made("name", name))
+        if self._is_replaced(name):
+            return self.build(self.dependence.fixed[name])
+        if name in self.dependence.functions:
+            return self._function(node, self.dependence.functions[name])
+        self._refuse_running(node)
         if name in self.integers:
             return sp.Symbol(name, integer=True)
         symbol = CONSTANTS.get(name) or sp.Symbol(name, real=True)
-        if name.rpartition("_")[2].isdigit() and "_" in name:
-            self.families.setdefault(symbol, name.rpartition("_")[0])
+        if stem := subscripts.family(name):
+            self.families.setdefault(symbol, stem)
         return symbol
+
+    def _is_replaced(self, name: str) -> bool:
+        """A name that an assumption fixes must follow whatever varies in its value."""
+        if name not in self.dependence.fixed or name in self.moving:
+            return False
+        names = self.dependence.names(self.dependence.fixed[name])
+        return bool(names & {*self.bound, *self.moving, *self.dependence.functions})
+
+    def _running(self) -> list[str]:
+        """The variables of the integrals and limits now open."""
+        values = self.bound.items()
+        return [
+            k for k, v in values if isinstance(v, sp.Dummy) and v.name == k and not v.is_integer
+        ]
+
+    def _refuse_running(self, node: Node) -> None:
+        name = node.value
+        for variable in self._running() if name not in self.dependence.constants else ():
+            is_tied = not self.dependence.is_set(variable) and name in self.dependence.tied(
+                variable
+            )
+            if is_tied or (variable in _RUNNING and variable in name.split("_")[1:]):
+                remedy = f"assume '{name} constant', or define {name}({variable})"
+                raise node.ambiguous(
+                    f"a constant {name}", f"one that changes with {variable}", remedy
+                )
+
+    def _function(self, node: Node, variables: tuple[str, ...], *indices: sp.Expr) -> sp.Expr:
+        if set(variables) & set(node.marks):
+            raise call_or_product(node)
+        for other in self._running():
+            if other in self.dependence.functions:
+                remedy = f"write the integral or limit in {variables[0]}"
+                name = node.value
+                raise node.ambiguous(f"a constant {name}", f"one that changes with {other}", remedy)
+        arguments = (self.scalar(node.made("name", variable)) for variable in variables)
+        return sp.Function(node.value, real=True)(*indices, *arguments)
+
+    def _as_entry(self, node: Node) -> Node | None:
+        entry = subscripts.as_entry(node, self._is_counter, self.bound, self._stems, self.choices)
+        stem, *labels = node.value.split("_")
+        if entry or not labels or not subscripts.family(node.value):
+            return entry
+        if definition := self.definitions.table.get(stem + "[]"):
+            labels = labels if len(labels) == len(definition.parameters) else list("".join(labels))
+            question = f"whether {node.value} is a name of its own, or an entry of {stem}"
+            is_entry = len(labels) == len(definition.parameters)
+            is_entry = is_entry and self.choices.second(question, even=False)
+        else:  # A_{1,2}, where A has other entries
+            others = (x for x in self.dependence.wording.names if x.startswith(stem + "_"))
+            has_entries = stem in self._stems or any(x[-1].isalpha() for x in others)
+            is_entry = has_entries and len(labels) > 1 and all(map(str.isdigit, labels))
+            is_entry = is_entry and node.value.rpartition("_")[0] not in self._stems
+        indices = (node.made("number" if x.isdigit() else "name", x) for x in labels)
+        return node.made("index", stem, *indices) if is_entry else None
 
     def _is_counter(self, name: str) -> bool:
         value = self.bound.get(name)
         return name in self.integers if value is None else bool(getattr(value, "is_integer", 0))
 
     def _count(self, values: Iterable[sp.Expr]) -> None:
-        self.counters |= {s.name for v in values for s in v.free_symbols if not s.is_Dummy}
+        self.counters.update({s.name for v in values for s in v.free_symbols if not s.is_Dummy})
 
     def _index(self, node: Node) -> Any:
-        if self._is_defined(node):
+        stem, table = node.value, self.definitions.table
+        if key_of(node) in table:
             return self._defined(node)
-        if self.spins and node.value in _PAULI and len(node.children) == 1:
-            return _spin_operator(
-                node.value, self.whole(node.children[0], 1, self.spins), self.spins
-            )
-        if node.value in _PAULI and node.value not in self.definitions.table:
-            raise node.error("a spin operator takes one site, and needs `spins` in a claim file")
-        if node.value in self.bound or node.value in self.definitions.table:
-            value = self._name(node)
-            if value.is_Matrix and len(node.children) == 2:
-                row, column = map(self.whole, node.children, (1, 1), value.shape)
-                return value[row - 1, column - 1]
-            if value.is_Matrix and len(node.children) == 1 and 1 in value.shape:
-                return value[self.whole(node.children[0], 1, len(value)) - 1]
-            if value.is_Matrix:
-                raise node.error("a matrix takes a row and a column")
-        indices = [self.scalar(child) for child in node.children]
-        if all(index.is_Integer for index in indices):
-            self.families[element(node.value, indices)] = node.value
-            return element(node.value, indices)
+        if stem in PAULI and stem not in table:
+            return self.spin(node)
+        if (stem in self.bound or stem in table) and (value := self._name(node)).is_Matrix:
+            return self.entry(value, node)
+        indices = tuple(self.scalar(child) for child in node.children)
         if any(index.is_number for index in indices if not index.is_Integer):
             raise node.error("an index must be a whole number")
+        if stem + "[]" in self.dependence.functions:
+            self._count(indices)
+            return self._function(node, self.dependence.functions[stem + "[]"], *indices)
+        if all(index.is_Integer for index in indices):
+            symbol = element(stem, indices)
+            if self._indices.setdefault(symbol, indices) != indices:
+                raise node.error(f"{stem} has entries with different numbers of indices")
+            self.families[symbol] = stem
+            return self._named(node.made("name", symbol.name))
+        for name in (*self.bound, *table, *self.dependence.functions):
+            if subscripts.family(name) == stem and name[-1].isdigit():
+                raise Undecided(f"{name} is no free number, and may be any entry of {stem}")
         self._count(indices)
-        return sp.IndexedBase(node.value, real=True)[tuple(indices)]
+        return sp.IndexedBase(stem, real=True)[indices]
 
     def _repeated(self, node: Node, combine: Any, symbolic: Any) -> Any:
         self._count(self._body_and_span(node)[2:])
         return super()._repeated(node, combine, symbolic)
 
-    def _power(self, node: Node) -> Any:
-        base = self.build(node.children[0])
-        if base.is_Matrix:
-            return base ** self.whole(node.children[1], -1, 16)
-        return self.power(base, self.scalar(node.children[1]))
+    def _invert(self, node: Node) -> Any:
+        return self.power(self.scalar(node.children[0]), sp.S.NegativeOne)
 
-    def _list(self, node: Node) -> Any:
-        """`[a, b]` is a column, and `[[a, b], [c, d]]` a matrix by rows."""
-        rows = [row.children if row.kind == "list" else (row,) for row in node.children]
-        return sp.Matrix([[self.scalar(entry) for entry in row] for row in rows])
+    def power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+        if exponent.is_negative:
+            self.divisors[base] = None
+        return super().power(base, exponent)
 
     def _call(self, node: Node) -> Any:
         name, arguments = node.value, node.children
-        if self._is_defined(node):
+        if key_of(node) in self.definitions.table:
             return self._defined(node)
-        if name in self.definitions.unknown:
+        variables = self.dependence.functions.get(name, ())
+        if name in self.definitions.unknown or (variables and len(variables) == len(arguments)):
+            if variables and self._is_product(node):
+                raise call_or_product(node)
             return sp.Function(name, real=True)(*map(self.scalar, arguments))
         if name == "O" and len(arguments) == 1:
             return Remainder(self.scalar(arguments[0]))
-        if name in _OF_MATRICES:
-            values = [self.build(argument) for argument in arguments]
-            count = _OF_MATRICES[name].__code__.co_argcount
-            if len(values) != count or not all(value.is_Matrix for value in values):
-                raise node.error(f"{name} takes {'a matrix' if count == 1 else 'two matrices'}")
-            return _OF_MATRICES[name](*values)
-        return getattr(self, f"_{name}")(node) if name in _OWN_FUNCTIONS else super()._call(node)
-
-    def _matrix(self, node: Node) -> sp.Matrix:
-        """`matrix(entry, (i, 1, M), (j, 1, M))`, or a column with one range."""
-        body, *spans = node.children
-        ranges = {}
-        for name, lower, upper in map(self.span, spans):
-            if not (lower.is_Integer and upper.is_Integer and 0 <= upper - lower < MAX_ROWS):
-                raise node.error(f"a matrix has from 1 to {MAX_ROWS} rows and columns")
-            ranges[name] = [sp.Integer(k) for k in range(lower, upper + 1)]
-        if len(ranges) not in (1, 2):
-            raise node.error("write matrix(entry, (i, 1, M), (j, 1, M))")
-        entries = []
-        for values in product(*ranges.values()):
-            with self.binding(dict(zip(ranges, values, strict=True))):
-                entries.append(self.scalar(body))
-        rows = len(next(iter(ranges.values())))
-        return sp.Matrix(rows, len(entries) // rows, entries)
-
-    def _eigenvalue(self, node: Node) -> sp.Expr:
-        """`eigenvalue(A, k)`: the k-th lowest of the real ones, with multiplicity."""
-        matrix = self.build(node.children[0])
         if (
-            len(node.children) != 2
-            or not matrix.is_Matrix
-            or not all(x.is_Rational for x in matrix)
+            name.lower() == "gamma"
+            and name + "()" in self.definitions.words
+            and len(arguments) == 1
         ):
-            raise node.error("write eigenvalue(A, k), for a matrix of rational numbers")
-        roots = sp.Poly(matrix.charpoly().all_coeffs(), sp.Dummy()).real_roots()
-        return roots[self.whole(node.children[1], 1, len(roots)) - 1]
+            return FUNCTIONS["factorial"][1](self.scalar(arguments[0]) - 1)
+        if name in ("ln", "log") and arguments:
+            self.divisors[self.scalar(arguments[0])] = None
+        return super()._call(node)
 
-    def _ket(self, node: Node) -> sp.Matrix:
-        if not self.spins or len(node.children) != 1:
-            raise node.error("ket takes a configuration's number, and needs `spins`")
-        return sp.eye(2**self.spins)[:, self.whole(node.children[0], 0, 2**self.spins - 1)]
+    def unknown_function(self, node: Node) -> ParseError:
+        return call_or_product(node)
+
+    def _is_product(self, node: Node) -> bool:
+        """`S(0)` and `S(t)` are values of S, but `S(I/N)` is hardly one."""
+        names = {x.value for x in node.walk() if x.kind == "name"}
+        return node.value not in self.definitions.unknown and bool(
+            names & set(self.dependence.functions)
+        )
+
+    def derivative(self, node: Node, body: Node, variable: Node, order: int) -> Any:
+        name = variable.value
+        at = self.scalar(variable)
+        if variable.kind == "index" and at.is_Symbol and not at.is_Indexed:
+            name = at.name
+        if variable.kind == "name" and name not in self.bound and name in self.dependence.functions:
+            return self._by_function(node, body, name, order)
+        inner = differentiated(body)
+        with self.varying([name]):
+            if (bare := self._bare(inner)) and not _are_entries(bare, name, variable):
+                self.dependence.link(bare, name)
+            elif not bare:
+                self._link_doubtful(node, inner, name)
+            return super().derivative(node, body, variable, order)
+
+    def _bare(self, node: Node) -> str | None:
+        """The name that a derivative acts on, where it acts on nothing else."""
+        name = node.value
+        if node.kind == "call" and name in self.dependence.functions:
+            return name
+        if node.kind not in ("name", "index") or name in self.bound:
+            return None
+        if key_of(node) in self.definitions.table or name + "()" in self.definitions.table:
+            return None
+        if name in self.dependence.fixed:
+            return None
+        value = self.build(node)
+        if isinstance(value, AppliedUndef):
+            is_family = value.name + "[]" in self.dependence.functions
+            return str(value.name + "[]" * is_family)
+        if isinstance(value, sp.Indexed):
+            return f"{value.base}[]"
+        is_own = isinstance(value, sp.Symbol) and value.name.startswith(name.partition("_")[0])
+        return str(value.name) if is_own and not self.definitions.key(name + "[]") else None
+
+    def _link_doubtful(self, node: Node, operand: Node, variable: str) -> None:
+        """Fork where a name in the operand may well depend on the variable."""
+        dependence, names = self.dependence, self.dependence.names(operand)
+        names |= {x for key in names & set(self.definitions.table) for x in self._parameters(key)}
+        free = names & dependence.wording.names - {*self.bound, *dependence.fixed, *CONSTANTS}
+        free -= {*self.definitions.table, *dependence.constants, *dependence.functions, variable}
+        question = f"whether {{}} constant as {variable} changes"
+        is_still = not names & {variable, *dependence.functions, *self.bound}
+        is_still = is_still and (variable in TIMES or node.marks == ("d",))
+        is_still = is_still and not self.build(operand).has(AppliedUndef)
+        for doubtful, even in (
+            (free if is_still else set(), True),
+            ({x for x in free if variable in _RUNNING and variable in x.split("_")[1:]}, True),
+            (free & dependence.tied(variable), not dependence.is_set(variable)),
+        ):
+            subject = ", ".join(sorted(doubtful)) + (" stay" if len(doubtful) > 1 else " stays")
+            if doubtful and self.choices.second(question.format(subject), even=even):
+                for name in doubtful:
+                    dependence.link(name, variable)
+
+    def _parameters(self, key: str) -> tuple[str, ...]:
+        return self.definitions.table[key].parameters
+
+    def _by_function(self, node: Node, body: Node, name: str, order: int) -> Any:
+        """A derivative by S, where S is a function of t: along the solution, or with I held."""
+        variables, bare = self.dependence.functions[name], self._bare(differentiated(body))
+        if bare:
+            self.dependence.link(bare, name)
+        at, value = self.scalar(node.made("name", name)), self.build(body)
+        if len(variables) > 1:
+            raise Undecided(f"a derivative is by {name}, which depends on several variables")
+        time = at.args[0]
+        is_alone = not value.xreplace({at: sp.S.One}).has(time)
+        question = f"whether the derivative by {name} holds the other functions of {time} still"
+        is_partial = is_alone or (node.marks == (r"\partial",) and not bare)
+        if not is_partial and (node.marks == (r"\partial",) or not bare):
+            is_partial = self.choices.second(question)
+        for _ in range(order):
+            if not is_partial:
+                self.divisors[at.diff(time)] = None
+            value = self.differentiate(value, at if is_partial else time, 1)
+            value = value if is_partial else value / at.diff(time)
+        return value
+
+    def differentiate(self, value: Any, variable: sp.Expr, order: int) -> Any:
+        """An entry such as x[1] may be any of the entries x[k] in a sum."""
+        if any(
+            variable in index.free_symbols for x in value.atoms(sp.Indexed) for index in x.indices
+        ):
+            raise Undecided(f"a derivative is by {variable}, which is an index")
+        stem = variable.base.name if variable.is_Indexed else self.families.get(variable)
+        entries = {}
+        if stem and sp.Tuple(value, variable).has(sp.Indexed):
+            for symbol in sp.Tuple(value, variable).free_symbols:
+                if self.families.get(symbol) == stem and symbol.name[-1].isdigit():
+                    own = (sp.Integer(symbol.name.rpartition("_")[2]),)
+                    entries[symbol] = sp.IndexedBase(stem, real=True)[
+                        self._indices.get(symbol, own)
+                    ]
+        value, variable = value.xreplace(entries), variable.xreplace(entries)
+        kinks = [kink for kink in _kinks(value) if kink.has(variable)]
+        outside = [kink for kink in kinks if kink.free_symbols <= value.free_symbols]
+        self.kinks |= dict.fromkeys(outside)
+        value = super().differentiate(value, variable, order)
+        if len(outside) == len(kinks) and not self._running():
+            value = value.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+        return value.xreplace({entry: symbol for symbol, entry in entries.items()})
+
+    def evaluated(self, value: Any, free: sp.Dummy, at: sp.Expr) -> Any:
+        for noted in (self.kinks, self.divisors):
+            noted |= dict.fromkeys([x.subs(free, at) for x in noted if x.has(free)])
+        return super().evaluated(value, free, at)
 
 
-def _determinant(matrix: Any) -> sp.Expr:
-    """By the characteristic polynomial, which divides by no entry that might be 0."""
-    if not matrix.is_square:
-        raise ValueError("det takes a square matrix")
-    return (-1) ** matrix.shape[0] * matrix.domain.to_sympy(matrix.charpoly()[-1])
+def _are_entries(name: str, variable: str, node: Node) -> bool:
+    """Whether both are entries of one vector, as in the derivative of x_1 by x_2."""
+    stem = node.value if node.kind == "index" else subscripts.family(variable)
+    return stem is not None and subscripts.family(name.replace("[]", "_i")) == stem
 
 
-def _subscripts(name: str) -> str:
-    """The one or two characters after a name's last underscore, which may be indices."""
-    stem, _, labels = name.rpartition("_")
-    return labels if stem and len(labels) <= 2 and labels.isalnum() else ""
+def _kinks(value: Any) -> Iterator[sp.Expr]:
+    for part in value.atoms(sp.Abs, sp.sign, sp.Heaviside):
+        yield part.args[0]
+    for part in value.atoms(sp.Max, sp.Min):
+        yield from (a - b for k, a in enumerate(part.args) for b in part.args[:k])

@@ -14,13 +14,14 @@ from epiderive.derive.parsing.functions import bits
 from epiderive.verify.checker.balls import NoValue, Point, ball
 from epiderive.verify.checker.claims import Result, Undecided
 from epiderive.verify.checker.domain import NONZERO, ZERO
+from epiderive.verify.checker.goals import Case, Goal
 from epiderive.verify.checker.sampling import Sampler, sign_at
-from epiderive.verify.checker.statements import Case, Goal
 
 MIN_DIGITS = 30
 MAX_DIGITS = 1000
 MAX_KINKS = 150
 FIRST_LOOK = 5
+NO_POINT = "no point within the assumptions was found; do they contradict each other?"
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class Search:
         self.digits: list[int] = []  # at each point where the goal holds
         self.poles = 0
         self.doubt = ""  # why agreement elsewhere is not enough
+        self.suspects: list[Point] = []  # where the goal fails if an estimate is right
         self.ambiguous = False
         self.complete = False
         self._complex: Result | None = None
@@ -73,20 +75,17 @@ class Search:
         for point in islice(self._points, FIRST_LOOK):
             if (found := self._visit(point, precision)) is not None:
                 return found
-        if not self.tried:
-            reason = "no point within the assumptions was found; do they contradict each other?"
-            raise Undecided(reason)
         return None
 
     def look_through(self, residual: sp.Expr) -> Result | None:
         """Try another form of the residual, in which large terms have cancelled exactly."""
         other = Search(replace(self.goal, residual=residual), self.case)
-        return None if self.stand_ins else other.first_look()
+        return None if self.stand_ins or residual.has(sp.Limit) else other.first_look()
 
     def finish(self) -> Result | None:
         """Every point at full precision. A counterexample with real sides is preferred."""
         points, self.tried, self.digits = self.tried, [], []
-        self.poles, self.doubt = 0, ""
+        self.poles, self.doubt, self.suspects = 0, "", []
         points += self._points
         kinks, hidden = self.sampler.around_kinks(points)
         for number, point in enumerate([*points[:1], *kinks[:MAX_KINKS], *points[1:]]):
@@ -95,7 +94,7 @@ class Search:
             if (found := self._visit(point, boost * self.effort.precision)) is not None:
                 return found
         if not self.doubt and (hidden or len(kinks) > MAX_KINKS):
-            self.doubt = f"the sides may part where {(hidden or ['a term'])[0]} changes sign"
+            self.doubt = f"the sides may part where {(hidden or ['a term'])[0]} is 0"
         self.complete = True
         return self.fallback()
 
@@ -106,8 +105,13 @@ class Search:
         self.tried.append(point)
         try:
             for working in (precision, 3 * precision):
-                point.on_cut = point.odd_root = False
+                point.on_cut = point.odd_root = point.estimated = point.backwards = False
                 value = ball(self.goal.residual, point, working)
+                if point.backwards:
+                    raise ZeroDivisionError
+                if self._violates(value) and point.estimated:
+                    self.suspects.append(point)
+                    raise NoValue("the sides seem to differ, but by an estimate that is no proof")
                 if self._violates(value):
                     return self._confirmed(point, working)
                 if digits := self._agreement(value, point, working):
@@ -142,18 +146,20 @@ class Search:
             return MAX_DIGITS * (decided or (self.goal.signs == NONZERO and not value.contains(0)))
         if value.is_zero():
             return MAX_DIGITS
-        terms = sp.Add.make_args(self.goal.residual)
+        terms, is_estimate = sp.Add.make_args(self.goal.residual), point.estimated
         sizes = [
             ball(term, point, 64 if term.has(sp.Integral) else precision).abs_lower()
             for term in terms
         ]
+        if is_estimate and not any(size > 0 for size in sizes):
+            return 0  # an estimate that misses all of a function is 0 too
         scale = min((size for size in sizes if size > 0), default=arb(1))
         digits = min(MAX_DIGITS, float((scale / value.abs_upper()).log_base(10).mid()))
         return int(digits) if digits >= MIN_DIGITS else 0
 
     def _confirmed(self, point: Point, precision: int) -> Result | None:
         goal = self.goal
-        if not self._violates(ball(goal.residual, point, 2 * precision)):
+        if not self._violates(ball(goal.residual, point, 2 * precision)) or point.estimated:
             return None
         on_cut, odd_root = point.on_cut, point.odd_root
         lhs, rhs, difference = (
@@ -202,6 +208,10 @@ class Search:
         """The digits and the number of points of a numeric verdict."""
         if self.doubt:
             raise Undecided(self.doubt)
+        if not self.tried:
+            raise Undecided(NO_POINT)
+        if equations := self.case.domain.equations:
+            raise Undecided(f"it is not proved, and samples may miss a root of {equations[0]} = 0")
         if self.stand_ins:
             raise Undecided("it is not proved, and examples cannot show it for every function")
         if self.goal.signs != ZERO and self.goal.residual.free_symbols:

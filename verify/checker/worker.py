@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
+from dataclasses import replace
 from typing import IO, Any
 
 from epiderive.errors import InputError
@@ -18,27 +19,31 @@ _lock = threading.Lock()
 _workers: dict[int, "subprocess.Popen[bytes]"] = {}  # by owner, since a fork must not share one
 
 
-def decide_within(claim: Claim, seconds: float) -> Result:
+def decide_within(claim: Claim, seconds: float, refuse: bool = True) -> Result:
     with _lock:
         worker = _worker()
         assert worker.stdin and worker.stdout
         timer = threading.Timer(seconds, worker.kill)
         timer.start()
+        reading = ""
         try:
-            _send(worker.stdin, (claim, seconds))
-            answer = pickle.load(worker.stdout)
+            _send(worker.stdin, (claim, seconds, refuse))
+            # The reading comes first, so that a claim that is stopped has one too.
+            while isinstance(answer := pickle.load(worker.stdout), str):
+                reading = answer
         except (EOFError, OSError, pickle.UnpicklingError):
             _stop()
             limits = f"{seconds:g} s and {MAX_MEMORY // 2**30} GiB"
-            return Result("undecided", f"it was not decided within the limits of {limits}")
+            reason = f"it was not decided within the limits of {limits}"
+            return Result("undecided", reason, reading=reading)
         except BaseException:
             _stop()  # or the next claim would get this one's answer
             raise
         finally:
             timer.cancel()
     if isinstance(answer, Result):
-        return answer
-    raise InputError(answer)
+        return replace(answer, reading=answer.reading or reading)
+    raise answer
 
 
 def _worker() -> "subprocess.Popen[bytes]":
@@ -88,14 +93,14 @@ def serve() -> None:
     answers.flush()
     with suppress(EOFError, BrokenPipeError):
         while True:
-            claim, seconds = pickle.load(sys.stdin.buffer)
+            claim, seconds, refuse = pickle.load(sys.stdin.buffer)
             if hasattr(signal, "alarm"):
                 signal.alarm(int(seconds) + 5)  # ends this process if its owner has gone
-            answer: Result | str
+            answer: Result | InputError
             try:
-                answer = decide(claim, seconds)
+                answer = decide(claim, seconds, refuse, lambda text: _send(answers, text))
             except InputError as error:
-                answer = str(error)
+                answer = InputError(str(error))
             except Exception as error:
                 answer = Result("undecided", f"the algebra failed: {error!r}"[:300])
             if hasattr(signal, "alarm"):

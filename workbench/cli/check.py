@@ -16,11 +16,17 @@ from epiderive.verify import checker, ledger
 @click.command(context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]})
 @click.argument("claim", metavar='["LHS = RHS" | FILE.toml]', required=False)
 @click.option("--assume", metavar="COND", multiple=True, help="Such as 'V > 0' or 'n integer'.")
+@click.option("--function", metavar="NAME", multiple=True, help="An arbitrary smooth function.")
 @click.option("--paper", type=click.Choice(list(ledger.PAPERS)), help="Check a paper's ledger.")
 @click.option("--timeout", default=checker.TIME_LIMIT, show_default=True, help="Seconds a claim.")
 @click.option("--json", "as_json", is_flag=True, help="Print the verdicts as JSON.")
 def check(
-    claim: str | None, assume: tuple[str, ...], paper: str | None, timeout: float, as_json: bool
+    claim: str | None,
+    assume: tuple[str, ...],
+    function: tuple[str, ...],
+    paper: str | None,
+    timeout: float,
+    as_json: bool,
 ) -> None:
     """Decide whether a formula, a file of claims or a paper's equations are true.
 
@@ -29,11 +35,11 @@ def check(
     if (claim is None) == (paper is None):
         raise InputError("give one of a claim, a claim file and --paper")
     if claim is not None and not claim.lower().endswith(".toml"):
-        results = [checker.check(claim, assume, timeout=timeout)]
+        results = [checker.check(claim, assume, functions=function, timeout=timeout)]
         click.echo(json.dumps(results[0].as_dict(), indent=2) if as_json else results[0])
     else:
-        if assume:
-            raise InputError("--assume goes with one claim; a claim file has its own assumptions")
+        if assume or function:
+            raise InputError("--assume and --function go with one claim; a claim file has its own")
         with progress("checking") as report:
             path = claim or ledger.path(str(paper))
             results = checker.check_file(path, timeout=timeout, progress=report)

@@ -1,0 +1,190 @@
+"""What depends on what: the names that are functions, and those that an assumption fixes."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+
+from epiderive.derive.parsing.build import CONSTANTS
+from epiderive.derive.parsing.functions import FORMS, FUNCTION_NAMES
+from epiderive.derive.parsing.grammar import Node
+from epiderive.verify.checker import subscripts
+from epiderive.verify.checker.definitions import Definitions
+from epiderive.verify.checker.wording import Wording
+
+# A letter from one of these sets is seldom constant where another is a function.
+_KIN = ("SEIR", "xyz", "uvw", "si")
+TIMES = ("t", "tau")
+
+
+def is_derivative(node: Node) -> bool:
+    return node.kind == "call" and FORMS.get(node.value) == "derivative" and bool(node.children)
+
+
+def differentiated(node: Node) -> Node:
+    """What a derivative of any order acts on."""
+    while is_derivative(node):
+        node = node.children[0]
+    return node
+
+
+def variables_of(node: Node) -> list[str]:
+    return [x.value for part in node.children[1:] for x in part.walk() if x.kind == "name"]
+
+
+class Dependence:
+    """`links` holds the pairs (name, variable) for which the name was found differentiated.
+
+    Building a claim adds to them, which changes what it means, so it is built until they stand.
+    """
+
+    def __init__(self, wording: Wording, links: Iterable[tuple[str, str]] = ()) -> None:
+        self.wording, self.choices = wording, wording.definitions.choices
+        self.constants = wording.assumptions.constants
+        self.variables = {x for n in wording.nodes if is_derivative(n) for x in variables_of(n)}
+        self.equations = [
+            sides
+            for tree in wording.assumptions.relations
+            for sign, sides in zip(tree.value.split(), pairwise(tree.children), strict=True)
+            if sign == "="
+        ]
+        self._reached: dict[tuple[str, Node], set[str]] = {}
+        self._moved: set[str] = set()  # the names that have a differential equation
+        self.links = dict.fromkeys([*self._with_equations(), *self._called(), *links])
+        self.functions, self._known_links = self._functions(), len(self.links)
+        self.fixed: dict[str, Node] = {}
+        for sides in self.equations:
+            self._fix(*sides)
+        self.functions = {k: v for k, v in self.functions.items() if k not in self.fixed}
+        self._link_kin()
+
+    def names(self, *trees: Node) -> set[str]:
+        """The names on which these trees depend, through definitions and fixed names."""
+        found = self.wording.definitions.names(*trees)
+        bodies = [self.fixed[name] for name in found if name in self.fixed]
+        found |= {label for name in found for label in subscripts.labels(name)}
+        return found | self.names(*bodies) if bodies else found
+
+    def reached(self, key: str, definitions: Definitions) -> set[str]:
+        """The same for a definition, with the variables of the functions."""
+        body = definitions.table[key].body
+        if (key, body) not in self._reached:
+            names = definitions.reached(key) | definitions.names(body)
+            names |= self.names(body, *(self.fixed[x] for x in names if x in self.fixed))
+            names |= {label for name in names for label in subscripts.labels(name)}
+            self._reached[key, body] = names.union(*self.functions.values())
+        return self._reached[key, body]
+
+    def is_settled(self) -> bool:
+        """Whether no link was found since the functions were worked out."""
+        return len(self.links) == self._known_links
+
+    def link(self, name: str, variable: str) -> None:
+        if name not in self.constants and name != variable and name not in CONSTANTS:
+            self.links[name, variable] = None
+
+    def tied(self, variable: str) -> set[str]:
+        """The other names that assumed equations tie to a variable."""
+        groups = [
+            self.names(*sides)
+            for sides in self.equations
+            if not any(map(is_derivative, (*sides[0].walk(), *sides[1].walk())))
+            and not any(self.fixed.get(a.value) is b for a, b in (sides, sides[::-1]))
+        ]
+        found = {variable}
+        for _ in groups:
+            found = found.union(*(group for group in groups if group & found))
+        return found & self.wording.names - {variable, *self.constants, *self.fixed, *CONSTANTS}
+
+    def is_set(self, variable: str) -> bool:
+        """Whether an assumption reads `variable = ...`, as when a derivative is taken there."""
+        return any(left.kind == "name" and left.value == variable for left, _ in self.equations)
+
+    def _with_equations(self) -> Iterator[tuple[str, str]]:
+        """The names that are differentiated in an assumption, as S or as S(t)."""
+        definitions = self.wording.definitions
+        for node in (x for tree in self.wording.assumptions.trees for x in tree.walk()):
+            inner = differentiated(node)
+            if not is_derivative(node) or definitions.key(inner.value) or inner.value in FORMS:
+                continue
+            arguments = [x.value for x in inner.children if x.kind == "name"]
+            is_call = inner.kind == "call" and inner.value not in FUNCTION_NAMES
+            if inner.kind == "name" or (is_call and arguments == variables_of(node)):
+                self._moved.add(inner.value)
+                yield from ((inner.value, x) for x in variables_of(node) if is_call)
+
+    def _called(self) -> Iterator[tuple[str, str]]:
+        """The names that stand both as S(t) and under a derivative as S."""
+        nodes, definitions = self.wording.nodes, self.wording.definitions
+        called = {x.value for x in nodes if x.kind == "call"} - FUNCTION_NAMES - self.constants
+        for node in filter(is_derivative, nodes):
+            inner = differentiated(node)
+            if inner.kind == "name" and inner.value in called and not definitions.key(inner.value):
+                yield from ((inner.value, x) for x in variables_of(node))
+
+    def _functions(self) -> dict[str, tuple[str, ...]]:
+        """Each function's variables. A function of S, where S is one of t, is a function of t."""
+        direct: dict[str, set[str]] = defaultdict(set)
+
+        def roots(name: str) -> set[str]:
+            return {name} if name not in direct else set().union(*map(roots, direct[name]))
+
+        def passes(start: str, name: str) -> bool:
+            return start == name or any(passes(x, name) for x in direct.get(start, ()))
+
+        for name, variable in self.links:
+            if not passes(variable, name):  # of dy/dx and dx/dy, the second is 1 over the first
+                direct[name].add(variable)
+        return {name: tuple(sorted(roots(name))) for name in direct}
+
+    def _fix(self, left: Node, right: Node) -> None:
+        for subject, value in ((left, right), (right, left)):
+            name, names = subject.value, self.names(value)
+            taken = {
+                *names,
+                *self.fixed,
+                *self._moved,
+                *self.variables,
+                *self.constants,
+                *CONSTANTS,
+            }
+            is_free = name not in taken and not self.wording.definitions.key(name)
+            if subject.kind != "name" or not is_free or is_derivative(value):
+                continue
+            moves = names & {key.removesuffix("[]") for key in self.functions}
+            moves |= names & set(self.functions)
+            if subject is right and not moves and name not in self.functions:
+                continue
+            question = f"whether {name} is short for the other side of its equation, or constant"
+            unruled = moves - self._moved and name not in self.functions
+            if not (unruled and self.choices.second(question, even=False)):
+                self.fixed[name] = value
+            return
+
+    def _link_kin(self) -> None:
+        taken = {*self.functions, *self.fixed, *self.constants, *self.variables}
+        names = self.wording.names | {x for x, _ in self.links} | self.entries()
+        for name in sorted(names - taken - set(self.wording.definitions.table)):
+            kin = next((x for x in self.functions if _are_kin(name, x)), None)
+            if kin and self.choices.second("whether names like a function's are constant"):
+                for variable in self.functions[kin]:
+                    self.link(name, variable)
+
+    def entries(self) -> set[str]:
+        """The names `x_1` that are written `x[1]`, and the families `x[]` with other indices."""
+        found = set()
+        for node in self.wording.nodes:
+            if node.kind == "index" and not self.wording.definitions.key(node.value + "[]"):
+                labels = [x.value for x in node.children if x.kind == "number"]
+                is_one = len(labels) == len(node.children)
+                found.add(
+                    subscripts.element(node.value, labels).name if is_one else node.value + "[]"
+                )
+        return found
+
+
+def _are_kin(name: str, function: str) -> bool:
+    stem, other = (subscripts.family(x.replace("[]", "_i")) for x in (name, function))
+    if stem and stem == other:
+        return not name.endswith("_0")
+    (head, tail), (other_head, other_tail) = ((x[0], x[1:]) for x in (name, function))
+    return tail == other_tail and any(head in kin and other_head in kin for kin in _KIN)

@@ -1,0 +1,106 @@
+"""Assumptions as facts about symbols, and about all entries of a family."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+
+import sympy as sp
+
+from epiderive.derive.parsing.grammar import Node
+from epiderive.verify.checker import subscripts
+from epiderive.verify.checker.definitions import key_of
+from epiderive.verify.checker.domain import ALLOWED, MEMBER, NONNEGATIVE, NONZERO, Fact
+from epiderive.verify.checker.goals import entries
+from epiderive.verify.checker.remainders import Remainder
+from epiderive.verify.checker.scope import Scope
+
+Families = Mapping[str, list[Fact]]
+
+
+def stated_facts(trees: list[Node], scope: Scope, claim: sp.Tuple) -> tuple[list[Fact], Families]:
+    facts: list[Fact] = []
+    families: dict[str, list[Fact]] = defaultdict(list)
+    for tree in trees:
+        for sign, sides in zip(tree.value.split(), pairwise(tree.children), strict=True):
+            if sign != "=" and (found := _family(sides, scope, claim)):
+                member, stem = found
+                a, b = (MEMBER if side is member else scope.scalar(side) for side in sides)
+                families[stem] += _facts(sign, a, b, tree)
+                if member.kind == "index" or scope.build(member).is_Indexed:
+                    continue
+            for a, b, _ in entries(sign, scope.build(sides[0]), scope.build(sides[1]), sides[0]):
+                if (a - b).has(sp.Indexed):
+                    raise tree.error("with a free index, only a bound such as V[i] > -1 is assumed")
+                facts += _facts(sign, a, b, tree)
+    return facts, families
+
+
+def _facts(sign: str, a: sp.Expr, b: sp.Expr, tree: Node) -> list[Fact]:
+    infinite = [sp.sign(x) for x in (a, -b) if x.is_infinite]
+    if not set(infinite) <= ALLOWED[sign]:
+        raise tree.error("names stand for finite numbers; write a limit for an infinite one")
+    return [] if infinite else [Fact(a - b, ALLOWED[sign])]
+
+
+def _family(sides: tuple[Node, Node], scope: Scope, claim: sp.Tuple) -> tuple[Node, str] | None:
+    """The side of a bound that is meant for every index, as in `V[i] > -1`, and its family."""
+    for member, edge in (sides, sides[::-1]):
+        if member.kind not in ("index", "name") or key_of(member) in scope.definitions.table:
+            continue
+        if (stem := _stem(member, scope, claim)) and scope.build(edge).is_number:
+            return member, stem
+    return None
+
+
+def _stem(member: Node, scope: Scope, claim: sp.Tuple) -> str | None:
+    name = member.value
+    ends = {
+        x.name for total in claim.atoms(sp.Sum, sp.Product) for x in total.limits[-1].free_symbols
+    }
+    ends -= {x.name for x in claim.atoms(sp.Dummy)}
+    if member.kind == "index":
+        indices = {x.value for x in member.children if x.kind == "name"} - ends
+        return name if len(indices) == len(member.children) else None
+    label, stem = name.rpartition("_")[2], subscripts.family(name) or name
+    is_indexed = stem != name and len(set(label) & subscripts.INDEX_LETTERS - ends) == len(label)
+    others = {x.name for x, family in scope.families.items() if family == stem and claim.has(x)}
+    others |= {str(x) for x in claim.atoms(sp.Indexed) if x.base.name == stem}
+    indexed = {x: sp.Dummy() for x in claim.atoms(sp.Indexed)}
+    is_own = sp.Symbol(name, real=True) in claim.xreplace(indexed).free_symbols
+    if not others - {name} or not (is_indexed or (stem == name and not is_own)):
+        return None
+    if is_indexed and not is_own and set(label) <= set("ijkl"):
+        return stem
+    question = f"whether the bound on {name} is for every entry of {stem}"
+    return stem if scope.choices.second(question, even=False) else None
+
+
+def implied_facts(scope: Scope) -> Iterator[Fact]:
+    """A claim says nothing where it divides by 0, or where it differentiates at a kink."""
+    for expr in (*scope.divisors, *scope.kinks):
+        is_plain = not expr.has(sp.Indexed, sp.Integral, sp.Limit, sp.Sum, sp.Product, Remainder)
+        if is_plain and not expr.atoms(sp.Dummy) and (expr in scope.kinks or not expr.is_number):
+            yield Fact(expr, NONZERO)
+
+
+def relevant(facts: list[Fact], families: Families, claim: sp.Tuple, scope: Scope) -> list[Fact]:
+    """The facts that reach the claim's symbols, with those that families imply."""
+    indexed = {x.base.name for x in claim.atoms(sp.Indexed)}
+    names = claim.free_symbols | {x for x, family in scope.families.items() if family in indexed}
+    reaching = [fact.expr.free_symbols for fact in facts]
+    while more := set().union(*(symbols for symbols in reaching if symbols & names)) - names:
+        names |= more
+    facts = [fact for fact in facts if fact.expr.free_symbols <= names]
+    for name in sorted(names, key=str):
+        family = families.get(name.base.name if name.is_Indexed else scope.families.get(name, ""))
+        facts[:0] = [Fact(f.expr.xreplace({MEMBER: name}), f.signs) for f in family or []]
+    return facts
+
+
+def lengths(facts: list[Fact], claim: sp.Tuple) -> Iterator[Fact]:
+    """A sum has at least one term, unless its end has assumptions of its own."""
+    stated = set().union(*(fact.expr.free_symbols for fact in facts if fact.signs != NONZERO))
+    for repeated in sorted(claim.atoms(sp.Sum, sp.Product), key=sp.default_sort_key):
+        length = repeated.limits[-1][2] - repeated.limits[-1][1]
+        if length.is_finite and length.free_symbols <= claim.free_symbols - stated:
+            yield Fact(length, NONNEGATIVE)

@@ -1,0 +1,170 @@
+"""Assumptions on functions. Differential equations are put in, and values become symbols.
+
+At one instant, a function and its derivatives are free numbers but for what is assumed of them.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from epiderive.verify.checker.claims import Undecided
+from epiderive.verify.checker.domain import ZERO, Domain, Fact
+
+_MAX_ROUNDS = 50
+
+
+@dataclass(frozen=True)
+class _Rule:
+    """The derivative of `call` of the `orders` in its arguments has the `value`."""
+
+    call: sp.Expr
+    orders: Counter[int]
+    value: sp.Expr
+
+    def applied(self, target: sp.Expr) -> sp.Expr:
+        call, orders = _call(target), _orders(target)
+        if call.func != self.call.func or self.orders - orders:
+            return target
+        value = self.value
+        for place, count in (orders - self.orders).items():
+            value = value.diff(self.call.args[place], count)
+        return value.xreplace(dict(zip(self.call.args, call.args, strict=True)))
+
+
+class Motion:
+    """`variables` are those of the derivatives. `declared` functions may be left as they are."""
+
+    def __init__(
+        self, facts: Iterable[Fact], variables: Collection[str], declared: Collection[str]
+    ) -> None:
+        self.variables, self.declared = variables, declared
+        self.rules: dict[sp.FunctionClass, _Rule] = {}
+        self.facts = [x for x in facts if x.signs != ZERO or not x.expr.has(AppliedUndef)]
+        self.lasting: list[sp.Expr] = []  # equations that hold at all times, and solve for nothing
+        self.instants: list[sp.Expr] = []  # equations that the others leave no time to hold
+        equations = [x.expr for x in facts if x not in self.facts]
+        for equation in sorted(equations, key=lambda x: (-_order(x), -x.count_ops())):
+            self._add(equation)
+
+    def _add(self, stated: sp.Expr) -> None:
+        equation = self.reduced(stated)
+        targets = [x for x in _targets(equation) if self._is_free(x)]
+        is_repeated = _order(stated) and not _order(equation)
+        if not targets or is_repeated:
+            self.instants.append(equation)
+            return
+        symbols = _symbols([equation, *(fact.expr for fact in self.facts)])
+        domain = Domain(Fact(x.expr.xreplace(symbols), x.signs) for x in self.facts)
+        for target in (x for x in targets if _order(x) == _order(equation)):
+            flat, symbol = equation.xreplace(symbols), symbols[target]
+            slope = flat.diff(symbol)
+            if not (slope.has(symbol) or domain.zero_factors(slope)):
+                value = (-flat.xreplace({symbol: sp.S.Zero}) / slope).xreplace(
+                    {new: old for old, new in symbols.items()}
+                )
+                self.rules[_call(target).func] = _Rule(_call(target), _orders(target), value)
+                return
+        self.lasting.append(equation)
+
+    def _is_free(self, target: sp.Expr) -> bool:
+        """Whether this is a function of the variables themselves, with no equation yet."""
+        call = _call(target)
+        names = {x.name for x in call.args if x.is_Symbol and x.name in self.variables}
+        return call.func not in self.rules and len(names) == len(call.args)
+
+    def reduced(self, expr: sp.Expr) -> sp.Expr:
+        for _ in range(_MAX_ROUNDS):
+            before = expr
+            for rule in self.rules.values():
+                expr = expr.xreplace({x: rule.applied(x) for x in _targets(expr, within=True)})
+            expr = expr.replace(
+                lambda x: isinstance(x, sp.Subs) and not x.has(sp.Derivative), lambda x: x.doit()
+            )
+            if expr == before:
+                return expr
+        raise Undecided("the assumed equations define their derivatives through each other")
+
+    def at_instant(
+        self, claim: sp.Tuple, moving: Collection[sp.Symbol]
+    ) -> tuple[list[Fact], dict[sp.Expr, sp.Symbol], str]:
+        """The facts in symbols, those symbols, and why a counterexample in them would not count.
+
+        The claim is reduced. It looks at its `moving` symbols over a range, as a series does.
+        """
+        equations = [*self.instants, *self._prolonged(_order(claim))]
+        facts = [*self.facts, *(Fact(x, ZERO) for x in equations)]
+        facts = [Fact(self.reduced(fact.expr), fact.signs) for fact in facts]
+        assumed = sp.Tuple(*(fact.expr for fact in facts))
+        bound = {call.func for call in assumed.atoms(AppliedUndef)} | set(self.rules)
+        places = defaultdict(set)
+        for call in sp.Tuple(claim, assumed).atoms(AppliedUndef):
+            places[call.func].add(call.args)
+        kept, doubt = set(), ""
+        for function, calls in places.items():
+            arguments = sp.Tuple(*calls)
+            ranges = arguments.atoms(sp.Dummy) or arguments.free_symbols & set(moving)
+            is_local = len(calls) == 1 and all(x.is_Symbol for x in arguments[0]) and not ranges
+            if function in bound and not is_local:
+                doubt = f"what is assumed of {function} is followed at one instant only"
+            if ranges or (
+                function not in bound and (not is_local or str(function) in self.declared)
+            ):
+                kept.add(function)
+        symbols = _symbols([claim, assumed], self.declared)
+        symbols = {x: symbol for x, symbol in symbols.items() if _call(x).func not in kept}
+        facts = [Fact(fact.expr.xreplace(symbols), fact.signs) for fact in facts]
+        return [x for x in facts if not x.expr.has(AppliedUndef)], symbols, doubt
+
+    def _prolonged(self, order: int) -> list[sp.Expr]:
+        """The lasting equations, with their derivatives through an order."""
+        order = max([order, *(_order(fact.expr) for fact in self.facts)])
+        found = list(self.lasting)
+        for equation in found:  # which grows
+            if _order(equation) < order and len(found) < _MAX_ROUNDS:
+                arguments = {x for call in equation.atoms(AppliedUndef) for x in call.args}
+                variables = [x for x in arguments if x.is_Symbol and x.name in self.variables]
+                found += [equation.diff(x) for x in sorted(variables, key=str)]
+        return found
+
+
+def _call(target: sp.Expr) -> sp.Expr:
+    return target.expr if isinstance(target, sp.Derivative) else target
+
+
+def _orders(target: sp.Expr) -> Counter[int]:
+    counts = target.variable_count if isinstance(target, sp.Derivative) else ()
+    return sum((Counter({_call(target).args.index(x): int(n)}) for x, n in counts), Counter())
+
+
+def _order(expr: sp.Basic) -> int:
+    return max((int(x.derivative_count) for x in expr.atoms(sp.Derivative)), default=0)
+
+
+def _targets(expr: sp.Basic, within: bool = False) -> list[sp.Expr]:
+    """The functions' values and derivatives; with `within`, also those taken at a point."""
+    found, walk = set(), sp.preorder_traversal(expr)
+    for part in walk:
+        if isinstance(_call(part), AppliedUndef):
+            found.add(part)
+            walk.skip()
+        elif isinstance(part, sp.Subs) and not within:
+            walk.skip()
+    return sorted(found, key=sp.default_sort_key)
+
+
+def _symbols(exprs: list[sp.Basic], declared: Collection[str] = ()) -> dict[sp.Expr, sp.Symbol]:
+    """A symbol for each value: S, dS/dt, d^2S/dt^2 and S(0)."""
+    targets, symbols = _targets(sp.Tuple(*exprs)), {}
+    for target in targets:
+        call, order = _call(target), _order(target)
+        places = {_call(x).args for x in targets if _call(x).func == call.func}
+        is_short = len(places) == 1 and call.name not in declared and call.args[-1].is_Symbol
+        name = call.name if is_short else str(call)
+        if order:
+            below = "".join(f"d{x}" + f"^{n}" * (int(n) > 1) for x, n in target.variable_count)
+            name = "d" + f"^{order}" * (order > 1) + f"{name}/{below}"
+        symbols[target] = sp.Symbol(name, real=True)
+    return symbols

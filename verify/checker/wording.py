@@ -1,0 +1,200 @@
+"""A claim's texts as trees, with a fork or a refusal wherever a name may mean something else."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from epiderive.derive.parsing.build import CONSTANTS
+from epiderive.derive.parsing.choices import Choices
+from epiderive.derive.parsing.functions import FORMS, FUNCTIONS
+from epiderive.derive.parsing.grammar import Node
+from epiderive.derive.parsing.tokens import GREEK, ParseError, is_latex, tokenize
+from epiderive.derive.parsing.writing import written
+from epiderive.verify.checker.assumptions import Assumptions, read_assumptions
+from epiderive.verify.checker.claims import Claim
+from epiderive.verify.checker.definitions import Definitions
+
+# Before a bracket, and nowhere else, these letters are functions more often than factors.
+_FUNCTION_LETTERS = re.compile("[fghFGHPE]|(var)?phi|psi|Phi|Psi")
+_SPECIAL_FUNCTIONS = re.compile("[JW]|delta|theta|Theta")
+_EXPECTATIONS = ("E", "P", "Var", "Cov", "Pr")
+
+
+@dataclass
+class Wording:
+    """`doubts` are reasons for which a counterexample might not be one to what was meant."""
+
+    definitions: Definitions
+    equations: list[Node]
+    assumptions: Assumptions
+    doubts: list[str] = field(default_factory=list)
+
+    @cached_property
+    def trees(self) -> list[Node]:
+        stated = [*self.equations, *self.assumptions.trees]
+        return [*stated, *(self.definitions.table[x].body for x in self.definitions.used(*stated))]
+
+    @cached_property
+    def nodes(self) -> list[Node]:
+        return [node for tree in self.trees for node in tree.walk()]
+
+    @cached_property
+    def names(self) -> set[str]:
+        declared = self.assumptions.integers | self.assumptions.constants
+        return declared | {node.value for node in self.nodes if node.kind == "name"}
+
+    @cached_property
+    def variables(self) -> set[str]:
+        """The names by which something is differentiated, or over which something runs."""
+        found = set()
+        for node in self.nodes:
+            if node.kind == "call" and node.value in FORMS:
+                rest = node.children[1 : 2 if FORMS[node.value] == "limit" else None]
+                found |= {(x.children[0] if x.kind == "list" else x).value for x in rest}
+            elif node.kind == "call" and node.value == "O":
+                found |= {x.value for x in node.walk()}
+        return found & self.names
+
+
+def read_claim(claim: Claim, choices: Choices) -> Wording:
+    words = _shapes(claim)
+    draft = _read(claim, {}, Choices(choices.turned), words)
+    choices.spellings = _spellings(draft, choices)
+    if choices.spellings:
+        draft = _read(claim, {}, Choices(choices.turned, spellings=choices.spellings), words)
+    wording = _read(claim, _meanings(draft, choices), choices, words | _gammas(draft, choices))
+    wording.doubts += [*_brackets(wording), *_split_names(wording)]
+    return wording
+
+
+def _read(claim: Claim, more: dict[str, str], choices: Choices, words: set[str]) -> Wording:
+    definitions = Definitions({**claim.define, **more}, claim.functions, choices, words)
+    equations: list[Node] = []
+    for tree in map(definitions.read, claim.equations):
+        equations += tree.children if tree.kind == "rows" else [tree]
+    for tree in equations:
+        if tree.kind != "relation":
+            raise ParseError("expected '=' and a right-hand side", tree.text, len(tree.text))
+    equations += [definitions.read(claim.derived.formula)] if claim.derived else []
+    assumptions = read_assumptions(claim.assume + claim.condition, definitions)
+    return Wording(definitions, equations, assumptions)
+
+
+def _shapes(claim: Claim) -> set[str]:
+    """`\\varphi` is phi, unless the claim has `\\phi` as well."""
+    texts = [*claim.define, *claim.define.values(), *claim.assume, *claim.condition]
+    shapes = defaultdict(set)
+    for text in [*claim.equations, *filter(is_latex, texts)]:
+        for token in tokenize(text, {*FUNCTIONS, *FORMS, "and", "or", "is", "in", "constant"}):
+            shapes[token.value].add(token.variant)
+    return {shape for found in shapes.values() if len(found) > 1 for shape in found if shape}
+
+
+def _spellings(draft: Wording, choices: Choices) -> dict[str, tuple[str, ...]]:
+    """In plain text `ab` is one name, and may have been meant as a product."""
+    words = {*draft.definitions.known, *GREEK, *CONSTANTS, *draft.assumptions.constants}
+    pieces = draft.names | set(draft.definitions.known) | set(FUNCTIONS) | {"pi"}
+    spellings = {}
+    for name in sorted(draft.names - words - draft.variables):
+        parts = _split(name, pieces - {name})
+        is_shuffled = any(x != name and sorted(x) == sorted(name) for x in draft.names)
+        question = "whether names that join other names are products"
+        if parts is None and name.isalpha() and (len(name) == 2 or is_shuffled):
+            parts, question = tuple(name), "whether names of several letters are products"
+        # What is true of any number is true of a product, unless a factor of it varies.
+        if parts and choices.second(question, even=bool(draft.variables & set(parts))):
+            spellings[name] = parts
+    return spellings
+
+
+def _split(name: str, pieces: Collection[str]) -> tuple[str, ...] | None:
+    for size in range(len(name), 0, -1):
+        head, rest = name[:size], name[size:]
+        if head in pieces and not rest:
+            return (head,)
+        number = re.match("[0-9]*", rest)[0] if head in FUNCTIONS else ""  # type: ignore[index]
+        if head in pieces and len(name) < 20 and (tail := _split(rest[len(number) :], pieces)):
+            return (head, *filter(None, [number]), *tail)
+    return None
+
+
+def _meanings(draft: Wording, choices: Choices) -> dict[str, str]:
+    """The definitions that a second reading takes for granted."""
+    definitions = draft.definitions
+    meanings: dict[str, str] = {}
+    stated = definitions.names(*draft.equations)
+    assumed = definitions.names(*draft.assumptions.trees) | draft.assumptions.integers
+    alike = defaultdict(list)
+    for name in sorted(draft.names | (set(definitions.table) - {*CONSTANTS})):
+        is_shape = name.startswith(("cal", "var")) and name.partition("_")[0] in definitions.words
+        alike[(name[3:] if is_shape else name).replace("_", "")].append((name, is_shape))
+    for group in alike.values():
+        names = sorted((name for name, _ in group), key=lambda x: x not in definitions.table)
+        apart = any(is_shape for _, is_shape in group) and set(names) <= stated
+        if len(names) > 1 and not apart and set(names) & stated:
+            same = choices.second(f"whether {' and '.join(names)} are one name", even=False)
+            meanings |= {x: names[0] for x in names[1:] if same and x not in definitions.table}
+    is_free = "i" in stated - assumed - draft.variables - set(definitions.table)
+    indexes = any(x.kind == "index" or x.value.endswith("_i") for x in draft.nodes)
+    if is_free and not indexes and all(set(x.value) <= set("= ") for x in draft.equations):
+        is_unit = choices.second("whether i is a real number, or the imaginary unit", even=False)
+        meanings |= {"i": "sqrt(-1)"} if is_unit else {}
+    is_delta = any(re.fullmatch(r"delta(_\w_?\w|\[\])", name) for name in stated)
+    if is_delta and not any(key.startswith("delta") for key in definitions.table):
+        is_kronecker = choices.second("whether delta is Kronecker's", even=False)
+        meanings |= {"delta[i, j]": "KroneckerDelta(i, j)"} if is_kronecker else {}
+    return meanings
+
+
+def _only_before_brackets(wording: Wording) -> list[Node]:
+    plain = {node.value for node in wording.nodes if node.kind == "name" and not node.marks}
+    plain |= wording.assumptions.integers | wording.assumptions.constants
+    plain |= set(wording.definitions.table)
+    return [node for node in wording.nodes if node.kind == "name" and node.value not in plain]
+
+
+def _gammas(draft: Wording, choices: Choices) -> set[str]:
+    """Gamma is Euler's function unless it stands somewhere as a number. gamma is a rate."""
+    bracketed = {node.value for node in _only_before_brackets(draft)}
+    called = {node.value for node in draft.nodes if node.kind == "call"}
+    found = {"Gamma()"} if "Gamma" in bracketed | (called - draft.names) else set()
+    if "gamma" in bracketed and choices.second("whether gamma is Euler's function", even=False):
+        found.add("gamma()")
+    return found - draft.definitions.known
+
+
+def _brackets(wording: Wording) -> Iterator[str]:
+    for node in _only_before_brackets(wording):
+        stem = re.split("[_0-9']", node.value)[0]
+        if _FUNCTION_LETTERS.fullmatch(stem) or "t" in node.marks:
+            raise call_or_product(node)
+        if _SPECIAL_FUNCTIONS.fullmatch(stem):
+            yield f"{node.value} may be a function; for a product, write {node.value}*(...)"
+    for node in wording.nodes:
+        if node.kind == "index" and node.value in _EXPECTATIONS:
+            names = {x.value for x in node.walk() if x.kind == "name"}
+            counters = wording.variables | wording.assumptions.integers | set("ijklmnNMt")
+            if names - counters and wording.definitions.key(node.value + "[]") is None:
+                remedy = "expectations are not checked, and an index can be declared an integer"
+                raise node.ambiguous(f"the entry {written(node)}", "an expectation", remedy)
+
+
+def call_or_product(node: Node) -> ParseError:
+    name = node.value
+    return node.ambiguous(
+        f"the unknown function {name}(...)",
+        f"the product {name}*(...)",
+        f"add the *, or list {name} among the functions",
+    )
+
+
+def _split_names(wording: Wording) -> Iterator[str]:
+    """LaTeX reads `N_tot` as N_t*o*t, where a plain assumption has one name."""
+    stated = wording.definitions.names(*wording.equations)
+    for name in sorted(wording.names - stated):
+        pattern = re.compile(rf"(?<![A-Za-z\\]){re.escape(name)}(?![A-Za-z0-9_])")
+        texts = (tree.text for tree in wording.equations if is_latex(tree.text))
+        if re.search(r"_\w\w", name) and any(map(pattern.search, texts)):
+            yield f"the assumptions have the name {name}, which in LaTeX needs braces"
