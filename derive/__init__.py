@@ -1,4 +1,4 @@
-"""Exact derivations: from a model's defining equations to proved formulas."""
+"""Exact derivations: from a model's defining equations to tested formulas."""
 
 from importlib import import_module
 from pathlib import Path
@@ -12,7 +12,22 @@ TOPICS = tuple(sorted(path.parent.name for path in Path(__file__).parent.glob("*
 
 
 def derivation(topic: str, order: int | None = None) -> Derivation:
-    """Derive and prove a topic's formulas, through `order` or the topic's usual order."""
+    """Derive a topic's formulas, and test each from its printed sides.
+
+    Args:
+        topic: One of `TOPICS`.
+        order: The highest order of its series; each topic has a usual one.
+
+    Returns:
+        The steps, by name and in order. Each has its `basis`, and `accepts` to run its test.
+
+    Raises:
+        DerivationError: If the topic is unknown, the order too high, or a step fails its test.
+
+    Example:
+        >>> derivation("metapop", 1)["zeroth_order"].basis
+        'proved'
+    """
     if topic not in TOPICS:
         raise DerivationError(f"unknown topic {topic!r}; the topics are {', '.join(TOPICS)}")
     module = import_module(f"{__name__}.{topic}")

@@ -1,10 +1,12 @@
-"""A derivation as a list of proved steps, and how it is shown."""
+"""A derivation as a list of steps, each tested from its printed sides, and how it is shown."""
 
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Literal, get_args
 
 import sympy as sp
+from sympy.polys.polyerrors import BasePolynomialError
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
@@ -57,9 +59,52 @@ _TEXT_IN_LATEX = str.maketrans(
 )
 
 
+Basis = Literal["given", "defined", "proved", "checked", "argued"]
+Line = tuple[sp.Expr, sp.Expr]
+
+# How a proof ends on a formula of a shape that it cannot take.
+_MISFITS = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
+
+
+class Printed:
+    """A step's equations as its test sees them. The test must read every one."""
+
+    def __init__(self, lines: tuple[Line, ...]) -> None:
+        self.lines, self.unread = lines, set(range(len(lines)))
+
+    def __getitem__(self, lhs: sp.Expr) -> sp.Expr:
+        """The right side of the first unread equation with this left side."""
+        for number in sorted(self.unread):
+            if self.lines[number][0] == lhs:
+                return self.line(number)[1]
+        raise DerivationError(f"it has no equation for {lhs}")
+
+    def line(self, number: int) -> Line:
+        self.unread.discard(number % len(self.lines))
+        return self.lines[number]
+
+    def difference(self, number: int = 0) -> sp.Expr:
+        lhs, rhs = self.line(number)
+        return lhs - rhs
+
+    def rest(self) -> dict[sp.Expr, sp.Expr]:
+        """All equations that are still unread."""
+        return dict(map(self.line, sorted(self.unread)))
+
+
 @dataclass(frozen=True)
 class Step:
-    """`lhs = rhs`, with the argument that establishes it."""
+    """`lhs = rhs`, with the equations in `where`, and what that rests on.
+
+    A step cannot be made unless its `test` passes. The test is given the printed equations, and
+    knows only the model and earlier steps. `basis` says what passing shows:
+
+    - `given`: it is an equation of the model, or an assumption that is made from here on.
+    - `defined`: it gives a name to a quantity.
+    - `proved`: it follows exactly, at every order and size.
+    - `checked`: it holds at the orders, sizes or points that `proof` states.
+    - `argued`: it rests in part on the words of `proof`. Only such a step may lack a test.
+    """
 
     name: str
     title: str
@@ -67,17 +112,78 @@ class Step:
     lhs: sp.Expr
     rhs: sp.Expr
     proof: str
-    where: tuple[tuple[sp.Expr, sp.Expr], ...] = ()
+    where: tuple[Line, ...] = ()
+    basis: Basis = "argued"
+    test: Callable[[Printed], object] | None = field(default=None, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.basis not in get_args(Basis) or (self.test is None and self.basis != "argued"):
+            raise DerivationError(f"the step {self.name} cannot be {self.basis} without a test")
+        if self.test is not None:
+            self._run(self.lines)
+        label = f"{self.basis.title()}: "
+        object.__setattr__(self, "proof", label + self.proof.removeprefix(label))
+
+    @property
+    def lines(self) -> tuple[Line, ...]:
+        return ((self.lhs, self.rhs), *self.where)
+
+    def value(self, lhs: sp.Expr) -> sp.Expr:
+        """The right side of this step's equation for `lhs`."""
+        return Printed(self.lines)[lhs]
+
+    def accepts(self, rhs: sp.Expr, part: int = 0) -> bool:
+        """Run the step's own test on another right side. The stored one plays no part in it.
+
+        Args:
+            rhs: A SymPy expression or a number. Its symbols are matched to the step's by name.
+            part: 0 for the step's equation, or k for its k-th "where" line.
+
+        Returns:
+            Whether the test passes. False does not refute: a true form may be beyond the test.
+
+        Raises:
+            TypeError: If `rhs` is text.
+            IndexError: If the step has no such part.
+
+        Example:
+            >>> from epiderive.derive import derivation
+            >>> step = derivation("contacts")["threshold"]
+            >>> step.accepts(1 / sp.Symbol("lambda_1")), step.accepts(2 * step.rhs)
+            (True, False)
+        """
+        lines = list(self.lines)
+        try:
+            other = sp.sympify(rhs, strict=True)
+        except sp.SympifyError:
+            raise TypeError(f"rhs must be a SymPy expression, not {type(rhs).__name__}") from None
+        lines[part] = lines[part][0], _in_symbols_of(sp.Tuple(*lines), other)
+        try:
+            self._run(tuple(lines))
+        except DerivationError:
+            return False
+        return True
+
+    def _run(self, lines: tuple[Line, ...]) -> None:
+        printed = Printed(lines)
+        try:
+            if self.test is not None:
+                self.test(printed)
+        except (*_MISFITS, NotImplementedError, BasePolynomialError) as error:
+            raise DerivationError(f"the step {self.name} failed its test: {error}") from error
+        if printed.unread:
+            lhs = as_text(lines[min(printed.unread)][0])
+            raise DerivationError(f"nothing tests the equation for {lhs} in the step {self.name}")
 
     @property
     def heading(self) -> str:
         return f"{self.title} ({self.source})" if self.source else self.title
 
     def text_equations(self) -> list[str]:
-        return [f"{as_text(a)} = {as_text(b)}" for a, b in ((self.lhs, self.rhs), *self.where)]
+        return [f"{as_text(a)} = {as_text(b)}" for a, b in self.lines]
 
     def latex_equations(self) -> list[str]:
-        return [f"{as_latex(a)} = {as_latex(b)}" for a, b in ((self.lhs, self.rhs), *self.where)]
+        return [f"{as_latex(a)} = {as_latex(b)}" for a, b in self.lines]
 
     def text(self) -> str:
         equations = "\n    where ".join(self.text_equations())
@@ -93,7 +199,19 @@ class Step:
         return f"**{self.heading}**\n\n{equations}\n\n{self.proof}"
 
     def _repr_latex_(self) -> str:
-        return "\n".join(f"$${equation}$$" for equation in self.latex_equations())
+        equations = [*self.latex_equations(), rf"\text{{({self.basis})}}"]
+        return "\n".join(f"$${equation}$$" for equation in equations)
+
+
+def _in_symbols_of(known: sp.Basic, expr: sp.Basic) -> sp.Basic:
+    """A user's `Symbol("t")` lacks the assumptions that the derivation's t has."""
+    labels = {base.label for base in known.atoms(sp.IndexedBase)}
+    own = known.atoms(sp.IndexedBase) | (known.atoms(sp.Symbol) - labels)
+    by_name = {(x.name, isinstance(x, sp.IndexedBase)): x for x in own}
+    found = {x: x for x in expr.atoms(sp.IndexedBase, sp.Symbol)}
+    for x in found.keys() - own:
+        found[x] = by_name.get((x.name, isinstance(x, sp.IndexedBase)), x)
+    return expr.xreplace({old: new for old, new in found.items() if old != new or old in own})
 
 
 @dataclass(frozen=True)
@@ -126,6 +244,7 @@ class Derivation:
                 "source": step.source,
                 "text": step.text_equations(),
                 "latex": step.latex_equations(),
+                "basis": step.basis,
                 "proof": step.proof,
             }
             for step in self.steps

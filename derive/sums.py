@@ -6,12 +6,12 @@ from itertools import product
 
 import sympy as sp
 
-from epiderive.derive.symbols import i, j
+from epiderive.derive.symbols import NODES, i, j
 
 
 def node_sums(expr: sp.Expr) -> list[sp.Sum]:
     """The sums over j in an expression, in a fixed order."""
-    found = (total for total in expr.atoms(sp.Sum) if total.variables == [j])
+    found = (total for total in expr.atoms(sp.Sum) if total.limits == (NODES,))
     return sorted(found, key=sp.default_sort_key)
 
 

@@ -12,6 +12,7 @@ i, j = sp.symbols("i j", integer=True)
 k = sp.Symbol("k", integer=True, positive=True)
 l = sp.Symbol("l", integer=True)
 M = sp.Symbol("M", integer=True, positive=True)
+NODES = sp.Tuple(j, 1, M)
 
 
 class Orders(sp.IndexedBase):
@@ -20,7 +21,7 @@ class Orders(sp.IndexedBase):
 
 def over_nodes(summand: sp.Expr) -> sp.Expr:
     """The sum over all nodes j."""
-    return sp.Sum(summand, (j, 1, M))
+    return sp.Sum(summand, NODES)
 
 
 def at_neighbour(expr: sp.Expr) -> sp.Expr:

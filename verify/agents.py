@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any
 
+from mpmath import mp
+
 from epiderive.verify.checks import Agreement, Check
 from epiderive.verify.references import agents as reference
 
@@ -20,7 +22,11 @@ def checks(module: str) -> list[Check]:
         return []
     # The compiled kernel works on groups of five agents, and splits the others in two.
     operators = product(("generator", "symmetric_part"), (3, 5, 8))
-    return [*(check for case in operators for check in _operator(*case)), *_blocks()]
+    return [
+        *(check for case in operators for check in _operator(*case)),
+        *_blocks(),
+        *_observables(),
+    ]
 
 
 def _operator(name: str, size: int) -> list[Check]:
@@ -109,5 +115,57 @@ def _blocks() -> list[Check]:
             "with and without infection or recovery",
             [(3, 0.25, _BETA, _GAMMA), (0, 0.5, _BETA, _GAMMA), (2.5, 1, _BETA, 0)],
             reference.mean_field,
+        ),
+    ]
+
+
+def _observables() -> list[Check]:
+    size, start, case = 6, 3, "3 of 6 agents infected at first"
+
+    def chances() -> list[Any]:
+        vector = reference.after_steps(size, start, _BETA, _GAMMA)
+        return [reference.agent_chance(vector, agent) for agent in (0, size - 1)]
+
+    def from_moments(function: Callable[..., Any]) -> Any:
+        initial, other = chances()
+        return function(size, start, start * initial + (size - start) * other, initial - other)
+
+    def quotients(values: Sequence[Any]) -> list[Any]:
+        return [mp.mpf(a) / mp.mpf(b) for a, b in zip(values[::2], values[1::2], strict=True)]
+
+    def overlaps(sector: int, overlap: int) -> list[Any]:
+        lowest = reference.lowest_vector(size, sector, start)
+        subsets = [reference.subsets(4, 3, sector).count(x) for x in (overlap - 1, overlap)]
+        return [lowest[overlap - 1] / lowest[overlap], mp.mpf(subsets[0]) / subsets[1]]
+
+    def total(sector: int) -> Any:
+        return mp.mpf(len(reference.subsets(5, 0, sector))) / len(
+            reference.subsets(start, 0, sector)
+        )
+
+    def sojourns(function: Callable[..., Any]) -> list[Any]:
+        times = [mp.zero]
+        for count in range(1, size + 1):
+            now, before = map(mp.mpf, function(size, count, _BETA, _GAMMA))
+            times.append((before * times[-1] + (count <= start)) / now)
+        return times[1:]
+
+    points = [(1, 1), (2, 2), (3, 3)]
+    return [
+        Agreement("agent_chances", case, from_moments, chances),
+        Agreement(
+            "overlap_ratios",
+            case,
+            lambda f: [quotients(f(size, sector, start, 4, 3, at)) for sector, at in points],
+            lambda: [overlaps(*point) for point in points],
+        ),
+        Agreement(
+            "subsets_ratio",
+            case,
+            lambda f: [quotients(f(sector, start, 5))[0] for sector in range(start)],
+            lambda: [total(sector + 1) / total(sector) for sector in range(start)],
+        ),
+        Agreement(
+            "sojourn_rates", case, sojourns, lambda: reference.sojourns(size, start, _BETA, _GAMMA)
         ),
     ]

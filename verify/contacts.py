@@ -31,7 +31,8 @@ _CONTACTS = ((0.25, 1, 4), (2.0**-40, 3, 2), (0.875, 2, 5))
 
 def checks(module: str) -> list[Check]:
     """All checks of one generated module."""
-    return [*_integrators(), *_early_stage(), *_end_states()] if module == "contacts" else []
+    parts = (_integrators, _early_stage, _end_states, _multiples) if module == "contacts" else ()
+    return [check for part in parts for check in part()]
 
 
 def _sis(case: Case, function: Function) -> Any:
@@ -153,4 +154,27 @@ def _end_states() -> list[Check]:
             lambda f: [f(*point) for point in _CONTACTS],
             lambda: [reference.transmissibility(*point) for point in _CONTACTS],
         ),
+    ]
+
+
+def _multiples() -> list[Check]:
+    v, c_1 = 0.75, 2.5
+
+    def balance(order: int, *multiples: Any) -> Any:
+        """One order of the balance, if each order below is a multiple of the mode."""
+        terms = [0, *(c * v for c in multiples), 0]
+        return reference.balance_terms(terms, terms)[order]
+
+    def first() -> list[Any]:
+        """Order 2 is c (above - c below)."""
+        up, down = balance(2, 1), balance(2, -1)
+        return [(up - down) / 2, -(up + down) / 2]
+
+    def later() -> list[Any]:
+        lower = [(c_1,), (c_1, 0.5), (c_1, 0.5, -3)]
+        return [balance(len(x) + 2, *x, 0) - balance(len(x) + 2, *x, 1) for x in lower]
+
+    return [
+        Agreement("first_multiple", "one node", lambda f: f(v), first),
+        Agreement("later_multiple", "orders 2 to 4", lambda f: [f(v, c_1)] * 3, later),
     ]

@@ -41,7 +41,7 @@ def checks(module: str) -> list[Check]:
     """All checks of one generated module."""
     if module != "diffusion":
         return []
-    return [*_process(), *_one_node(), *_classes(CLASSES), *_classes(CONTINUOUS)]
+    return [*_process(), *_one_node(), *_classes(CLASSES), *_classes(CONTINUOUS), *_graph()]
 
 
 def _process() -> list[Check]:
@@ -145,4 +145,61 @@ def _classes(case: Case) -> list[Check]:
         Agreement("threshold_term", case.label, threshold, partial(reference.threshold, case)),
         Agreement("class_quadratic", case.label, rising_root, lambda: solution()[0], pooled=1),
         Agreement("class_state", case.label, state, partial(reference.stationary, case, _DENSITY)),
+    ]
+
+
+def _graph() -> list[Check]:
+    case, label = GRAPH, GRAPH.label
+    capacity = np.array([2.0, 4, 4])
+    weights, phi = np.array(case.T) * capacity, np.array([0.5, 3, 1.25])
+    people, margins = capacity * phi, np.array([-0.25, 0.5, 0.125])
+
+    def departures() -> list[Any]:
+        return [x - mp.fdot(row, people) for x, row in zip(people, case.T, strict=True)]
+
+    def reacted(S: Any, I: Any) -> list[Any]:
+        """What leaves a node in all, what the reaction adds to I, and the I that leaves."""
+        after = reference.react(S, I, case.beta, case.mu)
+        return [case.d_s * after[0] + case.d_i * after[1], after[1] - I, case.d_i * after[1]]
+
+    def with_slopes(part: int) -> list[Any]:
+        orders = ((0, 0), (1, 0), (0, 1))
+        return [mp.diff(lambda *state: reacted(*state)[part], (3, 0.5), n) for n in orders]
+
+    def similar() -> Any:
+        roots = mp.diag([mp.sqrt(x) for x in capacity])
+        return (case.d_i * roots**-1 * mp.matrix(case.T) * roots).tolist()
+
+    def city() -> list[Any]:
+        huge = 1 / mp.eps**2
+        share = mp.findroot(lambda x: reacted(huge * (1 - x), huge * x)[1] / huge / x, 0.5)
+        return [1 - share, share]
+
+    return [
+        Agreement("city_shares", label, lambda f: f(case.beta, case.mu), city),
+        Agreement(
+            "stationary_parts",
+            label,
+            lambda f: f(3, 0.5, *with_slopes(1), case.d_s, case.d_i, case.h),
+            lambda: [value for part in range(3) for value in with_slopes(part)],
+        ),
+        Agreement(
+            "link_flow", label, lambda f: f(weights, phi[:, None], phi).sum(axis=1), departures
+        ),
+        Agreement(
+            "mode_gain", label, lambda f: f(margins, capacity, phi), lambda: phi * margins * people
+        ),
+        Agreement(
+            "mode_loss",
+            label,
+            lambda f: f(weights, phi[:, None], phi, case.d_i).sum(),
+            lambda: case.d_i * mp.fdot(phi, departures()),
+        ),
+        Agreement(
+            "symmetric_travel",
+            label,
+            lambda f: f(weights, capacity[:, None], capacity, case.d_i),
+            similar,
+            pooled=2,
+        ),
     ]

@@ -12,6 +12,7 @@ _TOPICS = ("agents", "contacts", "diffusion")
 _NAMES = {
     "Model": "models",
     "check": "verify.checker",
+    "derivation": "derive",
     "read_contacts": "readers",
     "read_network": "readers",
 }

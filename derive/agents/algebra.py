@@ -26,10 +26,6 @@ def operator(word: str, agent: sp.Symbol) -> sp.Expr:
     return sp.Symbol(f"{_NAMES[word]}_{agent}", commutative=False) if word else sp.S.One
 
 
-def sigma_x(agent: sp.Symbol) -> sp.Expr:
-    return operator(RAISE, agent) + operator(LOWER, agent)
-
-
 def sigma_z(agent: sp.Symbol) -> sp.Expr:
     return 2 * operator(NUMBER, agent) - 1
 
@@ -92,10 +88,3 @@ def element(word: str, after: int, before: int) -> int:
         if before not in (0, 1):
             return 0
     return int(after == before)
-
-
-def prove_equal(left: sp.Expr, right: sp.Expr, what: str, *agents: sp.Symbol) -> None:
-    if residual := terms(left - right, *agents):
-        raise DerivationError(
-            f"the proof of {what} failed: {from_terms(residual, *agents)} is left"
-        )

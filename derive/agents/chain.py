@@ -2,21 +2,27 @@
 
 import sympy as sp
 
-from epiderive.derive.agents import collective, general, sectors
+from epiderive.derive.agents import collective, general, observables, sectors
 from epiderive.derive.agents.model import GraphOperator, sis
 from epiderive.derive.steps import Derivation
 
 
 def derivation(order: int = 1, model: sp.Expr | None = None) -> Derivation:
     """Derive and prove every step from Eq. 5. They are exact, so `order` changes nothing."""
-    H = GraphOperator.of(sis() if model is None else model)
+    model = sis() if model is None else model
+    H = GraphOperator.of(model)
+    whole = general.generator(H, model)
+    symmetric = general.symmetric_part(H, whole)
+    in_spins = Derivation("agents", (whole, symmetric, *collective.steps(H, whole, symmetric)))
+    blocks = sectors.steps(H, in_spins)
     steps = (
-        general.generator(H),
-        general.symmetric_part(H),
-        *collective.steps(H),
-        *sectors.steps(H),
-        general.shortcuts(H),
-        general.perturbation(H),
-        *general.bethe_peierls(H),
+        *in_spins,
+        *blocks,
+        observables.agent_chances(),
+        observables.overlap_factor(),
+        observables.sojourn_times(blocks[0]),
+        general.shortcuts(H, symmetric),
+        general.perturbation(H, symmetric),
+        *general.bethe_peierls(H, symmetric),
     )
     return Derivation("agents", steps)

@@ -8,6 +8,7 @@ identity between them holds for every N.
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations, permutations, product
 
 import sympy as sp
@@ -15,10 +16,13 @@ import sympy as sp
 from epiderive.derive.agents import algebra
 from epiderive.derive.agents.algebra import LOWER, NUMBER, ONE, RAISE, Words
 from epiderive.derive.agents.general import change_of_links
-from epiderive.derive.agents.model import GraphOperator, N, j, k, named
-from epiderive.derive.steps import DerivationError, Step
+from epiderive.derive.agents.matrices import evaluated, link_and_own
+from epiderive.derive.agents.model import A, GraphOperator, N, j, k, named
+from epiderive.derive.proofs import require, vanishes
+from epiderive.derive.steps import Printed, Step
 
 S_plus, S_z, S_minus = named("S^+"), named("S^z"), named("S^-")
+S_squared = named("S") ** 2
 Powers = tuple[int, int, int]
 
 
@@ -121,15 +125,49 @@ def _spins() -> tuple[Collective, Collective, Collective]:
 
 
 def _prove_zero(residual: Collective, what: str) -> None:
-    if residual.sums:
-        raise DerivationError(f"the proof of {what} failed: {_written(residual)} is left")
+    require(all(map(vanishes, residual.sums.values())), what)
 
 
-def steps(H: GraphOperator) -> list[Step]:
+def _read(polynomial: sp.Expr) -> Collective:
+    """A printed polynomial in the spins."""
+    spins = dict(zip((S_plus, S_z, S_minus), _spins(), strict=True))
+    return evaluated(polynomial, spins.__getitem__, lambda value: Collective({(): value}))
+
+
+def _summed(matrix: sp.Matrix) -> Collective:
+    """The sum over all pairs and agents, from the two blocks of a printed operator."""
+    # What |after><before| is in words, for one agent.
+    units = {(0, 0): {ONE: 1, NUMBER: -1}, (1, 0): {RAISE: 1}, (0, 1): {LOWER: 1}}
+    units[1, 1] = {NUMBER: 1}
+    terms: list[tuple[Words, sp.Expr]] = []
+    for (after, before), value in matrix.todok().items():
+        states = [(after % 2, before % 2)] + [(after // 2, before // 2)] * (after < 4)
+        for choice in product(*(units[state].items() for state in states)):
+            terms.append((tuple(x for x, _ in choice), value * sp.prod(c for _, c in choice)))
+    return Collective.of(terms)
+
+
+def _prove_collective(symbol: sp.Symbol, general: Step, links_only: bool, printed: Printed) -> None:
+    matrix = link_and_own(general.rhs)
+    complete = matrix.xreplace({A[j, k]: sp.S.One})
+    if links_only:
+        complete -= matrix.xreplace({A[j, k]: sp.S.Zero})
+    _prove_zero(_read(printed[symbol]) - _summed(complete), f"{symbol} is that sum over agents")
+
+
+def _prove_conserved(operator: Step, printed: Printed) -> None:
     plus, z, minus = _spins()
     _prove_zero(commutator(z, plus) - plus, "[S^z, S^+] = S^+")
     _prove_zero(commutator(z, minus) + minus, "[S^z, S^-] = -S^-")
     _prove_zero(commutator(plus, minus) - z.times(2), "[S^+, S^-] = 2 S^z")
+    square = _read(printed[S_squared])
+    _prove_zero(square - casimir(), "S^2 is the total spin")
+    value = _read(printed[operator.lhs * S_squared - S_squared * operator.lhs])
+    _prove_zero(commutator(_read(operator.rhs), square) - value, "that is the commutator")
+
+
+def steps(H: GraphOperator, whole: Step, half: Step) -> list[Step]:
+    """`whole` and `half` print H and its symmetric part on a general graph."""
     symmetric = H.symmetric_part()
     operators = (
         ("generator", "H", "The generator", "", H),
@@ -143,27 +181,28 @@ def steps(H: GraphOperator) -> list[Step]:
         ),
     )
     found = []
-    square = named("S") ** 2
-    for name, symbol, title, source, operator in operators:
-        collective = on_complete_graph(operator)
-        _prove_zero(commutator(collective, casimir()), f"[{symbol}, S^2] = 0")
-        found += [
-            Step(
-                f"collective_{name}",
-                f"{title}, in collective spins on the complete graph",
-                source,
-                named(symbol),
-                _written(collective),
-                "Ordered products of the spins are subtracted until nothing is left, for any N.",
-            ),
-            Step(
-                f"conserved_by_{name}",
-                f"{symbol} keeps the total spin",
-                "",
-                named(symbol) * square - square * named(symbol),
-                sp.S.Zero,
-                "Both products are multiplied out over the agents, for any N.",
-                ((square, _written(casimir())),),
-            ),
-        ]
+    for name, letter, title, source, operator in operators:
+        symbol, general = named(letter), whole if operator is H else half
+        in_spins = Step(
+            f"collective_{name}",
+            f"{title}, in collective spins on the complete graph",
+            source,
+            symbol,
+            _written(on_complete_graph(operator)),
+            "multiplied out over the agents, it is the sum over all pairs, for any N.",
+            basis="proved",
+            test=partial(_prove_collective, symbol, general, letter == "V"),
+        )
+        conserved = Step(
+            f"conserved_by_{name}",
+            f"{symbol} keeps the total spin",
+            "",
+            symbol * S_squared - S_squared * symbol,
+            sp.S.Zero,
+            "both products are multiplied out over the agents, for any N.",
+            ((S_squared, _written(casimir())),),
+            "proved",
+            partial(_prove_conserved, in_spins),
+        )
+        found += [in_spins, conserved]
     return found

@@ -2,13 +2,14 @@
 
 import sympy as sp
 
-from epiderive.derive.agents import general, sectors
+from epiderive.derive.agents import general, observables
 from epiderive.derive.agents.chain import derivation
 from epiderive.derive.agents.flips import Flips, one_agent
 from epiderive.derive.agents.model import Gamma, GraphOperator, N, sis
-from epiderive.derive.agents.sectors import m, m_0, s
+from epiderive.derive.agents.sector_proofs import block, m, m_0, s, unit, x
+from epiderive.derive.proofs import summand_of
 from epiderive.derive.specs import Formula, Module, Spec
-from epiderive.derive.steps import Step
+from epiderive.derive.steps import Derivation, Step
 
 SUMMARY = """The exact master equation of SIS on a contact graph, dP/dt = -H P.
 
@@ -28,7 +29,8 @@ def modules(order: int = 1, model: sp.Expr | None = None) -> list[Module]:
     functions: tuple[Spec, ...] = (
         _operator("generator", "The generator H on any graph (Eq. 5).", H),
         _operator("symmetric_part", "(H + H^T)/2 (Eqs. 11, 12 and 17).", H.symmetric_part()),
-        *_blocks(H),
+        *_blocks(steps),
+        *_observables(steps),
         _mean_field(steps["bethe_peierls"]),
     )
     return [Module("agents", "epiderive generate agents", SUMMARY, functions)]
@@ -44,10 +46,11 @@ def _operator(name: str, summary: str, operator: GraphOperator) -> Flips:
     return Flips(name, summary, tuple(map(tuple, rows)), (beta, gamma))
 
 
-def _blocks(H: GraphOperator) -> list[Formula]:
-    found = sectors.elements(H)
-    diagonal, beside = sectors.orthonormal(H.symmetric_part())
-    plain, root = sp.sift(sp.Mul.make_args(beside), lambda x: x.is_polynomial(), binary=True)
+def _blocks(steps: Derivation) -> list[Formula]:
+    found = {step: steps["sector_elements"].value(block[m + step, m]) for step in (-1, 0, 1)}
+    diagonal, beside = (steps["symmetric_elements"].value(unit[m + step, m]) for step in (0, 1))
+    weight = summand_of(steps["squared_norm"].rhs, sp.Tuple(m, -s, s)) / x[m] ** 2
+    plain, root = sp.sift(sp.Mul.make_args(beside), lambda y: y.is_polynomial(), binary=True)
     under_root = sp.factor((sp.Mul(*root) ** 2).xreplace(_COUNTS))
     inside = (n >= sector, n <= N - sector)
 
@@ -80,14 +83,14 @@ def _blocks(H: GraphOperator) -> list[Formula]:
             "multiplicity_ratio",
             "The number of copies of the next sector over that of this one; sector 0 has one.",
             (N, sector),
-            {"ratio": in_counts(sectors.from_sector_to_next(sectors.multiplicity()))},
+            {"ratio": in_counts(_ratio(steps["multiplicity"].rhs, s, -1))},
             (2 * sector + 2 <= N,),
         ),
         Formula(
             "norm_ratio",
             "The weight in |P|^2 of a squared amplitude at n + 1 over that at n.",
             (N, sector, n),
-            {"ratio": in_counts(sectors.norm_ratio())},
+            {"ratio": in_counts(_ratio(weight, m, 1))},
             (n >= sector, n < N - sector),
         ),
         Formula(
@@ -95,8 +98,72 @@ def _blocks(H: GraphOperator) -> list[Formula]:
             "That weight at the next sector's lowest n over that at this one's; sector 0's is 1."
             " The amplitudes begin as 1 at n = start.",
             (N, sector, start),
-            {"ratio": in_counts(sectors.from_sector_to_next(sectors.edge_weight()))},
+            {"ratio": in_counts(_ratio(weight.xreplace({m: -s}), s, -1))},
             (start > sector, start < N - sector),
+        ),
+    ]
+
+
+def _ratio(quantity: sp.Expr, index: sp.Symbol, step: int) -> sp.Expr:
+    """The quantity one step on, over itself. It is rational, where the quantity would overflow."""
+    ratio = (quantity.subs(index, index + step) / quantity).rewrite(sp.gamma)
+    return sp.factor(sp.gammasimp(ratio))
+
+
+def _observables(steps: Derivation) -> list[Formula]:
+    own = sp.Tuple(*(part for step in steps for line in step.lines for part in line)).atoms(
+        sp.Symbol
+    )
+    names = ("start", "sector", "count", "shared", "overlap", "n")
+    plain = {y: sp.Symbol(y.name, nonnegative=True) for y in own if y.name in names}
+    count, shared, overlap = (plain[getattr(observables, name)] for name in names[2:5])
+    chances, factor = steps["agent_chances"], steps["overlap_factor"]
+    (_, lower), _ = factor.where
+    term = summand_of(factor.rhs, sp.Tuple(observables.overlap, 0, observables.sector))
+    lowest = observables.lowest[observables.overlap]
+    subsets = (term / lowest).xreplace(plain)
+    # By Vandermonde's identity, the subsets of any overlap are as many as if all were shared.
+    total = subsets.xreplace({shared: count, overlap: sector})
+    time = steps["sojourn_times"].rhs
+    before, chance = observables.T[observables.n - 1], observables.tail[observables.n]
+    down = 1 / time.diff(chance)
+
+    def whole_numbers(name: str, ratio: sp.Expr) -> dict[str, sp.Expr]:
+        above, below = sp.factor(ratio.xreplace(plain)).as_numer_denom()
+        return {f"{name}_above": above, f"{name}_below": below}
+
+    return [
+        Formula(
+            "agent_chances",
+            "The chance to be infected, of an agent that was at first and of one that was not.",
+            (N, start, observables.mean, observables.lead),
+            {str(name): value.xreplace(plain) for name, value in chances.lines},
+        ),
+        Formula(
+            "overlap_ratios",
+            "In the sum for one configuration, the ratios at overlap - 1 to overlap, as quotients "
+            "of whole numbers:\nof the sector's lowest vector, and of the number of subsets.",
+            (N, sector, start, count, shared, overlap),
+            whole_numbers("lowest", lower / lowest)
+            | whole_numbers("subsets", _ratio(subsets, overlap, -1)),
+        ),
+        Formula(
+            "subsets_ratio",
+            "The total weight of the subsets in the next sector over that in this one, as a "
+            "quotient of whole numbers.",
+            (sector, start, count),
+            whole_numbers("total", _ratio(total, sector, 1)),
+        ),
+        Formula(
+            "sojourn_rates",
+            "The mean times before extinction obey now T[n] = before T[n - 1] + the chance to "
+            "start at n or above.",
+            (N, n, beta, gamma),
+            {
+                "now": _in_rates(down.xreplace(plain)),
+                "before": _in_rates((down * time.diff(before)).xreplace(plain)),
+            },
+            (n >= 1, n <= N),
         ),
     ]
 

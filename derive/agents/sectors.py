@@ -4,32 +4,28 @@ The basis |s, m) is scaled so that the spins have polynomial elements. In it the
 amplitudes are the probabilities of the number infected, n = m + N/2.
 """
 
+from functools import partial
+
 import sympy as sp
 
+from epiderive.derive.agents import sector_proofs as tests
 from epiderive.derive.agents.collective import in_spins, on_complete_graph
 from epiderive.derive.agents.model import GraphOperator, N
-from epiderive.derive.proofs import prove_zero
-from epiderive.derive.steps import DerivationError, Step
+from epiderive.derive.agents.sector_proofs import (
+    block,
+    copies,
+    ladder,
+    m,
+    m_0,
+    part,
+    s,
+    unit,
+    unit_V,
+    x,
+)
+from epiderive.derive.steps import Derivation, DerivationError, Step
 
-s, m, m_0 = sp.symbols("s m m_0", real=True)
-
-
-def ladder() -> tuple[sp.Expr, sp.Expr]:
-    """The elements of S^+ and S^- from |s, m)."""
-    # With [S^+, S^-] = 2 S^z, the Casimir is S^- S^+ + S^z (S^z + 1).
-    there_and_back = s * (s + 1) - m * (m + 1)
-    raising = s - m  # the choice of scale
-    lowering = sp.cancel(there_and_back / raising).subs(m, m - 1)
-    back_and_there = lowering * raising.subs(m, m - 1)
-    prove_zero(back_and_there - there_and_back - 2 * m, "[S^+, S^-] = 2 S^z in a sector")
-    prove_zero(lowering.subs(m, -s), "the sector's lower end")
-    return raising, lowering
-
-
-def norm_ratio() -> sp.Expr:
-    """(s, m + 1|s, m + 1) / (s, m|s, m), since S^- is the transpose of S^+."""
-    raising, lowering = ladder()
-    return lowering.subs(m, m + 1) / raising
+__all__ = ["elements", "m", "m_0", "s", "steps"]
 
 
 def elements(operator: GraphOperator) -> dict[int, sp.Expr]:
@@ -48,7 +44,6 @@ def elements(operator: GraphOperator) -> dict[int, sp.Expr]:
 def orthonormal(operator: GraphOperator) -> tuple[sp.Expr, sp.Expr]:
     """A symmetric operator's diagonal, and its element between m and m + 1, in unit vectors."""
     found, (raising, lowering) = elements(operator), ladder()
-    prove_zero(found[1] * norm_ratio() - found[-1].subs(m, m + 1), "the block's symmetry")
     return found[0], sp.factor(found[1] / raising) * sp.sqrt(raising * lowering.subs(m, m + 1))
 
 
@@ -65,9 +60,7 @@ def _configurations(at: sp.Expr) -> sp.Expr:
 
 def squared_norm() -> sp.Expr:
     """(s, m|s, m), with 1 at both ends of the sector."""
-    norm = 1 / sp.binomial(2 * s, s + m)
-    prove_zero(sp.combsimp(norm.subs(m, m + 1) / norm) - norm_ratio(), "the basis vectors' norms")
-    return norm
+    return 1 / sp.binomial(2 * s, s + m)
 
 
 def edge_weight() -> sp.Expr:
@@ -79,51 +72,54 @@ def edge_weight() -> sp.Expr:
     return multiplicity() / _configurations(m_0) / squared_norm().subs(m, m_0)
 
 
-def from_sector_to_next(quantity: sp.Expr) -> sp.Expr:
-    """The quantity at s - 1 over that at s. It is rational, where the quantity would overflow."""
-    return sp.factor(sp.gammasimp((quantity.subs(s, s - 1) / quantity).rewrite(sp.gamma)))
-
-
-def steps(H: GraphOperator) -> list[Step]:
+def steps(H: GraphOperator, before: Derivation) -> list[Step]:
     found = elements(H)
     diagonal, beside = orthonormal(H.symmetric_part())
     slope, slope_beside = orthonormal(H.symmetric_part().links_only())
-    prove_zero(sp.Add(*found.values()).subs(s, N / 2), "conservation in the top sector")
-    h, x, d, v, amplitude = (sp.IndexedBase(name) for name in ("H", "H_sym", "d", "V", "x"))
+    symmetric = before["collective_symmetric_part"], before["collective_perturbation"]
     return [
         Step(
             "sector_elements",
             "The generator's block, in the basis with S^+ |s, m) = (s - m) |s, m + 1)",
             "",
-            h[m, m],
+            block[m, m],
             found[0],
-            "The collective form acts on |s, m). For s = N/2 each column sums to 0.",
-            ((h[m + 1, m], found[1]), (h[m - 1, m], found[-1])),
+            "the collective form acts on |s, m). For s = N/2 each column sums to 0.",
+            ((block[m + 1, m], found[1]), (block[m - 1, m], found[-1])),
+            "proved",
+            partial(tests.prove_block, before["collective_generator"]),
         ),
         Step(
             "symmetric_elements",
             "The blocks of the symmetric part and of V, in unit vectors",
             "Eqs. 13 and 14",
-            x[m, m],
+            unit[m, m],
             diagonal,
-            "The same, with each vector divided by its norm; the blocks come out symmetric.",
-            ((x[m + 1, m], beside), (v[m, m], slope), (v[m + 1, m], slope_beside)),
+            "the same, with each vector divided by its norm; the blocks come out symmetric.",
+            ((unit[m + 1, m], beside), (unit_V[m, m], slope), (unit_V[m + 1, m], slope_beside)),
+            "proved",
+            partial(tests.prove_unit_blocks, *symmetric),
         ),
         Step(
             "multiplicity",
             "The number of blocks with spin s",
             "",
-            d[s],
+            copies[s],
             multiplicity(),
-            "The configurations with S^z = s, less those with S^z = s + 1.",
+            "it is the number of configurations with S^z = s, less that with S^z = s + 1. Each "
+            "block with spin s or more has one state of the first kind.",
+            basis="proved",
+            test=tests.prove_multiplicity,
         ),
         Step(
             "squared_norm",
             "What sector s adds to |P|^2, from one configuration with S^z = m_0",
             "",
-            sp.IndexedBase("Q")[s],
-            edge_weight() * sp.Sum(amplitude[m] ** 2 * squared_norm(), (m, -s, s)),
+            part[s],
+            edge_weight() * sp.Sum(x[m] ** 2 * squared_norm(), (m, -s, s)),
             "x starts as 1 at m_0 and follows the block. The configuration's share of the sector "
-            "is the multiplicity over the number of configurations with that m_0.",
+            f"is the multiplicity over the number of configurations with that m_0. {tests.SIZES}",
+            basis="checked",
+            test=tests.check_norm,
         ),
     ]

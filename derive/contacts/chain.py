@@ -13,15 +13,15 @@ def derivation(order: int = 2, given: dict[str, Rates] | None = None) -> Derivat
         raise DerivationError(f"the series is printed through order {HIGHEST_ORDER}, not {order}")
     given = given or models()
     sis = given["SIS"]
+    reduced = {name: early.reduced_equation(name, model) for name, model in given.items()}
     steps = (
-        *(early.reduced_equation(name, model) for name, model in given.items()),
-        early.linear_equation(given),
-        early.modal_solution(sis),
-        early.threshold(sis),
-        early.reproduction_number(sis),
-        steady.steady_state(sis),
-        steady.order_equation(sis),
-        *steady.series_terms(sis, order),
+        *reduced.values(),
+        linear := early.linear_equation(given),
+        early.modal_solution(sis, linear),
+        threshold := early.threshold(sis, linear),
+        early.reproduction_number(sis, linear),
+        steady.steady_state(sis, reduced["SIS"]),
+        *steady.series(sis, steady.NearThreshold(reduced["SIS"], threshold), order),
         outbreak.final_size(given["SIR"]),
         outbreak.transmissibility(),
     )

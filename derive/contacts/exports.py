@@ -5,13 +5,14 @@ from sympy.codegen.cfunctions import expm1, log1p
 
 from epiderive.derive.contacts import early, outbreak, steady
 from epiderive.derive.contacts.chain import derivation
-from epiderive.derive.contacts.early import a_0, common_beta, common_gamma, lambda_1, p
+from epiderive.derive.contacts.early import a_0, common_beta, common_gamma, lambda_1, m, p, u, v
 from epiderive.derive.contacts.model import A, Rates, beta, contact, gamma, models, s, x
 from epiderive.derive.contacts.outbreak import chance, exposure, period, weight, x_0
 from epiderive.derive.expansion import Expansion
+from epiderive.derive.proofs import summand_of
 from epiderive.derive.specs import Dynamics, Formula, Module, Spec
 from epiderive.derive.steps import Derivation
-from epiderive.derive.symbols import epsilon, i, j, t
+from epiderive.derive.symbols import M, epsilon, i, j, t
 
 SUMMARY = """SI, SIS and SIR on a contact graph, after Zhukov, "Epidemics on networks" (2013).
 
@@ -22,10 +23,10 @@ weight with which node j infects node i."""
 def modules(order: int = 2, given: dict[str, Rates] | None = None) -> list[Module]:
     """The topic's closed forms and integrators. They serve every order, whatever `order` is."""
     given = given or models()
-    steps = derivation(order, given)
+    steps = derivation(max(order, 2), given)
     functions = (
         *_dynamics(given, steps),
-        *_early_stage(given["SIS"], steps),
+        *_early_stage(steps),
         *_steady_state(given["SIS"], steps),
         *_outbreak(given["SIR"], steps),
     )
@@ -52,13 +53,13 @@ def _dynamics(given: dict[str, Rates], steps: Derivation) -> list[Spec]:
     ]
 
 
-def _early_stage(sis: Rates, steps: Derivation) -> list[Spec]:
+def _early_stage(steps: Derivation) -> list[Spec]:
     return [
         Formula(
             "mode_amplitude",
             "The amplitude of one mode of the early stage.",
             (t, a_0, early.eigenvalue, common_beta, common_gamma),
-            {"amplitude": early.amplitude(sis)},
+            {"amplitude": summand_of(steps["modal_solution"].rhs, sp.Tuple(m, 1, M)) / v[i, m]},
         ),
         Formula(
             "threshold",
@@ -92,6 +93,32 @@ def _steady_state(sis: Rates, steps: Derivation) -> list[Spec]:
             steady.balance(sis),
             (x[i], steady.q[i]),
             epsilon,
+        ),
+        *_solvability(steps),
+    ]
+
+
+def _solvability(steps: Derivation) -> list[Spec]:
+    """The sums in the printed c_1 and c_2, less their factor u. Only order 1 enters the second."""
+    c_1, c_2 = steady.multiple(1), steady.multiple(2)
+
+    def summands(quotient: sp.Expr) -> list[sp.Expr]:
+        parts = (summand_of(part) / u[j] for part in quotient.as_numer_denom())
+        return [part.xreplace({v[j]: sp.Symbol("v")}) for part in parts]
+
+    above, below = summands(steps["order_1"].value(c_1))
+    return [
+        Formula(
+            "first_multiple",
+            "c_1 is (u . above) / (u . below), for the left eigenvector u and the right one v.",
+            (sp.Symbol("v"),),
+            {"above": above, "below": below},
+        ),
+        Formula(
+            "later_multiple",
+            "A later c_k is (u . g) / (u . below), with g order k + 1 of the balance at c_k = 0.",
+            (sp.Symbol("v"), c_1),
+            {"below": summands(steps["order_2"].value(c_2))[1]},
         ),
     ]
 

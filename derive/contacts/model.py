@@ -16,6 +16,10 @@ Rates = Mapping[sp.Indexed, sp.Expr]
 
 contact = over_nodes(A[i, j] * x[j])
 
+# Step by step, an edge of weight w is w contacts a step, and each infects with the chance beta.
+chance, weight = sp.symbols("beta w", nonnegative=True)
+escape = (1 - chance) ** weight
+
 
 def models() -> dict[str, Rates]:
     """The rate of change of each state, in each model."""

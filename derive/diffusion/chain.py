@@ -8,5 +8,7 @@ from epiderive.derive.steps import Derivation
 def derivation(order: int = 0, model: Update | None = None) -> Derivation:
     """Derive and prove the topic. Nothing in it is a series, so `order` changes nothing."""
     model = model or reaction()
-    parts = (local.steps, network.steps, degrees.steps, cases.immobile, cases.mobile)
-    return Derivation("diffusion", tuple(step for part in parts for step in part(model)))
+    found = Derivation("diffusion", (*local.steps(model), *network.steps(model)))
+    for part in (degrees.steps, cases.immobile, cases.mobile):
+        found = Derivation(found.topic, (*found, *part(model, found)))
+    return found

@@ -1,17 +1,34 @@
 """The degree-based equations, in which i is a class of nodes with degree k[i] and share p[i]."""
 
+from functools import partial
+
 import sympy as sp
 
 from epiderive.derive.diffusion import network
 from epiderive.derive.diffusion.local import J, net_infections, only_root
-from epiderive.derive.diffusion.model import D_I, D_S, I, S, T, Update, beta, migration
+from epiderive.derive.diffusion.model import (
+    D_I,
+    D_S,
+    MOBILITY,
+    NEIGHBOUR,
+    I,
+    S,
+    T,
+    Update,
+    beta,
+    degree,
+    mean_degree,
+    migration,
+    p,
+)
 from epiderive.derive.diffusion.network import h, kappa, w, z
-from epiderive.derive.proofs import prove_zero
-from epiderive.derive.steps import DerivationError, Step
-from epiderive.derive.sums import node_sums
-from epiderive.derive.symbols import at_neighbour, i, j, over_nodes
+from epiderive.derive.proofs import prove_zero, require, summand_of
+from epiderive.derive.steps import Derivation, DerivationError, Printed, Step
+from epiderive.derive.sums import node_sums, split_sum
+from epiderive.derive.symbols import at_both_ends, at_neighbour, i, j, over_nodes
 
-p, Gamma, y = (sp.IndexedBase(name) for name in ("p", "Gamma", "y"))
+Gamma, y = sp.IndexedBase("Gamma"), sp.IndexedBase("y")
+NEXT = {x: sp.IndexedBase(f"{x.base}_next")[i] for x in (I[i], S[i])}
 rho_S, rho_I, mean_Gamma, mean_J, mean_z = sp.symbols("rho_S rho_I Gamma_mean J_mean z_mean")
 
 _MEANS = {
@@ -40,9 +57,7 @@ def mean(expr: sp.Expr) -> sp.Expr:
 
 def class_transfer() -> sp.Expr:
     """T between classes: each of a node's k links leads to a class in proportion to its links."""
-    degree, mean_degree = sp.IndexedBase("k"), sp.Symbol("k_mean")
-    neighbour = p[j] * degree[j] / mean_degree
-    return (degree[i] * neighbour / degree[j]).xreplace({degree[i]: kappa[i] * mean_degree})
+    return (degree[i] * NEIGHBOUR / degree[j]).xreplace({degree[i]: kappa[i] * mean_degree})
 
 
 def uncorrelated(expr: sp.Expr) -> sp.Expr:
@@ -60,9 +75,7 @@ def kernel(model: Update) -> sp.Expr:
 
 
 def net_in_kernel(model: Update) -> sp.Expr:
-    net = net_infections(model).xreplace({beta: sp.S.Zero}) + beta * Gamma[i]
-    prove_zero(net.xreplace({Gamma[i]: kernel(model)}) - net_infections(model), "Eq. 16c")
-    return net
+    return net_infections(model).xreplace({beta: sp.S.Zero}) + beta * Gamma[i]
 
 
 def update(model: Update) -> Update:
@@ -95,7 +108,7 @@ def class_state(model: Update) -> Update:
             y[i],
             sp.factor,
         )
-        for x, rate in network.change(model).items()
+        for x, rate in network.change().items()
     }
     return state | {J[i]: net[J[i]]}
 
@@ -113,50 +126,117 @@ def class_quadratic(model: Update) -> list[sp.Expr]:
         coefficients.append(term.xreplace(start))
         term = sp.Add(*(slope * term.diff(x) for x, slope in slopes.items())) / (power + 1)
     c, b, a = coefficients
-    prove_zero(equation.xreplace(state) - (a * y[i] ** 2 + b * y[i] + c), "the quadratic")
     return [a, b, c]
 
 
 def threshold_term() -> sp.Expr:
     """What has mean 0 at the threshold: the net infections of the leading mode."""
     equation = uncorrelated(w[i] * z[i] + D_I * (network.arrivals(z[i]) - z[i]))
-    prove_zero(mean(equation - w[i] * z[i]), "the conservation of the infected in travel")
     return sp.cancel(w[i] * only_root(equation, z[i], "the leading mode") / (D_I * mean_z))
 
 
-def steps(model: Update) -> list[Step]:
+def _written_out(expr: sp.Expr) -> sp.Expr:
+    return expr.xreplace({name: average(x) for x, name in _MEANS.items() if name.is_Symbol})
+
+
+def _prove_update(model: Update, printed: Printed) -> None:
+    transfer, kernel = printed[T[i, j]], at_both_ends({Gamma[i]: printed[Gamma[i]]})
+    # Each of a node's links brings one in k[j] of those who leave its neighbour.
+    arriving = transfer.xreplace({kappa[i]: degree[i] / mean_degree})
+    prove_zero(arriving - degree[i] * NEIGHBOUR / degree[j], "Eq. 14")
+    for x, name in NEXT.items():
+        true = migration(model[x], MOBILITY[x]).xreplace({T[i, j]: transfer})
+        prove_zero(_written_out(printed[name]).xreplace(kernel) - true, f"the next {x}")
+
+
+def _prove_mean_balance(update: Step, printed: Printed) -> None:
+    value = printed[mean_Gamma]
+    require(not value.has(mean_Gamma), "it is solved for the mean")
+    for x, name in NEXT.items():
+        gain = mean(update.value(name) - x)
+        prove_zero(gain.xreplace({mean_Gamma: value}), f"the balance of {x}")
+
+
+def _prove_stationary(update: Step, balance: Step, printed: Printed) -> None:
+    for x, name in NEXT.items():
+        after = update.value(name).xreplace({mean_Gamma: balance.rhs})
+        prove_zero(printed[x] - after, f"the stationary {x}")
+
+
+def _prove_quadratic(model: Update, update: Step, graph: Step, printed: Printed) -> None:
+    equation = printed.difference()
+    state = {x: printed[x] for x in (S[i], I[i], J[i])}
+    prove_zero(printed.difference(-1) - average(y[i]), "the mean of y")
+    coefficients = printed.rest()
+
+    def averaged(expr: sp.Expr) -> sp.Expr:
+        """The mean over classes, in which that of y is 0."""
+        line = sp.Poly(expr, y[i], kappa[i])
+        require(line.total_degree() <= 1 and not sp.Tuple(*line.coeffs()).has(i, j), "it is linear")
+        return expr.xreplace({y[i]: sp.S.Zero, kappa[i]: sp.S.One})
+
+    for x in (S[i], I[i]):
+        prove_zero(averaged(state[x]) - _MEANS[x], f"the mean of {x}")
+    between_classes = (graph.lhs - graph.rhs).xreplace({T[i, j]: update.value(T[i, j])})
+    local, summand = split_sum(between_classes.xreplace(at_both_ends(state)))
+    arriving = kappa[i] * averaged(sp.cancel(summand / p[j] / kappa[i]).xreplace({j: i}))
+    prove_zero(local + arriving, "the equation of I")
+    blend = graph.where[0][0].xreplace(state)
+    prove_zero(blend - kappa[i] * averaged(blend), "the equation of the blend")
+    net = model[I[i]] - I[i]
+    cleared = (J[i] - net) * sp.denom(sp.together(net))
+    prove_zero(cleared.xreplace(state) - equation.xreplace(coefficients), "the quadratic")
+
+
+def _prove_threshold(update: Step, graph: Step, printed: Printed) -> None:
+    """The mean is that of w z / D_I, for a z that solves each class's equation if its mean is 1."""
+    term = sp.cancel(summand_of(printed.difference()) / p[j]).xreplace({j: i})
+    equation = (graph.lhs - graph.rhs).xreplace({T[i, j]: update.value(T[i, j])})
+    local, summand = split_sum(equation)
+    own = sp.cancel(summand / (p[j] * z[j]))
+    require(not own.has(j), "the classes meet in the mean of z alone")
+    equation = local + own * mean_z
+    prove_zero(mean(equation - w[i] * z[i]), "the conservation of the infected in travel")
+    prove_zero(equation.xreplace({z[i]: D_I * term / w[i], mean_z: sp.S.One}), "the leading mode")
+
+
+def steps(model: Update, before: Derivation) -> list[Step]:
     after, resting, state = update(model), stationary(model), class_state(model)
     a, b, c = sp.symbols("a b c")
+    stepped = Step(
+        "degree_update",
+        "The state after a step, where all nodes of one degree are alike",
+        "Eq. 16",
+        NEXT[I[i]],
+        after[I[i]],
+        "it is Eq. 8 applied to Eq. 3. Assumed: degrees are uncorrelated (Eq. 14), which gives T.",
+        ((NEXT[S[i]], after[S[i]]), (Gamma[i], kernel(model)), (T[i, j], class_transfer())),
+        "proved",
+        partial(_prove_update, model),
+    )
+    balance = Step(
+        "mean_balance",
+        "Infections balance recoveries over the whole network",
+        "Eq. 18",
+        mean_Gamma,
+        mean_kernel(model),
+        "it is the mean of the stationary Eq. 16, which is Eq. 17.",
+        basis="proved",
+        test=partial(_prove_mean_balance, stepped),
+    )
     return [
-        Step(
-            "degree_update",
-            "The state after a step, where all nodes of one degree are alike",
-            "Eq. 16",
-            sp.IndexedBase("I_next")[i],
-            after[I[i]],
-            "Eq. 8 applied to Eq. 3. Assumed: degrees are uncorrelated (Eq. 14), which gives T.",
-            (
-                (sp.IndexedBase("S_next")[i], after[S[i]]),
-                (Gamma[i], kernel(model)),
-                (T[i, j], class_transfer()),
-            ),
-        ),
-        Step(
-            "mean_balance",
-            "Infections balance recoveries over the whole network",
-            "Eq. 18",
-            mean_Gamma,
-            mean_kernel(model),
-            "Proved: it is the mean of the stationary Eq. 16, which is Eq. 17.",
-        ),
+        stepped,
+        balance,
         Step(
             "degree_stationary",
             "The stationary state of each degree",
             "Eq. 19",
             I[i],
             resting[I[i]],
-            "Eq. 18 put into Eq. 17.",
+            "it is Eq. 18 put into Eq. 17.",
             ((S[i], resting[S[i]]),),
+            "proved",
+            partial(_prove_stationary, stepped, balance),
         ),
         Step(
             "degree_quadratic",
@@ -164,13 +244,15 @@ def steps(model: Update) -> list[Step]:
             "",
             a * y[i] ** 2 + b * y[i] + c,
             sp.S.Zero,
-            "Proved: with these S and I the stationary equations hold, and the quadratic says "
+            "with these S and I the stationary equations hold, and the quadratic says "
             "that J is the reaction's.",
             (
                 *state.items(),
                 *zip((a, b, c), class_quadratic(model), strict=True),
                 (average(y[i]), sp.S.Zero),
             ),
+            "proved",
+            partial(_prove_quadratic, model, stepped, before["graph_stationary"]),
         ),
         Step(
             "degree_threshold",
@@ -178,7 +260,9 @@ def steps(model: Update) -> list[Step]:
             "",
             average(threshold_term()),
             sp.S.Zero,
-            "Proved: the linear problem was solved for each class, and travel drops out of its "
+            "the linear problem was solved for each class, and travel drops out of its "
             "mean. It holds while every w is below D_I.",
+            basis="proved",
+            test=partial(_prove_threshold, stepped, before["graph_threshold"]),
         ),
     ]

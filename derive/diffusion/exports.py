@@ -5,12 +5,29 @@ import sympy as sp
 from epiderive.derive.diffusion import degrees, local, network
 from epiderive.derive.diffusion.chain import derivation
 from epiderive.derive.diffusion.degrees import rho_I, rho_S, y
-from epiderive.derive.diffusion.local import N
-from epiderive.derive.diffusion.model import D_I, D_S, I, S, T, Update, beta, mu, reaction, rho_x
-from epiderive.derive.diffusion.network import h, kappa, w
+from epiderive.derive.diffusion.local import J, N
+from epiderive.derive.diffusion.model import (
+    D_I,
+    D_S,
+    TRANSFER,
+    I,
+    S,
+    T,
+    Update,
+    W,
+    beta,
+    mu,
+    omega,
+    p,
+    reaction,
+    rho_x,
+)
+from epiderive.derive.diffusion.network import h, kappa, phi, rho, w, z
+from epiderive.derive.proofs import summand_of
 from epiderive.derive.specs import Dynamics, Formula, Module, Spec
 from epiderive.derive.steps import Derivation
-from epiderive.derive.symbols import i, j
+from epiderive.derive.sums import split_sum
+from epiderive.derive.symbols import NODES, M, at_both_ends, i, j
 
 SUMMARY = """Reaction and diffusion on a network, after Lund, Lizana and Simonsen (2013).
 
@@ -24,7 +41,7 @@ def modules(order: int = 0, model: Update | None = None) -> list[Module]:
     """The topic's closed forms and integrator, for the code generator."""
     model = model or reaction()
     steps = derivation(order, model)
-    functions = (*_process(model), *_one_node(model, steps), *_classes(model))
+    functions = (*_process(model), *_one_node(model, steps), *_classes(steps), *_graph(steps))
     return [Module("diffusion", "epiderive generate diffusion", SUMMARY, functions)]
 
 
@@ -54,7 +71,7 @@ def _process(model: Update) -> list[Spec]:
 
 
 def _one_node(model: Update, steps: Derivation) -> list[Spec]:
-    net = local.net_infections(model).xreplace(_IN_CROSSOVERS)
+    net = steps["net_infections"].rhs.xreplace(_IN_CROSSOVERS)
     beside = local.only_root(local.growth(model), I[i], "the balance of one node")
     return [
         Formula(
@@ -103,20 +120,20 @@ def _one_node(model: Update, steps: Derivation) -> list[Spec]:
             "margin",
             "w: early net infections over the infected after the reaction.",
             (N[i], beta, mu, h),
-            {"w": network.margin(model).xreplace(_IN_CROSSOVERS)},
+            {"w": steps["graph_threshold"].value(w[i]).xreplace(_IN_CROSSOVERS)},
         ),
     ]
 
 
-def _classes(model: Update) -> list[Spec]:
-    state = degrees.class_state(model)
-    coefficients = (x.xreplace(_IN_CROSSOVERS) for x in degrees.class_quadratic(model))
+def _classes(steps: Derivation) -> list[Spec]:
+    state = dict(steps["degree_quadratic"].where)
+    coefficients = (state[x].xreplace(_IN_CROSSOVERS) for x in sp.symbols("a b c"))
     return [
         Formula(
             "threshold_term",
             "What has mean 0 over the degrees at the threshold; Eq. 26 for any D_I.",
             (kappa[i], w[i], D_I),
-            {"term": degrees.threshold_term()},
+            {"term": (summand_of(steps["degree_threshold"].lhs) / p[j]).xreplace({j: i})},
         ),
         Formula(
             "class_quadratic",
@@ -129,5 +146,68 @@ def _classes(model: Update) -> list[Spec]:
             "The stationary state of a degree, from its y (Eq. 19).",
             (y[i], kappa[i], rho_S, rho_I, D_S, D_I, h),
             {"susceptible": state[S[i]], "infected": state[I[i]]},
+        ),
+    ]
+
+
+def _graph(steps: Derivation) -> list[Spec]:
+    """The parts of the equations on a graph, for one node or one link each."""
+    stationary, balance = steps["graph_stationary"], steps["threshold_balance"]
+    # The equation of I is `own` less the net departures of `moving`.
+    own = stationary.lhs.xreplace({D_I: sp.S.Zero})
+    moving = (split_sum(stationary.lhs)[1] / T[i, j]).xreplace({j: i})
+    parts = {"blend": stationary.where[0][0], "own": own, "moving": moving}
+    slopes = {x: sp.Symbol(f"J_by_{x.base}") for x in (S[i], I[i])}
+    plain = {x: sp.Symbol(str(x.base)) for x in (S[i], I[i], J[i], w[i])}
+    results = {}
+    for name, part in parts.items():
+        results[name] = sp.collect(sp.expand(part), J[i], sp.factor)
+        for x, slope in slopes.items():
+            results[f"{name}_by_{x.base}"] = part.diff(x) + sp.factor(part.diff(J[i])) * slope
+    ends = {x: sp.Symbol(f"{x.base}_{x.indices[0]}") for x in (phi[i], phi[j], omega[i], omega[j])}
+    link = {W[i, j]: sp.Symbol("W")} | ends | plain
+    W_ij, phi_i, phi_j, omega_i, omega_j = list(link.values())[:5]
+    nodes, city = sp.Tuple(i, 1, M), steps["city_limit"].rhs / rho
+    # In z / sqrt(Omega) the threshold's equation has a symmetric matrix.
+    scaled = steps["graph_threshold"].lhs.xreplace(at_both_ends({z[i]: sp.sqrt(omega[i]) * y[i]}))
+    beside = split_sum(scaled.xreplace({T[i, j]: TRANSFER}) / sp.sqrt(omega[i]))[1] / y[j]
+    return [
+        Formula(
+            "city_shares",
+            "The susceptible and infected shares of an endless population (Eq. 25).",
+            (beta, mu),
+            {"susceptible": sp.factor(1 - city), "infected": city},
+        ),
+        Formula(
+            "stationary_parts",
+            "At rest, `blend` follows the capacities, and `own` is the net departures of `moving`."
+            "\nEach comes with its derivatives by S and I, from those of the net infections J.",
+            (*list(plain.values())[:3], *slopes.values(), D_S, D_I, h),
+            {name: value.xreplace(plain) for name, value in results.items()},
+        ),
+        Formula(
+            "link_flow",
+            "The net departures from node i along one link; phi is people over capacity.",
+            (W_ij, phi_i, phi_j),
+            {"flow": summand_of(steps["travel_as_flows"].rhs).xreplace(link)},
+        ),
+        Formula(
+            "mode_gain",
+            "What a mode gains in one node. At the threshold the gains add up to the losses.",
+            (plain[w[i]], omega_i, phi_i),
+            {"gain": summand_of(balance.lhs, nodes).xreplace(link)},
+        ),
+        Formula(
+            "mode_loss",
+            "What a mode loses along one link, taken in one direction.",
+            (W_ij, phi_i, phi_j, D_I),
+            {"loss": summand_of(balance.rhs, nodes, NODES).xreplace(link)},
+        ),
+        Formula(
+            "symmetric_travel",
+            "One link's entry in the threshold's matrix for the mode sqrt(Omega) phi.",
+            (W_ij, omega_i, omega_j, D_I),
+            {"entry": beside.xreplace(link)},
+            (omega_i > 0, omega_j > 0),
         ),
     ]

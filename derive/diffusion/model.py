@@ -1,4 +1,4 @@
-"""Eqs. 3 and 8 of Lund, Lizana and Simonsen, "Effects of City-Size Heterogeneity..." (2013).
+"""Eqs. 3, 8 and 14 of Lund, Lizana and Simonsen, "Effects of City-Size..." (2013).
 
 These are the only equations of the topic that are typed in. `T[i, j]` is the share of those who
 leave node j that go to node i, and `rho_x` is the crossover population of each node. The paper's
@@ -18,6 +18,10 @@ Update = Mapping[sp.Indexed, sp.Expr]
 
 MOBILITY = {S[i]: D_S, I[i]: D_I}
 TRANSFER = W[i, j] / omega[j]
+
+# Between classes of degree: the chance that a link leads to class j, without correlations (Eq. 14).
+p, degree, mean_degree = sp.IndexedBase("p"), sp.IndexedBase("k"), sp.Symbol("k_mean")
+NEIGHBOUR = p[j] * degree[j] / mean_degree
 
 
 def reaction() -> Update:

@@ -1,10 +1,6 @@
 """Words of one and two letters in logarithms and Li2."""
 
-from functools import cache
-
 import sympy as sp
-
-from epiderive.derive.proofs import prove_zero
 
 
 class Dilog(sp.Function):
@@ -28,21 +24,3 @@ def one_letter(V: sp.Expr, u: sp.Expr) -> sp.Expr:
 def two_letters(outer: sp.Expr, inner: sp.Expr) -> sp.Expr:
     """The integral of `inner` d`outer`, where each is an L or tau itself."""
     return Dilog(inner - outer) + Dilog(outer) - Dilog(inner) + outer**2 / 2
-
-
-@cache
-def prove_words() -> None:
-    """Differentiate both forms back. Each is plainly 0 at tau = 0, where every L is."""
-    u, V = sp.symbols("u V", positive=True)
-    prove_zero(-u * one_letter(V, u).diff(u) - V * u / (1 + V * u), "the word of one letter")
-    # exp(-L) = 1 - s (1 - u) with s = V / (1 + V), and s = 1 is the letter tau.
-    L, s = sp.symbols("L:2"), sp.symbols("s:2")
-    rests = [1 - share * (1 - u) for share in s]
-    slopes = [u * rest.diff(u) / rest for rest in rests]
-    word = two_letters(*L)
-    residual = (
-        sum(word.diff(x) * slope for x, slope in zip(L, slopes, strict=True)) - L[1] * slopes[0]
-    )
-    in_u = {x: -sp.log(rest) for x, rest in zip(L, rests, strict=True)}
-    residual = residual.replace(sp.exp, lambda w: sp.expand(sp.exp(w.xreplace(in_u))))
-    prove_zero(residual, "the word of two letters")

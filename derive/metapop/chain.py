@@ -1,14 +1,14 @@
 """The steps of the topic, in the order of the paper."""
 
-from functools import cache
+from functools import cache, partial
 
 import sympy as sp
 
 from epiderive.derive.metapop import births, first_order, logistic, perturbation, short_time
 from epiderive.derive.metapop.model import Rates, sis
 from epiderive.derive.metapop.own_rates import OwnRates
-from epiderive.derive.metapop.rescaled import rescale
 from epiderive.derive.metapop.trees import check_order, tree_steps
+from epiderive.derive.proofs import is_given
 from epiderive.derive.steps import Derivation, Step
 from epiderive.derive.symbols import t
 
@@ -24,7 +24,14 @@ def _derived(order: int, rates: tuple[tuple[sp.Indexed, sp.Expr], ...]) -> Deriv
     model = dict(rates)
     given = [
         Step(
-            f"model_{x.base}", f"The rate of {x.base}", source, sp.Derivative(x, t), rate, "Given."
+            f"model_{x.base}",
+            f"The rate of {x.base}",
+            source,
+            sp.Derivative(x, t),
+            rate,
+            "an equation of the model.",
+            basis="given",
+            test=partial(is_given, sp.Derivative(x, t), rate),
         )
         for (x, rate), source in zip(model.items(), ("Eq. 4", "Eq. 5"), strict=True)
     ]
@@ -37,7 +44,7 @@ def _derived(order: int, rates: tuple[tuple[sp.Indexed, sp.Expr], ...]) -> Deriv
         zeroth,
         perturbation.order_equation(reduced),
         factor,
-        perturbation.recursion(reduced, zeroth.rhs, factor.rhs),
+        perturbation.recursion(reduced, factor.rhs),
     ]
     if order >= 1:
         equation = first_order.first_order_equation(reduced, zeroth.rhs, factor.rhs)
@@ -49,8 +56,8 @@ def _derived(order: int, rates: tuple[tuple[sp.Indexed, sp.Expr], ...]) -> Deriv
             balanced,
             first_order.first_order_solution(equation, balanced.rhs),
             first_order.validity_indicator(reduced, equation, balanced.rhs),
-            own.q_step(),
-            own.resonant_step(),
+            q_own := own.q_step(),
+            own.resonant_step(q_own),
         ]
     steps += [
         short_time.linear_stage(reduced),
@@ -60,6 +67,6 @@ def _derived(order: int, rates: tuple[tuple[sp.Indexed, sp.Expr], ...]) -> Deriv
         short_time.short_time_own_rates(reduced),
         short_time.amplitude_equation(reduced),
         births.equivalent_recovery(model),
-        *tree_steps(order, rescale(reduced)),
+        *tree_steps(order, reduced),
     ]
     return Derivation("metapop", tuple(steps))

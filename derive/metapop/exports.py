@@ -9,7 +9,6 @@ from epiderive.derive.metapop.first_order import common_chi, with_equal_rates
 from epiderive.derive.metapop.logistic import I_0, I_inf, Logistic, V, chi, reduce
 from epiderive.derive.metapop.model import I, N, Rates, S, omega, sis
 from epiderive.derive.metapop.own_rates import OwnRates
-from epiderive.derive.metapop.rescaled import rescale
 from epiderive.derive.metapop.short_time import F_0, amplitude_rate, eta, linear_rate
 from epiderive.derive.metapop.trees import check_order, tree_modules
 from epiderive.derive.proofs import prove_solution
@@ -35,7 +34,7 @@ def modules(order: int = 2, model: Rates | None = None) -> list[Module]:
         *_dynamics(model, logistic),
     )
     command = "epiderive generate metapop"
-    higher = tree_modules(order, "metapop", command + " --order {order}", rescale(logistic), 2)
+    higher = tree_modules(order, "metapop", command + " --order {order}", logistic, 2)
     own = Module(
         "metapop_own_rates", command, SUMMARY, (_own_rates(logistic, steps),), ("numba", "mpmath")
     )

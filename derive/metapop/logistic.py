@@ -1,19 +1,18 @@
 """From the two compartments to one equation, and its solution without travel."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import sympy as sp
 
 from epiderive.derive.integrals import time_integral
+from epiderive.derive.metapop.ground import I_0, Ground, I_inf, V, chi, orders, prove_zeroth_order
 from epiderive.derive.metapop.model import I, N, Rates, S, net_arrivals
-from epiderive.derive.proofs import prove_solution, prove_zero
-from epiderive.derive.steps import DerivationError, Step
-from epiderive.derive.symbols import Orders, at_both_ends, epsilon, i, over_nodes, t
+from epiderive.derive.proofs import prove_zero
+from epiderive.derive.steps import DerivationError, Printed, Step
+from epiderive.derive.symbols import at_both_ends, epsilon, i, over_nodes, t
 
-chi = sp.IndexedBase("chi", positive=True)
-I_inf, I_0, V = (sp.IndexedBase(name) for name in ("I_inf", "I_0", "V"))
-orders = Orders("I")
+__all__ = ["I_0", "I_inf", "Logistic", "V", "chi", "orders", "reduce", "zeroth_order"]
 
 
 @dataclass(frozen=True)
@@ -23,6 +22,11 @@ class Logistic:
     growth: sp.Expr  # chi in the model's parameters
     crowding: sp.Expr
     travel: sp.Expr
+    given: sp.Expr  # the model's own dI/dt, which the tests use
+
+    def ground(self, equal_rates: bool = False, flows: str = "any") -> Ground:
+        step = zeroth_order(self)
+        return Ground(self.given, step.rhs, step.where, equal_rates, flows)
 
     @property
     def rate(self) -> sp.Expr:
@@ -54,17 +58,21 @@ def without_susceptibles(expr: sp.Expr) -> sp.Expr:
 
 
 def constant_population(model: Rates) -> Step:
-    change = without_susceptibles(sp.Add(*model.values()))
-    net_flux = over_nodes(net_arrivals(N[i]))
-    prove_zero(change - epsilon * net_flux, "the conservation of people")
     return Step(
         "zero_net_flux",
         "Populations stay constant under zero net flux",
         "Eq. 6",
-        net_flux,
+        over_nodes(net_arrivals(N[i])),
         sp.S.Zero,
-        "Assumed from here on. Proved: Eqs. 4 and 5 add up to epsilon times this sum.",
+        "assumed from here on. Eqs. 4 and 5 add up to epsilon times this sum.",
+        basis="given",
+        test=partial(_prove_conservation, model),
     )
+
+
+def _prove_conservation(model: Rates, printed: Printed) -> None:
+    change = without_susceptibles(sp.Add(*model.values()))
+    prove_zero(change - epsilon * printed.difference(), "the conservation of people")
 
 
 def reduce(model: Rates) -> Logistic:
@@ -75,7 +83,7 @@ def reduce(model: Rates) -> Logistic:
     if polynomial is None or polynomial.monoms() != [(2,), (1,)]:
         raise DerivationError(f"without travel the model is not logistic: dI/dt = {local}")
     quadratic, linear = polynomial.coeffs()
-    logistic = Logistic(sp.factor(linear), sp.factor(-quadratic), travel)
+    logistic = Logistic(sp.factor(linear), sp.factor(-quadratic), travel, rate)
     prove_zero(logistic.in_parameters(logistic.rate) - rate, "the reduced equation")
     return logistic
 
@@ -89,15 +97,14 @@ def zeroth_order(logistic: Logistic) -> Step:
     slope, offset = y_rate.coeff(y, 1), y_rate.coeff(y, 0)
     gained = time_integral(offset * sp.exp(-slope * t), chi[i])
     solution = I_inf[i] / sp.expand(sp.exp(slope * t) * (1 + V[i] + gained))
-    start = I_inf[i] / (1 + V[i])
-    prove_zero(logistic.in_parameters(start) - I_0[i], "the meaning of V")
-    prove_solution(solution, rate.xreplace({I[i]: solution}), start, "the zeroth order")
     return Step(
         "zeroth_order",
         "Zeroth order, with t counted from the state I_0",
         "Eqs. 3 and 8",
         orders[i, 0],
         solution,
-        "Proved: substituted into Eq. 5 at epsilon = 0, and equal to I_0 at t = 0.",
+        "substituted into Eq. 5 at epsilon = 0, and equal to I_0 at t = 0.",
         tuple(logistic.constants.items()),
+        "proved",
+        partial(prove_zeroth_order, logistic.given),
     )

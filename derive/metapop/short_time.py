@@ -1,21 +1,37 @@
 """The linear stage of an outbreak, and the time at which it ends."""
 
+from functools import partial
+
 import sympy as sp
 
 from epiderive.derive.metapop.first_order import common_chi, with_equal_rates
+from epiderive.derive.metapop.ground import Ground, I_inf
 from epiderive.derive.metapop.logistic import Logistic
-from epiderive.derive.metapop.model import I, N, net_arrivals
-from epiderive.derive.metapop.perturbation import SUBSTITUTED_ORDERS, prove_orders
-from epiderive.derive.proofs import prove_solution, prove_zero
-from epiderive.derive.series import coefficient
-from epiderive.derive.steps import Step
+from epiderive.derive.metapop.model import I, N
+from epiderive.derive.metapop.perturbation import BY_SUBSTITUTION, SUBSTITUTED_ORDERS, series_of
+from epiderive.derive.proofs import prove_zero, require, summand_of
+from epiderive.derive.series import at_order, coefficient
+from epiderive.derive.steps import Printed, Step
 from epiderive.derive.sums import split_sum
-from epiderive.derive.symbols import Orders, at_both_ends, epsilon, i, j, k, l, over_nodes, t
+from epiderive.derive.symbols import (
+    Orders,
+    at_both_ends,
+    at_neighbour,
+    epsilon,
+    i,
+    j,
+    k,
+    l,
+    over_nodes,
+    t,
+)
 
 F_0, r = sp.IndexedBase("F_0"), sp.IndexedBase("r")
 by_amplitude = Orders("A")
 Omega, eigenvalue, eta = sp.symbols("Omega lambda eta")
 F_total, N_total, t_s = sp.symbols("F_tot N_tot t_s", positive=True)
+# The infected of all nodes and their seed, as vectors.
+state, seed = sp.symbols("I F_0")
 
 
 def linear_rate(logistic: Logistic) -> sp.Expr:
@@ -27,17 +43,20 @@ def linear_rate(logistic: Logistic) -> sp.Expr:
 
 
 def linear_stage(logistic: Logistic) -> Step:
-    rate = linear_rate(logistic)
-    dropped = logistic.rate.xreplace({epsilon: sp.S.One}) - rate
-    prove_zero(dropped + logistic.crowding * I[i] ** 2, "the linear stage")
     return Step(
         "linear_stage",
         "The equation while few are infected",
         "Eq. 19",
         sp.Derivative(I[i], t),
-        rate,
-        "Proved: it differs from Eq. 5 by the quadratic term alone.",
+        linear_rate(logistic),
+        "it is the part of Eq. 5 that is of first order in I.",
+        basis="proved",
+        test=partial(_prove_linear, logistic.ground()),
     )
+
+
+def _prove_linear(ground: Ground, printed: Printed) -> None:
+    ground.prove(printed[sp.Derivative(I[i], t)] - ground.linear_rate, "the linear stage")
 
 
 def amplitude_rate(logistic: Logistic) -> sp.Expr:
@@ -54,97 +73,121 @@ def _with_ends(total: sp.Sum) -> sp.Expr:
 
 
 def amplitude_equation(logistic: Logistic) -> Step:
-    rate = amplitude_rate(logistic)
-    prove_zero(rate.xreplace({eta: sp.S.Zero}) - linear_rate(logistic), "the first term")
+    equation = coefficient(amplitude_rate(logistic), {I: by_amplitude}, eta, k)
     # A product's sum takes its two ends back, or at k = 1 it would run from 1 to -1.
-    equation = coefficient(rate, {I: by_amplitude}, eta, k).replace(
-        lambda part: isinstance(part, sp.Sum) and part.variables == [l], _with_ends
-    )
-    prove_orders(rate, equation, by_amplitude, eta)
+    products = (total for total in equation.atoms(sp.Sum) if total.variables == [l])
     return Step(
         "amplitude_equation",
         "The series in the seed's amplitude, I = A^(0) + A^(1) + ..., of which Eq. 20 is A^(0)",
         "",
         sp.Derivative(by_amplitude[i, k], t),
-        equation,
-        "Proved: the Cauchy product gives it for any k; the series was also substituted into "
-        f"Eq. 5 through order {SUBSTITUTED_ORDERS}. Only A^(0) is not 0 at t = 0.",
+        equation.xreplace({total: _with_ends(total) for total in products}),
+        f"{BY_SUBSTITUTION} Only A^(0) is not 0 at t = 0.",
+        basis="checked",
+        test=partial(_check_amplitudes, logistic.ground()),
     )
+
+
+def _check_amplitudes(ground: Ground, printed: Printed) -> None:
+    rate = printed[sp.Derivative(by_amplitude[i, k], t)]
+    true = ground.terms(eta * series_of(by_amplitude, eta), eta, SUBSTITUTED_ORDERS + 1)
+    for n, term in enumerate(true[2:], start=1):
+        ground.prove(at_order(rate, n) - term, f"order {n} in the amplitude")
+
+
+def _applied(matrix: sp.Symbol) -> sp.Indexed:
+    return sp.IndexedBase(f"({matrix} I)")[i]
+
+
+def _prove_exponential(ground: Ground, matrix: sp.Symbol, printed: Printed) -> None:
+    """Functions of one matrix commute, so it may be treated as a number."""
+    solution = printed[state]
+    prove_zero(solution.xreplace({t: sp.S.Zero}) - seed, "the initial value")
+    generator = sp.cancel(sp.expand(solution.diff(t) / solution))
+    slope, offset = generator.diff(matrix), generator.xreplace({matrix: sp.S.Zero})
+    require(not slope.has(matrix), f"the exponent is linear in {matrix}")
+    rate = offset * I[i] + slope * printed[_applied(matrix)]
+    ground.prove(rate - ground.linear_rate, "the short-time solution")
 
 
 def short_time_own_rates(logistic: Logistic) -> Step:
     """Eq. 19 is linear with a constant matrix, whose two parts need not commute."""
-    local, summand = split_sum(linear_rate(logistic))
-    generator, seed = sp.symbols("G F_0")
-    solution = sp.exp(generator * t) * seed
-    prove_solution(solution, generator * solution, seed, "the short-time solution")
+    generator = sp.Symbol("G")
     return Step(
         "short_time_own_rates",
         "Short-time solution with each node's own rates",
         "note 27",
-        sp.Symbol("I"),
-        solution,
-        "Proved: substituted into Eq. 19; functions of the one matrix G commute.",
-        ((sp.IndexedBase("(G I)")[i], local + over_nodes(summand)),),
+        state,
+        sp.exp(generator * t) * seed,
+        "substituted into Eq. 19; functions of the one matrix G commute.",
+        ((_applied(generator), linear_rate(logistic)),),
+        "proved",
+        partial(_prove_exponential, logistic.ground(), generator),
     )
 
 
 def short_time_solution(logistic: Logistic) -> Step:
-    """Functions of one matrix commute, so the travel matrix is treated as a number."""
     local, summand = split_sum(with_equal_rates(linear_rate(logistic), logistic))
     generator = local.diff(I[i]) + Omega
-    seed = sp.Symbol("F_0")
-    solution = sp.expand(sp.exp(generator * t)) * seed
-    prove_solution(solution, generator * solution, seed, "the short-time solution")
     return Step(
         "short_time_solution",
         "Short-time solution from the seed F_0, with the travel matrix Omega",
         "Eq. 20",
-        sp.Symbol("I"),
-        solution,
-        "Proved: substituted into Eq. 19; functions of the one matrix Omega commute.",
-        ((sp.IndexedBase("(Omega I)")[i], over_nodes(summand)),),
+        state,
+        sp.expand(sp.exp(generator * t)) * seed,
+        "substituted into Eq. 19; functions of the one matrix Omega commute.",
+        ((_applied(Omega), over_nodes(summand)),),
+        "proved",
+        partial(_prove_exponential, logistic.ground(equal_rates=True), Omega),
     )
 
 
 def eigenmode(logistic: Logistic) -> Step:
-    rate = with_equal_rates(linear_rate(logistic), logistic)
-    local, summand = split_sum(rate)
-    on_mode = over_nodes(summand.xreplace(at_both_ends({I[i]: r[i]})))
-    growth = sp.exp((local.diff(I[i]) + eigenvalue) * t)
-    mode = r[i] * growth
-    residual = mode.diff(t) - rate.xreplace(at_both_ends({I[i]: mode}))
-    prove_zero(residual - growth * (eigenvalue * r[i] - on_mode), "an eigenmode")
+    local, summand = split_sum(with_equal_rates(linear_rate(logistic), logistic))
     return Step(
         "eigenmode",
         "Each eigenvector r of Omega gives one term of the solution",
         "Eq. 21",
         I[i],
-        mode,
-        "Proved: substituted into Eq. 19, which leaves a multiple of the eigenvalue equation.",
-        ((eigenvalue * r[i], on_mode),),
+        r[i] * sp.exp((local.diff(I[i]) + eigenvalue) * t),
+        "substituted into Eq. 19, which leaves a multiple of the eigenvalue equation; r at t = 0.",
+        ((eigenvalue * r[i], over_nodes(summand.xreplace(at_both_ends({I[i]: r[i]})))),),
+        "proved",
+        partial(_prove_mode, logistic.ground(equal_rates=True)),
     )
+
+
+def _prove_mode(ground: Ground, printed: Printed) -> None:
+    mode = printed[I[i]]
+    rate = ground.linear_rate.xreplace(at_both_ends({I[i]: mode}))
+    ground.prove_solution(mode, rate + mode / r[i] * printed.difference(1), r[i], "an eigenmode")
 
 
 def short_time_limit(logistic: Logistic) -> Step:
     """When the leading mode makes the quadratic term as large as the linear one."""
-    rate = with_equal_rates(linear_rate(logistic), logistic)
-    local, summand = split_sum(rate)
-    # Travel moves the infected without changing their total, which fixes the mode's amplitude.
-    prove_zero(summand + summand.xreplace({i: j, j: i}), "the conservation of travellers")
-    mode = N[i] * F_total / N_total * sp.exp(local.diff(I[i]) * t)
-    residual = mode.diff(t) - rate.xreplace(at_both_ends({I[i]: mode}))
-    prove_zero(residual, "the leading mode", net_arrivals(N[i]))
-    ratio = with_equal_rates(logistic.crowding, logistic) * mode / common_chi
-    limit = sp.log(1 / ratio.xreplace({t: sp.S.Zero})) / local.diff(I[i])
-    prove_zero(ratio.xreplace({t: limit}) - 1, "the short-time limit")
+    ratio = with_equal_rates(logistic.crowding, logistic) * N[i] * F_total / N_total / common_chi
     return Step(
         "short_time_limit",
         "The short-time limit",
         "Eq. 22",
         t_s,
-        limit,
-        "Proved: the mode in proportion to the populations solves Eq. 19 under Eq. 6, and at this "
-        "time its quadratic term equals its linear one.",
+        sp.log(1 / ratio) / common_chi,
+        "the mode in proportion to the populations solves Eq. 19 under Eq. 6, and holds all of the "
+        "seed. At this time its quadratic term equals its linear one.",
         ((F_total, over_nodes(F_0[j])), (N_total, over_nodes(N[j]))),
+        "proved",
+        partial(_prove_limit, logistic.ground(equal_rates=True, flows="zero net flux")),
     )
+
+
+def _prove_limit(ground: Ground, printed: Printed) -> None:
+    travel = summand_of(ground.rate.diff(epsilon))
+    prove_zero(travel + travel.xreplace({i: j, j: i}), "the conservation of travellers")
+    start = N[i] * F_total / N_total
+    mode = start * sp.exp(common_chi * t)
+    ground.prove(mode.diff(t) - ground.linear_rate.xreplace(at_both_ends({I[i]: mode})), "the mode")
+    limit = printed[t_s]
+    totals = {name: printed[name] for name in (F_total, N_total)}
+    prove_zero(over_nodes(at_neighbour(start)).xreplace(totals) - over_nodes(F_0[j]), "its total")
+    ground.prove(ground.rate.xreplace({epsilon: sp.S.Zero, I[i]: I_inf[i]}), "the level")
+    ground.prove(common_chi * limit - sp.log(I_inf[i] / start), "the short-time limit")

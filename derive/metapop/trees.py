@@ -1,19 +1,37 @@
 """The kernels of every order, as steps to read and as modules to generate."""
 
+from collections.abc import Iterable
+from functools import cache, partial
+from operator import mul
+from types import SimpleNamespace
+from typing import Any
+
 import sympy as sp
+from tqdm import tqdm
 
 from epiderive.derive.hyperlog.algebra import TIME, Word
-from epiderive.derive.hyperlog.dilogarithms import Dilog, one_letter, prove_words, two_letters
+from epiderive.derive.hyperlog.dilogarithms import Dilog, one_letter, two_letters
 from epiderive.derive.hyperlog.ratios import Ratio, as_sympy
-from epiderive.derive.metapop.first_order import common_chi
-from epiderive.derive.metapop.kernels import Kernel, kernels
-from epiderive.derive.metapop.logistic import I_inf, V, orders, reduce
+from epiderive.derive.hyperlog.reading import H
+from epiderive.derive.metapop import tree_proofs
+from epiderive.derive.metapop.ground import common_chi
+from epiderive.derive.metapop.kernels import (
+    Kernel,
+    Tree,
+    _labelled,
+    _Recursion,
+    _shape,
+    kernels,
+    shapes,
+)
+from epiderive.derive.metapop.logistic import I_inf, Logistic, V, orders, reduce
 from epiderive.derive.metapop.model import omega, sis
 from epiderive.derive.metapop.rescaled import LINK_RATE, Rescaled, a, rescale, tau, u, x
+from epiderive.derive.metapop.tree_proofs import L_a, L_b, Li2, V_a, rest, x_a
 from epiderive.derive.metapop.tree_spec import TreeSum, TreeTerms
 from epiderive.derive.proofs import prove_zero
 from epiderive.derive.specs import Dynamics, Formula, Module
-from epiderive.derive.steps import DerivationError, Step
+from epiderive.derive.steps import DerivationError, Line, Step
 from epiderive.derive.sums import split_sum
 from epiderive.derive.symbols import M, at_both_ends, at_neighbour, epsilon, i, j, over_nodes, t
 
@@ -21,12 +39,7 @@ from epiderive.derive.symbols import M, at_both_ends, at_neighbour, epsilon, i, 
 HIGHEST_ORDER = 6
 HIGHEST_IN_FLOAT64 = 2
 
-H, Li2 = sp.Function("H"), sp.Function("Li_2")
 _CLOSED = 2  # the longest words that logarithms and Li2 can express
-
-
-def _sis() -> Rescaled:
-    return rescale(reduce(sis()))
 
 
 def check_order(order: int) -> None:
@@ -46,77 +59,121 @@ def _factored(value: Ratio, symbols: tuple[sp.Symbol, ...]) -> sp.Expr:
     return product if number == 1 else sp.Mul(number, *sp.Mul.make_args(product), evaluate=False)
 
 
-def tree_steps(order: int, equation: Rescaled | None = None) -> list[Step]:
+def tree_steps(order: int, logistic: Logistic | None = None) -> list[Step]:
     """Orders 1 to `order` on any network with equal rates and zero net flux."""
     check_order(order)
-    equation = equation or _sis()
-    steps = [_rescaled_step(equation), _words_step(equation)] if order else []
-    for k in range(1, order + 1):
-        found = kernels(equation, k)
-        names = [sp.Function(f"K_{k}_{number}") for number in range(1, len(found) + 1)]
-        steps.append(_sum_step(equation, k, found, names))
-        steps += [_kernel_step(kernel, name) for kernel, name in zip(found, names, strict=True)]
-    return steps
+    return list(_steps(order, logistic or reduce(sis()))) if order else []
 
 
-def _rescaled_step(equation: Rescaled) -> Step:
+@cache
+def _steps(order: int, logistic: Logistic) -> tuple[Step, ...]:
+    equation = rescale(logistic)
+    if order == 0:
+        rescaled = _rescaled_step(equation, logistic)
+        return rescaled, _words_step(equation, rescaled)
+    before = _steps(order - 1, logistic)
+    lower = tuple(step for step in before if step.name.startswith("kernel"))
+    found = kernels(equation, order)
+    names = [_name(order, number) for number in range(1, len(found) + 1)]
+    total = _sum_step(equation, found, names, before)
+    pairs = tqdm(found, f"proving order {order}", unit="tree", delay=2, leave=False)
+    own = (_kernel_step(x, name, total, lower) for x, name in zip(pairs, names, strict=True))
+    return (*before, total, *own)
+
+
+def _name(order: int, number: int) -> sp.Function:
+    return sp.Function(f"K_{order}_{number}")
+
+
+def _rescaled_step(equation: Rescaled, logistic: Logistic) -> Step:
     return Step(
         "rescaled_equation",
         "The equation in x = I / I_inf, for equal rates",
         "",
         sp.Derivative(x[i], tau),
         equation.rate,
-        "Proved: it differs from Eq. 5 by a multiple of Eq. 6.",
+        "it differs from Eq. 5 by a multiple of Eq. 6.",
         ((tau, common_chi * t), (a[i, j], LINK_RATE)),
+        "proved",
+        partial(tree_proofs.prove_rescaled, logistic.ground(True, "zero net flux")),
     )
 
 
-def _words_step(equation: Rescaled) -> Step:
-    prove_words()
-    first, second, contrast, rest = sp.symbols("L_a L_b V_a w")
-    in_li2 = two_letters(first, second).replace(Dilog, lambda w: Li2(1 - sp.exp(-w)))
+def _words_step(equation: Rescaled, rescaled: Step) -> Step:
     return Step(
         "words",
         "Iterated integrals from tau = 0, in which a letter is tau or an L",
         "",
-        H(first, second),
-        in_li2,
-        "Proved: by differentiating. H of a longer word w, with the letter L_a before it, is the "
+        H(L_a, L_b),
+        two_letters(L_a, L_b).replace(Dilog, lambda w: Li2(1 - sp.exp(-w))),
+        "by differentiating. H of a longer word w, with the letter L_a before it, is the "
         "integral of H(w) against dL_a.",
         (
-            (first, one_letter(contrast, u)),
-            (sp.Symbol("x_a"), equation.zeroth.xreplace({V[i]: contrast})),
+            (L_a, one_letter(V_a, u)),
+            (x_a, equation.zeroth.xreplace({V[i]: V_a})),
             (u, sp.exp(-tau)),
-            (sp.Derivative(H(first, rest), tau), H(rest) * sp.Derivative(first, tau)),
+            (sp.Derivative(H(L_a, rest), tau), H(rest) * sp.Derivative(L_a, tau)),
         ),
+        "proved",
+        partial(tree_proofs.prove_words, rescaled),
     )
 
 
-def _sum_step(equation: Rescaled, k: int, found: list[Kernel], names: list[sp.Function]) -> Step:
-    nodes = (i, *sp.symbols(f"j_1:{k + 1}", integer=True))
-    summand = sp.Add(
-        *(
-            sp.Mul(
-                *(
-                    a[nodes[parent], child]
-                    for parent, child in zip(kernel.parents, nodes[1:], strict=True)
-                )
-            )
-            * name(*(V[node] for node in nodes))
-            for kernel, name in zip(found, names, strict=True)
-        )
-    )
+class _WrittenRecursion(_Recursion):
+    """The kernels' own recursion, run on their names."""
+
+    def __init__(self, equation: Rescaled, order: int) -> None:
+        self.equation, self.labels = equation, _symbols("V", order + 1)
+        self.algebra: Any = SimpleNamespace(product=mul, sum=_combination)
+        self.scaled = cache(self._named)
+
+    def at(self, expr: sp.Expr, label: int) -> Any:
+        return expr.xreplace({V[i]: self.labels[label]})
+
+    def _named(self, tree: Tree) -> Any:
+        if not tree[1]:
+            return self.at(self.equation.zeroth * self.equation.weight, tree[0])
+        labels = _labels(tree)
+        number = shapes(len(labels) - 1).index(_shape(tree)) + 1
+        return _name(len(labels) - 1, number)(*(self.labels[label] for label in labels))
+
+    def line(self, tree: Tree) -> Line:
+        return sp.Derivative(self.scaled(tree), tau), _combination(self.source(tree))
+
+
+def _combination(terms: Iterable[tuple[int, Any]]) -> sp.Expr:
+    return sp.Add(*(factor * term for factor, term in terms))
+
+
+def _labels(tree: Tree) -> list[int]:
+    return [tree[0], *(label for branch in tree[1] for label in _labels(branch))]
+
+
+def _sum_step(
+    equation: Rescaled, found: list[Kernel], names: list[sp.Function], before: tuple[Step, ...]
+) -> Step:
+    k = len(found[0].parents)
+    nodes, summand = tree_proofs.summed_nodes(k), sp.S.Zero
+    for kernel, name in zip(found, names, strict=True):
+        links = (a[nodes[parent], nodes[n]] for n, parent in enumerate(kernel.parents, start=1))
+        summand += sp.Mul(*links) * name(*(V[node] for node in nodes))
+    recursion = _WrittenRecursion(equation, k)
+    lower = tuple(step for step in before if step.name.startswith("order"))
     return Step(
         f"order_{k}",
         f"Order {k} as a sum over rooted trees",
         "",
         orders[i, k],
         I_inf[i] / equation.weight * sp.Sum(summand, *((node, 1, M) for node in nodes[1:])),
-        "Proved: each term of Eq. 10 belongs to one tree, and each kernel below solves its part.",
+        "substituted into the equation of x, in which the terms of each tree cancel. Each K is 0 "
+        "at tau = 0.",
+        tuple(recursion.line(_labelled(shape, iter(range(k + 1)))) for shape in shapes(k)),
+        "proved",
+        partial(tree_proofs.prove_order, *before[:2], lower),
     )
 
 
-def _kernel_step(kernel: Kernel, name: sp.Function) -> Step:
+def _kernel_step(kernel: Kernel, name: sp.Function, total: Step, lower: tuple[Step, ...]) -> Step:
     count = len(kernel.parents) + 1
     contrasts, shares, letters = (_symbols(stem, count) for stem in "VxL")
 
@@ -150,24 +207,27 @@ def _kernel_step(kernel: Kernel, name: sp.Function) -> Step:
         "",
         name(*contrasts),
         sp.Add(*terms),
-        "Proved: differentiated back into Eq. 9 in exact arithmetic, and 0 at tau = 0.",
+        "differentiated back into its equation in exact arithmetic, and 0 at tau = 0.",
+        basis="proved",
+        test=partial(tree_proofs.prove_kernel, total, lower, name(*contrasts)),
     )
 
 
 def tree_modules(
-    order: int, name: str, command: str, equation: Rescaled | None = None, lowest: int = 1
+    order: int, name: str, command: str, logistic: Logistic | None = None, lowest: int = 1
 ) -> list[Module]:
     """The modules `<name>_order<k>` through `order`, each with its function `order_<k>`.
 
     `command` may hold `{order}`.
     """
-    check_order(order)
+    logistic = logistic or reduce(sis())
+    tree_steps(order, logistic)  # which proves the kernels, from the cache or not
     return [
         Module(
             f"{name}_order{k}",
             command.replace("{order}", str(k)),
             f"Order {k} in the travel rates, in closed form, for logistic growth at equal rates.",
-            (_tree_sum(equation or _sis(), k),),
+            (_tree_sum(rescale(logistic), k),),
             ("numpy", "mpmath") if k <= HIGHEST_IN_FLOAT64 else ("mpmath",),
         )
         for k in range(lowest, order + 1)
@@ -175,7 +235,6 @@ def tree_modules(
 
 
 def _tree_sum(equation: Rescaled, k: int) -> TreeSum:
-    prove_words()
     labels = _symbols("V", k + 1)
     trees = tuple(
         TreeTerms(

@@ -9,6 +9,8 @@ import sympy as sp
 from epiderive.derive.metapop.trees import tree_modules
 from epiderive.derive.models import single
 from epiderive.derive.models.definition import Definition, net_arrivals, omega
+from epiderive.derive.models.single import initial_value
+from epiderive.derive.models.single_steps import single_steps
 from epiderive.derive.models.threshold import Threshold, threshold
 from epiderive.derive.specs import Dynamics, Formula, Module, Spec
 from epiderive.derive.steps import DerivationError
@@ -137,17 +139,13 @@ def threshold_formulas(model: Definition, found: Threshold) -> list[Formula]:
     return formulas
 
 
-def initial_value(model: Definition) -> sp.Indexed:
-    """The one compartment at time 0."""
-    return sp.IndexedBase(model.new_name(f"{model.labels[model.compartments[0]]}_0"))[i]
-
-
 def single_formulas(model: Definition) -> list[Formula]:
     """`zeroth_order` and `logistic_constants`, where they exist."""
     first = initial_value(model)
     arguments = (first, *_at_nodes(model, model.constants))
     formulas = []
     if form := single.closed_form(model):
+        single_steps(model)  # which tests it
         # B is always worked out too: past a blow-up it has no value, where the solution seems to.
         results = {
             name: model.at_node(x, {single.start: first})

@@ -1,21 +1,21 @@
 """The equation of order k in the travel rates, for any number of compartments."""
 
-from math import factorial
+from functools import cache, partial
 
 import sympy as sp
 
 from epiderive.derive.models.definition import Definition
-from epiderive.derive.proofs import prove_zero
+from epiderive.derive.proofs import prove_zero, require, taylor_terms
 from epiderive.derive.series import at_order, coefficient, function_coefficient
-from epiderive.derive.steps import Step
+from epiderive.derive.steps import Printed, Step
 from epiderive.derive.symbols import Orders, at_both_ends, epsilon, i, k, t
 
 
 class _Polynomials:
     """Makes rates polynomial, by giving a series of its own to each quotient and function."""
 
-    def __init__(self, model: Definition, order: int) -> None:
-        self.model, self.order = model, order
+    def __init__(self, model: Definition) -> None:
+        self.model = model
         self.series = {x.base: Orders(str(x.base)) for x in map(model.at_node, model.compartments)}
         self.named: dict[sp.Expr, sp.Indexed] = {}
         self.definitions: dict[sp.Indexed, list[tuple[sp.Expr, sp.Expr]]] = {}
@@ -48,41 +48,53 @@ class _Polynomials:
             w = self.name("w", value)
             rule = function_coefficient(value, self.series[u.base], self.series[w.base], k)
             self.define(w, value, rule)
-            self.prove_function(w, value, rule)
         return self.named[value]
 
     def define(self, name: sp.Indexed, value: sp.Expr, rule: sp.Expr) -> None:
         terms = self.series[name.base]
         self.definitions[name] = [(terms[i, 0], self.leading(value)), (terms[i, k], rule)]
 
-    def substituted(self, expr: sp.Expr) -> list[sp.Expr]:
-        """The coefficients of epsilon, found by putting the series in and differentiating."""
-        sums = {
-            base[i]: sp.Add(*(epsilon**n * terms[i, n] for n in range(self.order + 1)))
-            for base, terms in self.series.items()
-        }
-        derivatives = [expr.xreplace(at_both_ends(sums))]
-        for _ in range(self.order):
-            derivatives.append(derivatives[-1].diff(epsilon))
-        return [x.xreplace({epsilon: sp.S.Zero}) / factorial(n) for n, x in enumerate(derivatives)]
-
     def coefficient(self, expr: sp.Expr) -> sp.Expr:
-        rule = coefficient(expr, self.series, epsilon, k)
-        for n, true in enumerate(self.substituted(expr)[1:], start=1):
-            prove_zero(at_order(rule, n) - true, f"order {n} of {expr}")
-        return rule
+        return coefficient(expr, self.series, epsilon, k)
 
-    def prove_function(self, w: sp.Indexed, value: sp.Expr, rule: sp.Expr) -> None:
-        true = self.substituted(value)
-        known = {self.series[w.base][i, n]: term for n, term in enumerate(true)}
-        for n in range(1, self.order + 1):
-            prove_zero(at_order(rule, n).xreplace(known) - true[n], f"order {n} of {value}")
+
+def _check_orders(
+    model: Definition, state: sp.Indexed, order: int, earlier: tuple[Step, ...], printed: Printed
+) -> None:
+    """`earlier` steps may have printed the series of quotients and functions that this one uses."""
+    terms = {x: Orders(str(x.base)) for x in model.rates()}
+    rule = printed[sp.Derivative(terms[state][i, k], t)]
+    unused = set(own := printed.rest())
+    rules = {name: value for step in earlier for name, value in step.where} | own
+
+    @cache
+    def written_out(expr: sp.Expr) -> sp.Expr:
+        values = {}
+        for x in expr.atoms(sp.Indexed):
+            if isinstance(x.base, Orders) and x.base not in terms.values():
+                name = x.base[i, k] if x.indices[1] else x
+                unused.discard(name)
+                values[x] = written_out(at_order(rules[name], int(x.indices[1])))
+        return expr.xreplace(values)
+
+    series = {x: sum(epsilon**n * y[i, n] for n in range(order + 1)) for x, y in terms.items()}
+    true = taylor_terms(model.rates()[state], at_both_ends(series), epsilon, order)
+    for n, term in enumerate(true[1:], start=1):
+        prove_zero(written_out(at_order(rule, n)) - term, f"order {n} of {state.base}")
+    # No higher order needs a logarithm's own first term, which its rule of order 1 must fit.
+    first = {x: x.base[i, 1] for y in terms.values() for x in [y[i, 0]]}
+    for name in sorted(unused, key=str):
+        require(name.indices[1] == 0, f"{name} is used")
+        value = written_out(own[name])
+        slope = sp.Add(*(value.diff(x) * change for x, change in first.items()))
+        prove_zero(slope - written_out(name.base[i, 1]), f"the first term of {name.base}")
+        require(isinstance(own[name], sp.log) and own[name].args[0].is_Indexed, "it is a logarithm")
 
 
 def order_equations(model: Definition, order: int) -> list[Step]:
-    """One step a compartment. Each holds for any k, and is substituted back through `order`."""
-    polynomials = _Polynomials(model, max(order, 1))
-    steps = []
+    """One step a compartment. Each is for any k, and is substituted back through `order`."""
+    polynomials, order = _Polynomials(model), max(order, 1)
+    steps: list[Step] = []
     for name, (state, rate) in zip(model.compartments, model.rates().items(), strict=True):
         shown = set(polynomials.definitions)
         rule = polynomials.coefficient(polynomials.of(rate))
@@ -94,9 +106,11 @@ def order_equations(model: Definition, order: int) -> list[Step]:
                 "",
                 sp.Derivative(polynomials.series[state.base][i, k], t),
                 rule,
-                "Proved: the Cauchy product and the chain rule give it for any k of 1 or more; "
-                f"the series was also substituted back through order {polynomials.order}.",
+                "it comes from the Cauchy product and the chain rule, for any k of 1 or more. The "
+                f"series was substituted at orders 1 to {order}.",
                 tuple(pair for pairs in new for pair in pairs),
+                "checked",
+                partial(_check_orders, model, state, order, tuple(steps)),
             )
         )
     return steps

@@ -7,9 +7,7 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1
 
 from epiderive.derive.models.definition import Definition
-from epiderive.derive.proofs import prove_solution
-from epiderive.derive.steps import DerivationError
-from epiderive.derive.symbols import t
+from epiderive.derive.symbols import i, t
 
 # The compartment's value at time 0.
 start = sp.Dummy("start", positive=True)
@@ -26,6 +24,11 @@ class ClosedForm:
     slope: sp.Expr
     solution: sp.Expr
     exponent: sp.Expr
+
+
+def initial_value(model: Definition) -> sp.Indexed:
+    """The one compartment at time 0."""
+    return sp.IndexedBase(model.new_name(f"{model.labels[model.compartments[0]]}_0"))[i]
 
 
 def closed_form(model: Definition) -> ClosedForm | None:
@@ -89,15 +92,11 @@ def _solved(
     """z and B at time t, from z at time 0."""
     gained = offset * (t if slope == 0 else expm1(slope * t) / slope)
     y = variable * sp.exp(slope * t) + gained
-    prove_solution(plainly(y), offset + slope * plainly(y), variable, "the linear equation")
     # Taking y as a multiple of its first value keeps the result finite where that is infinite.
     scaled = variable.is_Pow or isinstance(variable, sp.exp)
     unit = variable if scaled else sp.S.One
     z = sp.powdenest(sp.expand_log(inverse.xreplace({_y: unit * _y}), force=True), force=True)
     z = sp.expand(z) if isinstance(variable, sp.exp) else z
-    returned = sp.expand_log(sp.log(variable.xreplace({_z: z}) / (unit * _y)), force=True)
-    if sp.simplify(returned if scaled else variable.xreplace({_z: z}) - _y) != 0:
-        raise DerivationError(f"the proof that {inverse} inverts {variable} failed")
     # A small change of y grows as exp(slope t), and one of z is that over dy/dz.
     steepness = variable.diff(_z)
     ratio = sp.powsimp(steepness.xreplace({_z: z}) / steepness)

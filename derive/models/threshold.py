@@ -96,6 +96,18 @@ def new_infections(model: Definition) -> Table:
     return found
 
 
+def _force(model: Definition, infections: Table) -> sp.Matrix:
+    none = dict.fromkeys(model.infected, sp.S.Zero)
+    return sp.Matrix([*infections.values()]).jacobian(model.infected).xreplace(none)
+
+
+def untouched(model: Definition, infections: Table, among: list[sp.Symbol]) -> list[sp.Symbol]:
+    """The compartments that no infection draws on, as none does on R in S I / (S + I + R)."""
+    above = (sp.factor(entry).as_numer_denom()[0] for entry in _force(model, infections))
+    drawn_on = sp.Tuple(*above)
+    return [x for x in among if not drawn_on.has(x)]
+
+
 def disease_free_state(model: Definition, infections: Table) -> Table:
     """The stationary state without infected.
 
@@ -104,8 +116,7 @@ def disease_free_state(model: Definition, infections: Table) -> Table:
     """
     known = dict.fromkeys(model.infected, sp.S.Zero) | dict(model.disease_free)
     unknown = [x for x in model.compartments if x not in known]
-    none = dict.fromkeys(model.infected, sp.S.Zero)
-    force = sp.Matrix([*infections.values()]).jacobian(model.infected).xreplace(none)
+    force = _force(model, infections)
     equations = [rate.xreplace(known) for rate in model.local.values()]
     if not all(map(_defined, equations)):
         raise DerivationError("the rates have no definite value without infected")
@@ -113,9 +124,7 @@ def disease_free_state(model: Definition, infections: Table) -> Table:
     if not all(x.is_rational_function(y) for x in equations for y in unknown):
         raise DerivationError("the disease-free state was not found; give it in [disease_free]")
     total = sp.Add(*model.compartments).xreplace(known) - POPULATION
-    # A compartment in a denominator only, as R is in S I / (S + I + R), is not drawn on.
-    drawn_on = sp.Tuple(*(sp.factor(entry).as_numer_denom()[0] for entry in force))
-    removed = [x for x in unknown if not drawn_on.has(x)]
+    removed = untouched(model, infections, unknown)
     states = [known]
     for more in ([], [total], [total, *removed]) if unknown else ():
         wanted = [x for x in (*equations, *more) if x != 0]

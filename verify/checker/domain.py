@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from epiderive.verify.checker.algebra import Ring, factored, is_zero
+from epiderive.derive.rings import Ring, factored, is_zero
 from epiderive.verify.checker.balls import NoValue, Point, ball
 from epiderive.verify.checker.claims import Undecided
 

@@ -4,7 +4,7 @@ import sympy as sp
 from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
-from epiderive.verify.checker.algebra import Ring, factored, is_zero
+from epiderive.derive.rings import Ring, factored, is_zero
 from epiderive.verify.checker.domain import NONNEGATIVE, NONPOSITIVE, POSITIVE, REAL, Domain
 
 ALGEBRA = "the difference reduces to 0 as a fraction of polynomials"

@@ -5,7 +5,7 @@ from contextlib import suppress
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from epiderive.verify.checker.algebra import is_zero
+from epiderive.derive.rings import is_zero
 from epiderive.verify.checker.analytic import MAX_VALUATION, as_quotient, singularities, taylor
 from epiderive.verify.checker.balls import NoValue, Point, ball
 from epiderive.verify.checker.claims import Undecided

@@ -1,6 +1,7 @@
 """The SIS epidemic on explicit configurations, from its transitions alone and in mpmath."""
 
 from collections.abc import Sequence
+from itertools import combinations
 from typing import Any
 
 from mpmath import mp
@@ -91,17 +92,58 @@ def squared_length(size: int, sector: int, count: int) -> Any:
     return mp.norm(sector_vector(size, sector, count)) ** 2
 
 
-def edge_weight(size: int, sector: int, start: int) -> Any:
-    """A configuration's share in a sector, by projecting with S^2, scaled to the sector's end."""
+def _projected(size: int, sector: int, vector: list[Any]) -> list[Any]:
+    """A vector's part in a sector, by projecting with S^2."""
     spins = [mp.mpf(size) / 2 - other for other in range(size // 2 + 1)]
-    first = 2**start - 1
-    vector = [mp.mpf(configuration == first) for configuration in range(2**size)]
     for spin in spins[:sector] + spins[sector + 1 :]:
         own, other = spins[sector] * (spins[sector] + 1), spin * (spin + 1)
         image = _total_spin_squared(size, vector)
         vector = [(a - other * b) / (own - other) for a, b in zip(image, vector, strict=True)]
+    return vector
+
+
+def _configuration(size: int, start: int) -> list[Any]:
+    """The first `start` agents are infected."""
+    return [mp.mpf(configuration == 2**start - 1) for configuration in range(2**size)]
+
+
+def edge_weight(size: int, sector: int, start: int) -> Any:
+    """A configuration's share in a sector, scaled to the sector's end."""
     lengths = squared_length(size, sector, sector) / squared_length(size, sector, start)
-    return vector[first] * lengths
+    return _projected(size, sector, _configuration(size, start))[2**start - 1] * lengths
+
+
+def lowest_vector(size: int, sector: int, start: int) -> dict[int, Any]:
+    """The sector's part of all subsets of the initial agents, by the overlap with those agents."""
+    inside = [mp.mpf(at < 2**start and at.bit_count() == sector) for at in range(2**size)]
+    vector = enumerate(_projected(size, sector, inside))
+    return {(at % 2**start).bit_count(): x for at, x in vector if at.bit_count() == sector}
+
+
+def subsets(count: int, marked: int, size: int) -> list[int]:
+    """For each subset of this size among `count` agents, how many marked ones it has."""
+    return [sum(agent < marked for agent in subset) for subset in combinations(range(count), size)]
+
+
+def after_steps(size: int, start: int, beta: float, gamma: float) -> list[Any]:
+    """The probabilities after three steps of length 1/8."""
+    elements, vector = complete(size, beta, gamma), _configuration(size, start)
+    for _ in range(3):
+        vector = [a - b / 8 for a, b in zip(vector, product(elements, vector), strict=True)]
+    return vector
+
+
+def agent_chance(vector: Sequence[Any], agent: int) -> Any:
+    return mp.fsum(value for at, value in enumerate(vector) if at >> agent & 1)
+
+
+def sojourns(size: int, start: int, beta: float, gamma: float) -> list[Any]:
+    """The mean times spent with 1, 2, ... infected, from H T = P(0) on all configurations."""
+    matrix = mp.zeros(2**size)
+    for place, value in complete(size, beta, gamma).items():
+        matrix[place] = value
+    times = list(enumerate(mp.lu_solve(matrix[1:, 1:], _configuration(size, start)[1:]), start=1))
+    return [mp.fsum(x for at, x in times if at.bit_count() == n) for n in range(1, size + 1)]
 
 
 def _total_spin_squared(size: int, vector: list[Any]) -> list[Any]:

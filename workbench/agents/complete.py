@@ -4,6 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import accumulate
+from operator import mul
+from typing import Any
 
 import numpy as np
 
@@ -50,24 +53,31 @@ def weighted(log_weight: Floats, amplitudes: Floats) -> Floats:
 
 def agents_chances(size: int, start: Integers, mean: Floats, lead: Floats) -> Floats:
     """[time, agent]. The initially infected lead the others by the sum of sector 1's amplitudes."""
-    chances = np.repeat(((mean - len(start) * lead) / size)[:, None], size, axis=1)
-    chances[:, start] += lead[:, None]
+    initial, other = formulas.agent_chances(size, len(start), mean, lead)
+    chances = np.repeat(other[:, None], size, axis=1)
+    chances[:, start] = initial[:, None]
     return chances
 
 
-def _overlap_factor(size: int, sector: int, start: int, count: int, shared: int) -> Fraction:
-    """A sector's part of the initial configuration, raised to `count` infected: its value where
-    `shared` of those are initial ones, relative to its value at the initial configuration.
+def _quotients(above: Any, below: Any) -> Iterator[Fraction]:
+    """The generated whole numbers as exact ratios, since the terms that they make cancel."""
+    return (Fraction(int(a), int(b)) for a, b in np.broadcast(above, below))
 
-    At the sector's lowest level that part depends on the overlap alone, and S^- annihilates it.
-    Powers of S^+ then sum it over the subsets of a configuration.
+
+def _overlap_factor(size: int, sector: int, start: int, count: int, shared: int) -> Fraction:
+    """A sector's part of a configuration with `count` infected, `shared` of them initial ones.
+
+    It is a mean of the sector's lowest vector over subsets, times their total weight.
     """
-    lowest, total = Fraction(1), Fraction(0)
-    for overlap in range(sector, -1, -1):
-        total += math.comb(shared, overlap) * math.comb(count - shared, sector - overlap) * lowest
-        if overlap:
-            lowest *= Fraction(overlap - 1 - start, size - start - sector + overlap)
-    return total / math.comb(start, sector)
+    overlaps = np.arange(sector, 0, -1)
+    ratios = formulas.overlap_ratios(size, sector, start, count, shared, overlaps)
+    lowest = list(accumulate(_quotients(*ratios[:2]), mul, initial=Fraction(1)))
+    # No subset has more of the initial agents than the configuration has.
+    first = max(sector - shared, 0)
+    steps = _quotients(*(np.broadcast_to(x, overlaps.shape)[first:] for x in ratios[2:]))
+    subsets = list(accumulate(steps, mul, initial=Fraction(1)))
+    total = math.prod(_quotients(*formulas.subsets_ratio(np.arange(sector), start, count)))
+    return total * sum(map(mul, subsets, lowest[first:]), Fraction(0)) / sum(subsets)
 
 
 @dataclass(frozen=True)

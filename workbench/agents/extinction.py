@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from epiderive.agents.complete import sector_chain
 from epiderive.agents.evolution import moments
 from epiderive.agents.population import as_agents, complete_graph
 from epiderive.errors import InputError
+from epiderive.generated import agents_numpy as formulas
 from epiderive.inputs import Floats
 from epiderive.progress import progress
 
@@ -33,16 +33,16 @@ class QuasiStationary:
 class _Sojourns:
     """The mean times spent with 1, 2, ... infected before extinction.
 
-    The net flow down from n equals the probability of starting at n or above. That recurrence is
-    solved by dividing by the chain's balanced weights, those with no net flow.
+    Their derived recurrence is solved by dividing by the balanced weights, which obey it without
+    its last term.
     """
 
     def __init__(self, size: int, beta: float, gamma: float) -> None:
-        chain = sector_chain(size, 0, beta, gamma)
-        self.log_down = np.log(chain.down[1:])
+        now, before = formulas.sojourn_rates(size, np.arange(1, size + 1), beta, gamma)
+        self.log_now = np.log(now)
         # Without infection, any vanishing rate up gives the same times.
         with np.errstate(divide="ignore"):
-            steps = np.maximum(np.log(chain.up[1:-1]) - self.log_down[1:], -2000.0)
+            steps = np.maximum(np.log(before[1:]) - self.log_now[1:], -2000.0)
         # Summed outwards from the peak, the weights keep their digits where they matter.
         self.peak = peak = int(np.append(0, np.cumsum(steps)).argmax())
         below, above = -np.cumsum(steps[:peak][::-1])[::-1], np.cumsum(steps[peak:])
@@ -51,7 +51,7 @@ class _Sojourns:
     def from_tails(self, tails: Floats) -> tuple[Floats, float]:
         """Their shares and the logarithm of their sum, given the chances to start at n or above."""
         with np.errstate(divide="ignore", under="ignore"):
-            sums = np.logaddexp.accumulate(np.log(tails) - self.log_down - self.log_balanced)
+            sums = np.logaddexp.accumulate(np.log(tails) - self.log_now - self.log_balanced)
             logs = (sums - sums[self.peak]) + self.log_balanced
             shares = np.exp(logs - logs.max())
         total = shares.sum()

@@ -120,24 +120,19 @@ def steady_series(graph: Any, order: int = 3, *, weight: str | None = "weight") 
     system = _shifted(matrix, free)
     x, q = np.zeros((2, order + 2, len(names)))
 
-    def source(k: int, multiple: Any) -> Floats:
-        """Order k + 1 of the balance, with this multiple of v added to order k."""
-        trial = x[: k + 2].copy(), q[: k + 2].copy()
-        for terms in trial:
-            terms[k] += multiple * v
-        return np.asarray(formulas().steady_balance(*trial)[-1])
+    def source(k: int) -> Floats:
+        """Order k of the balance, from the terms that are known so far."""
+        return np.asarray(formulas().steady_balance(x[: k + 1], q[: k + 1])[-1])
 
+    multiple = mode.ratio(*formulas().first_multiple(v))
+    below = formulas().later_multiple(v, multiple)
     with progress("expanding") as report:
         for k in range(1, order + 1):
             try:
-                if k == 1:  # the source is c (a + b c)
-                    up, down = source(1, 1 / v.max()), source(1, -1 / v.max())
-                    multiple = -mode.ratio(up - down, up + down) / v.max()
-                else:  # the source is linear in the multiple
-                    x[k, free] = system.solve(source(k - 1, 0)[free], 1e-14)
+                if k > 1:
+                    x[k, free] = system.solve(source(k)[free], 1e-14)
                     q[k] = matrix @ x[k]
-                    probe, base = (1 + abs(x[k]).max()) / v.max(), source(k, 0)
-                    multiple = -probe * mode.ratio(base, source(k, probe) - base)
+                    multiple = mode.ratio(source(k + 1), below)
             except FloatingPointError:
                 raise InputError(f"order {k} of the series overflows; ask for less") from None
             x[k] += multiple * v

@@ -7,6 +7,7 @@ many stages as it takes; the threshold does not depend on it, so the state stays
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -26,8 +27,8 @@ def graph_state(part: Part, rates: Rates, density: float) -> State:
     solver, people = _Newton(part, density), density * part.kappa
     mobility, stride = rates.d_i, math.log(30)
     with progress("converging") as report:
-        healthy = people * rates.mu / rates.beta
-        state = solver.solve(replace(rates, d_s=mobility), (healthy, people - healthy), 200)
+        city = tuple(people * share for share in formulas().city_shares(rates.beta, rates.mu))
+        state = solver.solve(replace(rates, d_s=mobility), (city[0], city[1]), 200)
         while state is not None and mobility != rates.d_s and stride > 1e-3:
             left = math.log(rates.d_s / mobility)
             report(1 - abs(left) / (1 + abs(math.log(rates.d_s / rates.d_i))))
@@ -40,6 +41,12 @@ def graph_state(part: Part, rates: Rates, density: float) -> State:
     if state is None or mobility != rates.d_s:
         raise InputError("the stationary state cannot be found: rates or weights are too uneven")
     return state
+
+
+class _Linear(NamedTuple):
+    value: Floats
+    by_S: Floats
+    by_I: Floats
 
 
 class _Newton:
@@ -70,32 +77,33 @@ class _Newton:
 
     def _net_departures(self, people: Floats) -> Floats:
         """Summed as flows, which cancel exactly, so that rounding neither adds nor loses people."""
-        level, links = people / self.capacity, self.links
-        flows = links.data * (level[links.row] - level[links.col])
+        phi, links = people / self.capacity, self.links
+        flows = formulas().link_flow(links.data, phi[links.row], phi[links.col])
         return np.asarray(np.bincount(links.row, flows, len(people)), float)
 
     def _changes(self, rates: Rates, S: Floats, I: Floats) -> State:
-        d_s, d_i, h, p, kappa = rates.d_s, rates.d_i, rates.h, self.part.p, self.part.kappa
-        J, by_S, by_I = formulas().reaction(S, I, rates.beta, rates.mu)
-        gap = h * (d_i - d_s)
-        blend, blend_by_S = d_s * S + d_i * I + gap * J, d_s + gap * by_S
+        d_s, d_i, p, kappa = rates.d_s, rates.d_i, self.part.p, self.part.kappa
+        reaction = formulas().reaction(S, I, rates.beta, rates.mu)
+        parts = np.broadcast_arrays(
+            *formulas().stationary_parts(S, I, *reaction, d_s, d_i, rates.h)
+        )
+        blend, own, moving = (_Linear(*parts[at : at + 3]) for at in (0, 3, 6))
         # The blend's equation is local, and gives dS = S_0 + S_c dc + S_I dI in each node.
-        level = d_i * self.density if d_s == d_i else p @ blend
-        S_0, S_c = (kappa * level - blend) / blend_by_S, kappa / blend_by_S
-        S_I = -(d_i + gap * by_I) / blend_by_S
-        slope = by_I + by_S * S_I
+        level = d_i * self.density if d_s == d_i else p @ blend.value
+        S_0, S_c = (kappa * level - blend.value) / blend.by_S, kappa / blend.by_S
+        S_I = -blend.by_I / blend.by_S
 
-        def response(change: Floats) -> Floats:
-            """What a change of J does to the equation of I."""
-            return change - d_i * h * self._net_departures(change)
+        def response(dS: Floats) -> Floats:
+            """What a change of S does to the equation of I."""
+            return own.by_S * dS - self._net_departures(moving.by_S * dS)
 
         scale = np.maximum(I, 1e-14 * I.max())
-        matrix = d_i * scaled(self.outflow, 1 / scale, (1 + h * slope) * scale)
-        system = System(matrix - sparse.diags_array(slope), self.direct)
-        residual = response(J + by_S * S_0) - d_i * self._net_departures(I)
+        matrix = scaled(self.outflow, 1 / scale, (moving.by_I + moving.by_S * S_I) * scale)
+        system = System(matrix - sparse.diags_array(own.by_I + own.by_S * S_I), self.direct)
+        residual = own.value - self._net_departures(moving.value) + response(S_0)
         dI, dS = scale * system.solve(residual / scale), S_0
         if d_s != d_i:
-            I_c = scale * system.solve(response(by_S * S_c) / scale)
+            I_c = scale * system.solve(response(S_c) / scale)
             missing = self.density - p @ (S + I + S_0 + (1 + S_I) * dI)
             dc = missing / (p @ (S_c + (1 + S_I) * I_c))
             dI, dS = dI + dc * I_c, dS + dc * S_c

@@ -10,7 +10,6 @@ from epiderive.diffusion.rates import Rates, formulas, root_between
 from epiderive.diffusion.structure import Part, as_structure
 from epiderive.errors import InputError
 from epiderive.inputs import Floats
-from epiderive.linear import scaled
 from epiderive.progress import progress
 from epiderive.spectral import perron
 
@@ -72,14 +71,23 @@ def _of_graph(part: Part, rates: Rates, lowest: float, highest: float) -> float:
 
     Scaled by the roots of the capacities the problem is symmetric, so this converges quadratically.
     """
-    roots = np.sqrt(part.weights.sum(axis=1))
-    travel, links = rates.d_i * scaled(part.weights, 1 / roots, 1 / roots), part.weights.tocoo()
+    capacity, links = part.weights.sum(axis=1), part.weights.tocoo()
+    ends = capacity[links.row], capacity[links.col]
+    travel = sparse.csr_array(
+        (formulas().symmetric_travel(links.data, *ends, rates.d_i), links.coords), links.shape
+    )
+    roots = np.sqrt(capacity)
 
     def break_even(mode: Floats, above: float) -> float:
         # As a sum of squares, the loss to travel keeps its digits when reactions are slow.
-        level = mode / roots
-        loss = rates.d_i / 2 * (links.data * (level[links.row] - level[links.col]) ** 2).sum()
-        return root_between(lambda x: _margins(part, rates, x) @ mode**2 - loss, lowest, above)
+        phi = mode / roots
+        loss = formulas().mode_loss(links.data, phi[links.row], phi[links.col], rates.d_i).sum()
+
+        def excess(density: float) -> float:
+            gains = formulas().mode_gain(_margins(part, rates, density), capacity, phi)
+            return float(gains.sum() - loss)
+
+        return root_between(excess, lowest, above)
 
     density = break_even(roots, highest)
     with progress("converging") as report:

@@ -121,7 +121,7 @@ class Model:
         self.__dict__.update(state, _links=WeakKeyDictionary())
 
     def derivation(self, order: int = functions.USUAL_ORDER) -> Derivation:
-        """The proved steps; `order` limits the closed forms of a logistic model."""
+        """The steps, each with its `basis`; `order` limits the closed forms of a logistic model."""
         with _refusals():
             return chain.derivation(self._definition, as_count("order", order))
 
