@@ -162,7 +162,7 @@ class Builder:
             free = sp.Dummy(variable.value, real=True)
             with self.binding({variable.value: free}):
                 return self.evaluated(self.differentiate(self.build(body), free, order), free, at)
-        if not at.is_Symbol:
+        if not (at.is_Symbol or at.is_Indexed):
             raise variable.error("expected a variable")
         return self.differentiate(self.build(body), at, order)
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from epiderive.derive.parsing.choices import Choices
 from epiderive.derive.parsing.functions import FUNCTION_NAMES
@@ -23,7 +24,7 @@ MAX_DEPTH = 40
 RELATIONS = ("=", "!=", "<", "<=", ">", ">=", "~=")
 _OPENING, _CLOSING = ("(", "[", "{"), (")", "]", "}")
 _OPERATORS = (r"\sum", r"\prod", r"\lim", r"\int", r"\partial", "d", "diff")
-_DIFFERENTIAL = re.compile(rf"d(?:[A-Za-z]|{'|'.join(sorted(GREEK))})[0-9]*(?:_\w+)?")
+_DIFFERENTIAL = re.compile(rf"d(?:[A-Z]\w*|(?:[a-z]|{'|'.join(sorted(GREEK))})[0-9]*(?:_\w+)?)")
 
 
 @dataclass(frozen=True)
@@ -193,11 +194,11 @@ class Grammar:
         names = {
             x.value for factor in above for x in factor.walk() if x.kind == "name"
         } - self.known
-        if self.is_differential(below) and any(re.fullmatch(r"d(\d\w*)?", x) for x in names):
+        if self.is_differential(below) and any(x[0] == "d" and x not in GREEK for x in names):
             raise self.node("name", self.peek()).ambiguous(
-                f"a derivative by {below[1:]}",
+                "a derivative",
                 f"a division by the name {below}",
-                f"write diff(..., {below[1:]}), or rename {below}",
+                f"write diff(f, t) or diff(f, t, 2), or rename {below}",
             )
 
     def operand(self, variable: Node, kind: str) -> Node:
@@ -349,7 +350,8 @@ class Grammar:
             return self.node("name", token, value=name)
         if name + "()" in self.known or not self.is_factor(name):
             return self.node("call", token, *self.bracketed(), value=name)
-        return self.node("name", token, value=name, marks=self.bracket())
+        marks = [b for a, b in pairwise(["", *self.bracket()]) if a != "_"]
+        return self.node("name", token, value=name, marks=marks)
 
     def is_factor(self, name: str) -> bool:
         """`I (1/x)` and `I(1 - x)` are products; `I(t)` and `cosec(1 - x)` look like calls."""

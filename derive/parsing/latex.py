@@ -123,7 +123,7 @@ class _Latex(Grammar):
             if token.value == "Li":
                 return self.node("call", token, index, *self.arguments("Li"), value="polylog")
             return self.node("call", token, *self.arguments("log"), index, value="log")
-        if self.is_function(token.value):
+        if self.is_function(token.value) or (token.value == "det" and "det()" in self.known):
             return self.applied(token, token.value)
         if token.value in ("Delta", "delta") and self.is_increment(token.value):
             return self.node("name", token, value=f"{token.value}{self.variable().value}")
@@ -211,7 +211,8 @@ class _Latex(Grammar):
         sign = self.take().value
         variable, place = self.variable(), self.peek()
         if order != ([self.group()] if self.accept("^") else []):
-            raise self.node("name", place).error("the two orders of this derivative differ")
+            reason = "the two orders of this derivative differ; take a mixed one in two steps"
+            raise self.node("name", place).error(reason)
         self.expect("}")
         return self.derivative_of(token, function, variable, sign, *order)
 

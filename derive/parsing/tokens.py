@@ -152,6 +152,8 @@ def _refuse_prose(match: re.Match[str], words: Collection[str], latex: bool) -> 
     if not word or word in words:
         return
     before, after = text[: match.start()], text[match.end() :]
+    if set(unicodedata.normalize("NFD", word)[1:2]) & set("\u0307\u0308") and len(word) < 3:
+        raise Ambiguous("a dot on a letter is not read; write dS/dt", text, match.start())
     if match[0].startswith(r"\operatorname"):
         raise Ambiguous(f"unknown function '{word}'", text, match.start())
     if before.rstrip("{ ").endswith("_"):
@@ -191,7 +193,9 @@ def _spelled(
         return [Token(kind, _SIGNS.get(value, value), start)]
     if kind == "command":
         name = _WORDS.get(value.lstrip("\\"), value.lstrip("\\"))
-        if name == "sum" or not (name in GREEK or name in words or name in _WORDS.values()):
+        if name in ("sum", "dot") or not (
+            name in GREEK or name in words or name in _WORDS.values()
+        ):
             return [Token("sign", _SIGNS.get(value, value), start)]
     else:
         name = "hyp2f1" if kind == "hyper" else match["upright"] or plain_name(value)

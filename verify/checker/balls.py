@@ -67,7 +67,8 @@ def _left_of(edge: float) -> Callable[[Any], bool]:
     return lambda z: z.imag.contains(0) and not z.real > edge
 
 
-_MEROMORPHIC = ("exp", "sin", "cos", "tan", "cot", "sinh", "cosh", "tanh", "coth", "erf", "zeta")
+_MEROMORPHIC = {"exp", "sin", "cos", "tan", "cot", "sinh", "cosh", "tanh", "coth"}
+_MEROMORPHIC |= {"erf", "erfc", "zeta"}
 _CUTS = {
     "log": _left_of(0),
     "acosh": _left_of(1),
@@ -268,6 +269,8 @@ def _repeated(expr: sp.Expr) -> Evaluator:
 
 def _limit(expr: sp.Limit) -> Evaluator:
     function, variable, target, direction = expr.args
+    if function.has(sp.Integral):
+        raise Undecided("it is not proved, and the limit of an integral is not estimated")
     body, place = evaluator(function), None if target.is_infinite else evaluator(target)
     sides = [int(sp.sign(target))] if place is None else [int(f"{s}1") for s in str(direction)]
 
@@ -284,7 +287,9 @@ def _limit(expr: sp.Limit) -> Evaluator:
                     )
         spread = max(abs(value - values[-1]).upper() for value in values)
         if not spread < (1 + abs(values[-1])) * arb(2) ** -(precision // 8):
-            raise NoValue("a limit does not settle, or differs between its two sides")
+            raise NoValue(
+                "a limit does not settle, or differs between its two sides; add left or right"
+            )
         return values[-1] + _error(2 * spread, values[-1])
 
     return limit
@@ -363,10 +368,27 @@ def _between(f: Any, estimate: Any, a: Any, b: Any, sharp_ends: Callable[[], lis
                 end = next((x for x in sharp_ends() if x.overlaps(end)), end)
             total += piece * _next_to(estimate, end, sign * piece)
             ends[side] = end + sign * piece
-    value = acb.integral(f, *ends, eval_limit=60 * ctx.prec)
+    value = _quadrature(f, *ends)
     if not value.is_finite() and a.rel_one_accuracy_bits() > 30 < b.rel_one_accuracy_bits():
         raise NoValue("an integral does not settle; it may diverge")
     return total + value
+
+
+def _quadrature(f: Any, a: Any, b: Any) -> Any:
+    """Arb goes on after the integrand has raised, so what it raised is kept until the end."""
+    raised: list[BaseException] = []
+
+    def guarded(x: Any, analytic: bool) -> Any:
+        try:
+            return acb(0) if raised else f(x, analytic)
+        except BaseException as error:
+            raised.append(error)
+            return acb(0)
+
+    value = acb.integral(guarded, a, b, eval_limit=60 * ctx.prec)
+    if raised:
+        raise raised[0]
+    return value
 
 
 def _improper(f: Callable[[Any], Any]) -> Any:

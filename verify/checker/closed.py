@@ -46,12 +46,15 @@ def closed_forms(
     here, values, steps = expr.xreplace(domain.solved), {}, [SPECIAL] * bool(splits)
     for part in free_parts(here, *kinds):
         try:
-            value, *more = (limit_value if isinstance(part, sp.Limit) else _integral)(part, domain)
+            value, *more = (_limit if isinstance(part, sp.Limit) else _integral)(part, domain)
         except NeedsSign as need:
             if len(splits) == _MAX_SPLITS or splits.count(need.expr) > need.signed:
                 continue
             for signs in (POSITIVE, NEGATIVE, ZERO) if need.signed else (NONZERO, ZERO):
-                for branch in domain.given(Fact(need.expr, signs)).branches():
+                is_possible = signs & domain.sign(need.expr)
+                for branch in (
+                    domain.given(Fact(need.expr, signs)).branches() if is_possible else ()
+                ):
                     yield from closed_forms(expr, branch, *kinds, splits=(*splits, need.expr))
             return
         except (Undecided, *GIVING_UP):
@@ -67,6 +70,22 @@ def closed_forms(
     is_lost = bool(splits) and here.has(sp.nan, sp.zoo)
     is_closed = (values or (splits and not free_parts(here, *kinds))) and not is_lost
     yield Piece(domain, values, tuple(steps) if is_closed else ())
+
+
+def _limit(limit: sp.Limit, domain: Domain) -> tuple[sp.Expr, ...]:
+    """An integral up to a variable that grows is taken first."""
+    function, variable, target, _ = limit.args
+    steps: list[str] = []
+    for integral in free_parts(function, sp.Integral) if target is sp.oo else ():
+        late = domain.given(Fact(variable - integral.limits[-1][1], POSITIVE))
+        try:
+            value, *more = _integral(
+                integral, late if integral.limits[-1][2] == variable else domain
+            )
+        except NeedsSign as need:
+            raise Undecided if need.expr.has(variable) else need from None
+        function, steps = function.xreplace({integral: value}), steps + more
+    return (*limit_value(sp.Limit(function, *limit.args[1:]), domain), *steps)
 
 
 def _integral(integral: sp.Integral, domain: Domain) -> tuple[sp.Expr, ...]:

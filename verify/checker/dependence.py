@@ -1,7 +1,7 @@
 """What depends on what: the names that are functions, and those that an assumption fixes."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import pairwise
 
 from epiderive.derive.parsing.build import CONSTANTS
@@ -12,7 +12,7 @@ from epiderive.verify.checker.definitions import Definitions
 from epiderive.verify.checker.wording import Wording
 
 # A letter from one of these sets is seldom constant where another is a function.
-_KIN = ("SEIR", "xyz", "uvw", "si")
+_KIN = ("SEIR", "xyz", "uv", "si")
 TIMES = ("t", "tau")
 
 
@@ -25,6 +25,16 @@ def differentiated(node: Node) -> Node:
     while is_derivative(node):
         node = node.children[0]
     return node
+
+
+def _has_derivative(*trees: Node) -> bool:
+    return any(is_derivative(node) for tree in trees for node in tree.walk())
+
+
+def are_entries(name: str, variable: str) -> bool:
+    """Whether both are entries of one vector, as in the derivative of x_1 by x_2."""
+    stems = {subscripts.family(x.replace("[]", "_i")) for x in (name, variable)}
+    return name == variable or (len(stems) == 1 and None not in stems)
 
 
 def variables_of(node: Node) -> list[str]:
@@ -47,14 +57,20 @@ class Dependence:
             for sign, sides in zip(tree.value.split(), pairwise(tree.children), strict=True)
             if sign == "="
         ]
-        self._reached: dict[tuple[str, Node], set[str]] = {}
-        self._moved: set[str] = set()  # the names that have a differential equation
-        self.links = dict.fromkeys([*self._with_equations(), *self._called(), *links])
-        self.functions, self._known_links = self._functions(), len(self.links)
+        self.differential = [sides for sides in self.equations if _has_derivative(*sides)]
+        self.algebraic = [sides for sides in self.equations if sides not in self.differential]
         self.fixed: dict[str, Node] = {}
-        for sides in self.equations:
+        self._reached: dict[tuple[str, Node], set[str]] = {}
+        self.moved: set[str] = set()  # the names that have a differential equation
+        self.links = dict.fromkeys([*self._with_equations(), *self._called(), *links])
+        self._link_times()
+        self.functions, self._known_links = self._functions(), len(self.links)
+        # Of two equations for a name, the fuller defines it, and the other is a condition.
+        for sides in sorted(self.equations, key=self._weight, reverse=True):
             self._fix(*sides)
         self.functions = {k: v for k, v in self.functions.items() if k not in self.fixed}
+        self.rates = dict(self._rates())
+        self._link_summands()
         self._link_kin()
 
     def names(self, *trees: Node) -> set[str]:
@@ -86,18 +102,20 @@ class Dependence:
         """The other names that assumed equations tie to a variable."""
         groups = [
             self.names(*sides)
-            for sides in self.equations
-            if not any(map(is_derivative, (*sides[0].walk(), *sides[1].walk())))
-            and not any(self.fixed.get(a.value) is b for a, b in (sides, sides[::-1]))
+            for sides in self.algebraic
+            if not any(self.fixed.get(a.value) is b for a, b in (sides, sides[::-1]))
         ]
         found = {variable}
         for _ in groups:
             found = found.union(*(group for group in groups if group & found))
         return found & self.wording.names - {variable, *self.constants, *self.fixed, *CONSTANTS}
 
-    def is_set(self, variable: str) -> bool:
-        """Whether an assumption reads `variable = ...`, as when a derivative is taken there."""
-        return any(left.kind == "name" and left.value == variable for left, _ in self.equations)
+    def is_replaced(self, name: str, bound: Collection[str]) -> bool:
+        """A name that an assumption fixes must follow whatever varies in its value."""
+        if (value := self.fixed.get(name)) is None:
+            return False
+        varying = {*bound, *self.wording.variables, *self.functions}
+        return bool(self.names(value) & varying) or any(x.kind == "list" for x in value.walk())
 
     def _with_equations(self) -> Iterator[tuple[str, str]]:
         """The names that are differentiated in an assumption, as S or as S(t)."""
@@ -109,8 +127,9 @@ class Dependence:
             arguments = [x.value for x in inner.children if x.kind == "name"]
             is_call = inner.kind == "call" and inner.value not in FUNCTION_NAMES
             if inner.kind == "name" or (is_call and arguments == variables_of(node)):
-                self._moved.add(inner.value)
-                yield from ((inner.value, x) for x in variables_of(node) if is_call)
+                self.moved.add(inner.value)
+                others = (x for x in variables_of(node) if not are_entries(inner.value, x))
+                yield from ((inner.value, x) for x in others if inner.value not in self.constants)
 
     def _called(self) -> Iterator[tuple[str, str]]:
         """The names that stand both as S(t) and under a derivative as S."""
@@ -136,33 +155,81 @@ class Dependence:
                 direct[name].add(variable)
         return {name: tuple(sorted(roots(name))) for name in direct}
 
+    def _moving(self, *trees: Node) -> set[str]:
+        return self.names(*trees) & {
+            *self.functions,
+            *(x.removesuffix("[]") for x in self.functions),
+        }
+
+    def _weight(self, sides: tuple[Node, Node]) -> tuple[int, int]:
+        names = self.names(*sides)
+        return len(names & {*self.variables, *self.functions}), len(names)
+
+    def _link_times(self) -> None:
+        """After `tau = gamma*t`, tau is a function of t, if derivatives are by both."""
+        for subject, value in self.algebraic:
+            others = self.names(value) & self.variables - {subject.value}
+            if subject.kind == "name" and subject.value in self.variables:
+                for other in sorted(others) if {subject.value, *others} & set(TIMES) else ():
+                    self.link(subject.value, other)
+
     def _fix(self, left: Node, right: Node) -> None:
         for subject, value in ((left, right), (right, left)):
-            name, names = subject.value, self.names(value)
-            taken = {
-                *names,
-                *self.fixed,
-                *self._moved,
-                *self.variables,
-                *self.constants,
-                *CONSTANTS,
-            }
-            is_free = name not in taken and not self.wording.definitions.key(name)
-            if subject.kind != "name" or not is_free or is_derivative(value):
-                continue
-            moves = names & {key.removesuffix("[]") for key in self.functions}
-            moves |= names & set(self.functions)
-            if subject is right and not moves and name not in self.functions:
-                continue
-            question = f"whether {name} is short for the other side of its equation, or constant"
-            unruled = moves - self._moved and name not in self.functions
-            if not (unruled and self.choices.second(question, even=False)):
+            name = subject.value
+            taken = {*self.names(value), *self.fixed, *self.wording.variables, *self.constants}
+            is_free = name not in {*taken, *CONSTANTS} and not self.wording.definitions.key(name)
+            is_free = is_free and subject.kind == "name"
+            is_free = is_free and not (subject is right and is_derivative(value))
+            if is_free and self._is_definition(name, value, subject is right):
                 self.fixed[name] = value
-            return
+                return
+
+    def _is_definition(self, name: str, value: Node, is_right: bool) -> bool:
+        """Whether `name = value` says what the name stands for, and is no condition on it."""
+        moving, is_formula = self._moving(value), bool(self.names(value) & self.variables)
+        if name in self.moved:
+            own = (sides for sides in self.differential if name in self.names(*sides))
+            has_rate = any(side.kind != "number" for sides in own for side in sides[1:])
+            return (is_formula and not moving) or bool(moving and not has_rate)
+        if not moving:
+            others = (sides for sides in self.algebraic if value not in sides)
+            is_bound = any(name in self.names(*x) and self._moving(*x) - {name} for x in others)
+            return (name in self.functions or not is_right) and (is_formula or not is_bound)
+        if name in self.functions:
+            return True
+        question = f"whether {name} is short for the other side of its equation, or constant"
+        if moving - self.moved:
+            is_total = value.kind == "add" and all(x.kind == "name" for x in value.children)
+            if is_total and (is_right or name == "N"):
+                return False
+            return not self.choices.second(question, even=False)
+        in_rates = any(name in self.names(*sides) for sides in self.differential)
+        return not ((in_rates or is_right) and self.choices.second(question))
+
+    def _rates(self) -> Iterator[tuple[tuple[str, str], Node]]:
+        """The right sides of the ODEs that read `dS/dt = ...`, the fullest last."""
+        for left, right in sorted(self.differential, key=lambda x: len([*x[1].walk()])):
+            if is_derivative(left) and len(left.children) == 2 and not _has_derivative(right):
+                function, variable = (child.value for child in left.children)
+                if self.functions.get(function) == (variable,) and right.kind != "number":
+                    yield (function, variable), right
+
+    def _link_summands(self) -> None:
+        """In `S + I + D = 1`, D is a compartment too."""
+        for side in (side for sides in self.algebraic for side in sides if side.kind == "add"):
+            names = [x.value for x in side.children if x.kind == "name"]
+            functions = [name for name in names if name in self.functions]
+            if len(names) < len(side.children) or len(functions) < 2:
+                continue
+            for name in sorted(set(names) - {*functions, *self.fixed, *self.variables}):
+                if not self.wording.definitions.key(name):
+                    for variable in self.functions[functions[0]]:
+                        self.link(name, variable)
 
     def _link_kin(self) -> None:
         taken = {*self.functions, *self.fixed, *self.constants, *self.variables}
-        names = self.wording.names | {x for x, _ in self.links} | self.entries()
+        names = self.wording.names | self.entries()
+        taken |= {name for name, _ in self.links}
         for name in sorted(names - taken - set(self.wording.definitions.table)):
             kin = next((x for x in self.functions if _are_kin(name, x)), None)
             if kin and self.choices.second("whether names like a function's are constant"):

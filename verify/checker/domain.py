@@ -140,7 +140,9 @@ class Domain:
             if fact.signs in (NONZERO, ZERO):
                 continue
             expr = fact.expr.xreplace(values) * (1 if 1 in fact.signs else -1)
-            strict = 0 not in fact.signs
+            strict, (above, below) = 0 not in fact.signs, sp.together(expr).as_numer_denom()
+            if not _linear_in(expr) and self._parameter_sign(below) == POSITIVE:
+                expr = above
             if not self._parameter_sign(expr) <= (POSITIVE if strict else NONNEGATIVE):
                 change = self._absorbed(expr, strict)
                 values = {k: v.xreplace(change) for k, v in values.items()} | change

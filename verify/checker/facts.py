@@ -8,8 +8,16 @@ import sympy as sp
 
 from epiderive.derive.parsing.grammar import Node
 from epiderive.verify.checker import subscripts
+from epiderive.verify.checker.claims import Undecided
 from epiderive.verify.checker.definitions import key_of
-from epiderive.verify.checker.domain import ALLOWED, MEMBER, NONNEGATIVE, NONZERO, Fact
+from epiderive.verify.checker.domain import (
+    ALLOWED,
+    MEMBER,
+    NONNEGATIVE,
+    NONZERO,
+    Fact,
+    constant_sign,
+)
 from epiderive.verify.checker.goals import entries
 from epiderive.verify.checker.remainders import Remainder
 from epiderive.verify.checker.scope import Scope
@@ -20,6 +28,7 @@ Families = Mapping[str, list[Fact]]
 def stated_facts(trees: list[Node], scope: Scope, claim: sp.Tuple) -> tuple[list[Fact], Families]:
     facts: list[Fact] = []
     families: dict[str, list[Fact]] = defaultdict(list)
+    scope.assuming = True
     for tree in trees:
         for sign, sides in zip(tree.value.split(), pairwise(tree.children), strict=True):
             if sign != "=" and (found := _family(sides, scope, claim)):
@@ -39,6 +48,8 @@ def _facts(sign: str, a: sp.Expr, b: sp.Expr, tree: Node) -> list[Fact]:
     infinite = [sp.sign(x) for x in (a, -b) if x.is_infinite]
     if not set(infinite) <= ALLOWED[sign]:
         raise tree.error("names stand for finite numbers; write a limit for an infinite one")
+    if (a - b).is_number and {a, b} & {sp.E, sp.pi} and not constant_sign(a - b) & ALLOWED[sign]:
+        raise Undecided("e and pi are constants, so nothing can be assumed of them; rename yours")
     return [] if infinite else [Fact(a - b, ALLOWED[sign])]
 
 
@@ -61,15 +72,18 @@ def _stem(member: Node, scope: Scope, claim: sp.Tuple) -> str | None:
     if member.kind == "index":
         indices = {x.value for x in member.children if x.kind == "name"} - ends
         return name if len(indices) == len(member.children) else None
-    label, stem = name.rpartition("_")[2], subscripts.family(name) or name
+    wording = scope.dependence.wording
+    label, stem = name.rpartition("_")[2], wording.family(name) or name
+    is_bound = label in wording.variables
     is_indexed = stem != name and len(set(label) & subscripts.INDEX_LETTERS - ends) == len(label)
+    is_indexed |= stem != name and is_bound
     others = {x.name for x, family in scope.families.items() if family == stem and claim.has(x)}
     others |= {str(x) for x in claim.atoms(sp.Indexed) if x.base.name == stem}
     indexed = {x: sp.Dummy() for x in claim.atoms(sp.Indexed)}
     is_own = sp.Symbol(name, real=True) in claim.xreplace(indexed).free_symbols
     if not others - {name} or not (is_indexed or (stem == name and not is_own)):
         return None
-    if is_indexed and not is_own and set(label) <= set("ijkl"):
+    if is_indexed and not is_own and (is_bound or set(label) <= set("ijkl")):
         return stem
     question = f"whether the bound on {name} is for every entry of {stem}"
     return stem if scope.choices.second(question, even=False) else None

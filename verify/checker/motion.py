@@ -4,12 +4,13 @@ At one instant, a function and its derivatives are free numbers but for what is 
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from epiderive.derive.parsing.choices import Choices
 from epiderive.verify.checker.claims import Undecided
 from epiderive.verify.checker.domain import ZERO, Domain, Fact
 
@@ -38,22 +39,28 @@ class Motion:
     """`variables` are those of the derivatives. `declared` functions may be left as they are."""
 
     def __init__(
-        self, facts: Iterable[Fact], variables: Collection[str], declared: Collection[str]
+        self,
+        facts: list[Fact],
+        variables: Collection[str],
+        declared: Collection[str],
+        choices: Choices,
     ) -> None:
-        self.variables, self.declared = variables, declared
+        self.variables, self.declared, self.choices = variables, declared, choices
         self.rules: dict[sp.FunctionClass, _Rule] = {}
         self.facts = [x for x in facts if x.signs != ZERO or not x.expr.has(AppliedUndef)]
         self.lasting: list[sp.Expr] = []  # equations that hold at all times, and solve for nothing
         self.instants: list[sp.Expr] = []  # equations that the others leave no time to hold
         equations = [x.expr for x in facts if x not in self.facts]
-        for equation in sorted(equations, key=lambda x: (-_order(x), -x.count_ops())):
+        for equation in sorted(equations, key=_rank):
             self._add(equation)
 
     def _add(self, stated: sp.Expr) -> None:
         equation = self.reduced(stated)
         targets = [x for x in _targets(equation) if self._is_free(x)]
-        is_repeated = _order(stated) and not _order(equation)
-        if not targets or is_repeated:
+        subjects = [x for x in _targets(stated) if _order(x) == _order(stated)]
+        is_repeated = all(_call(x).func in self.rules for x in subjects)
+        question = "whether a derivative is 0 at all times, or at one instant"
+        if not targets or is_repeated or (_is_rest(stated) and self.choices.second(question)):
             self.instants.append(equation)
             return
         symbols = _symbols([equation, *(fact.expr for fact in self.facts)])
@@ -128,6 +135,17 @@ class Motion:
                 variables = [x for x in arguments if x.is_Symbol and x.name in self.variables]
                 found += [equation.diff(x) for x in sorted(variables, key=str)]
         return found
+
+
+def _is_rest(equation: sp.Expr) -> bool:
+    return isinstance(equation.as_coeff_Mul()[1], sp.Derivative)
+
+
+def _rank(equation: sp.Expr) -> tuple[int, ...]:
+    """ODEs come first, from the lowest order. `dI/dt = 0` is an ODE only if I has no other."""
+    order = _order(equation)
+    is_condition = isinstance(equation.as_coeff_Add()[1].as_coeff_Mul()[1], sp.Derivative)
+    return not order, is_condition, order, -equation.count_ops()
 
 
 def _call(target: sp.Expr) -> sp.Expr:

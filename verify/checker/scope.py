@@ -1,7 +1,6 @@
 """What the names of a claim mean: definitions, entries, functions and their derivatives."""
 
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
 from copy import copy
 from typing import Any
 
@@ -15,7 +14,7 @@ from epiderive.derive.parsing.tokens import ParseError
 from epiderive.verify.checker import subscripts
 from epiderive.verify.checker.claims import Undecided
 from epiderive.verify.checker.definitions import Definitions, key_of
-from epiderive.verify.checker.dependence import TIMES, Dependence, differentiated
+from epiderive.verify.checker.dependence import TIMES, Dependence, are_entries, is_derivative
 from epiderive.verify.checker.matrices import PAULI, Matrices
 from epiderive.verify.checker.remainders import Remainder
 from epiderive.verify.checker.subscripts import element
@@ -40,7 +39,8 @@ class Scope(Matrices):
         self.families: dict[sp.Symbol, str] = {}
         self.divisors: dict[sp.Expr, None] = {}  # noted here, since SymPy cancels x/x
         self.kinks: dict[sp.Expr, None] = {}  # where these are 0, a derivative may not exist
-        self.moving: frozenset[str] = frozenset()  # variables of the derivatives now open
+        self.notes: dict[str, None] = {}
+        self.assuming = False  # whether an assumption is being built, in which no ODE is put in
         self._indices: dict[sp.Symbol, tuple[sp.Expr, ...]] = {}
         self._values: dict[tuple[Any, ...], Any] = {}
         nodes = dependence.wording.nodes
@@ -53,14 +53,6 @@ class Scope(Matrices):
         inner.definitions, inner._values = definitions, {}
         return inner
 
-    @contextmanager
-    def varying(self, names: Iterable[str]) -> Iterator[None]:
-        outer, self.moving = self.moving, self.moving.union(names)
-        try:
-            yield
-        finally:
-            self.moving = outer
-
     def _defined(self, node: Node) -> Any:
         key = key_of(node)
         definition = self.definitions.table[key]
@@ -69,8 +61,11 @@ class Scope(Matrices):
         arguments = dict(zip(definition.parameters, map(self.build, node.children), strict=True))
         reached = self.dependence.reached(key, self.definitions)
         values = ({k: v for k, v in self.bound.items() if k in reached} | arguments).items()
-        moving = self.moving & reached if self.dependence.fixed else None
-        call = (key, moving, *((k, v.as_immutable() if v.is_Matrix else v) for k, v in values))
+        call = (
+            key,
+            self.assuming,
+            *((k, v.as_immutable() if v.is_Matrix else v) for k, v in values),
+        )
         if call not in self._values:
             self._values[call] = self.at(definition.body, arguments)
         return self._values[call]
@@ -81,7 +76,9 @@ class Scope(Matrices):
             if name + "()" in table:
                 parameters = (node.made("name", x) for x in table[name + "()"].parameters)
                 return self._defined(node.made("call", name, *parameters))
-            if not self._is_replaced(name) and (entry := self._as_entry(node)):
+            if not self.dependence.is_replaced(name, self.bound) and (
+                entry := self._as_entry(node)
+            ):
                 return self._index(entry)
         return self._named(node)
 
@@ -92,7 +89,7 @@ class Scope(Matrices):
             return self.bound[name]
         if name in self.definitions.table:
             return self._defined(node.made("name", name))
-        if self._is_replaced(name):
+        if self.dependence.is_replaced(name, self.bound):
             return self.build(self.dependence.fixed[name])
         if name in self.dependence.functions:
             return self._function(node, self.dependence.functions[name])
@@ -104,13 +101,6 @@ class Scope(Matrices):
             self.families.setdefault(symbol, stem)
         return symbol
 
-    def _is_replaced(self, name: str) -> bool:
-        """A name that an assumption fixes must follow whatever varies in its value."""
-        if name not in self.dependence.fixed or name in self.moving:
-            return False
-        names = self.dependence.names(self.dependence.fixed[name])
-        return bool(names & {*self.bound, *self.moving, *self.dependence.functions})
-
     def _running(self) -> list[str]:
         """The variables of the integrals and limits now open."""
         values = self.bound.items()
@@ -121,9 +111,7 @@ class Scope(Matrices):
     def _refuse_running(self, node: Node) -> None:
         name = node.value
         for variable in self._running() if name not in self.dependence.constants else ():
-            is_tied = not self.dependence.is_set(variable) and name in self.dependence.tied(
-                variable
-            )
+            is_tied = name in self.dependence.tied(variable)
             if is_tied or (variable in _RUNNING and variable in name.split("_")[1:]):
                 remedy = f"assume '{name} constant', or define {name}({variable})"
                 raise node.ambiguous(
@@ -177,6 +165,10 @@ class Scope(Matrices):
         indices = tuple(self.scalar(child) for child in node.children)
         if any(index.is_number for index in indices if not index.is_Integer):
             raise node.error("an index must be a whole number")
+        for name, variables in self.dependence.functions.items():
+            if name[-1].isalpha() and stem == self.dependence.wording.family(name):
+                for variable in variables:  # what is said of x_i is said of every entry
+                    self.dependence.link(stem + "[]", variable)
         if stem + "[]" in self.dependence.functions:
             self._count(indices)
             return self._function(node, self.dependence.functions[stem + "[]"], *indices)
@@ -238,17 +230,58 @@ class Scope(Matrices):
     def derivative(self, node: Node, body: Node, variable: Node, order: int) -> Any:
         name = variable.value
         at = self.scalar(variable)
-        if variable.kind == "index" and at.is_Symbol and not at.is_Indexed:
+        if variable.kind == "index" and at.is_Symbol:
             name = at.name
+        entry = f"{at.base}[]" if at.is_Indexed else name
         if variable.kind == "name" and name not in self.bound and name in self.dependence.functions:
             return self._by_function(node, body, name, order)
-        inner = differentiated(body)
-        with self.varying([name]):
-            if (bare := self._bare(inner)) and not _are_entries(bare, name, variable):
-                self.dependence.link(bare, name)
-            elif not bare:
-                self._link_doubtful(node, inner, name)
-            return super().derivative(node, body, variable, order)
+        inner = self._operand(body)
+        if rate := self._rate(inner, name) if inner is body and order == 1 else None:
+            return self.build(rate)
+        if (bare := self._bare(inner)) and not are_entries(bare, entry):
+            self.dependence.link(bare, name)
+        elif not bare:
+            self._link_doubtful(node, inner, name)
+        for held in set(self._running()) & self.dependence.names(body):
+            if name in self.dependence.functions.get(held, ()):
+                raise Undecided(
+                    f"{held} is a function of {name}, and runs in a limit or an integral"
+                )
+        return self._with_rates(super().derivative(node, body, variable, order), node)
+
+    def _operand(self, body: Node) -> Node:
+        """What a derivative of any order acts on. One that has an ODE stands for its right side."""
+        while is_derivative(body) and not self._rate(body.children[0], body.children[-1].value):
+            body = body.children[0]
+        return body
+
+    def _rate(self, function: Node, variable: str) -> Node | None:
+        """The right side of the ODE, if a name or S(t) has one."""
+        arguments = [x.value for x in function.children]
+        is_plain = function.kind == "name" or (function.kind == "call" and arguments == [variable])
+        found = self.dependence.rates.get((function.value, variable))
+        return found if is_plain and not self.assuming else None
+
+    def _with_rates(self, value: Any, node: Node) -> Any:
+        """ODEs are put in here, where their names may be bound, or be varied by a derivative."""
+        values = {}
+        for slope in value.atoms(sp.Derivative):
+            call = slope.expr
+            if not isinstance(call, AppliedUndef) or call.name not in self.dependence.moved:
+                continue
+            variables = self.dependence.functions.get(call.name, ())
+            rate = self._rate(node.made("name", call.name), variables[0]) if variables else None
+            if (
+                rate
+                and slope.derivative_count == 1
+                and call == self._named(node.made("name", call.name))
+            ):
+                values[slope] = self.build(rate)
+            elif set(self._running()) - set(variables):
+                raise Undecided(
+                    f"the ODE of {call.name} is not put in under a limit or an integral"
+                )
+        return value.xreplace(values)
 
     def _bare(self, node: Node) -> str | None:
         """The name that a derivative acts on, where it acts on nothing else."""
@@ -283,7 +316,7 @@ class Scope(Matrices):
         for doubtful, even in (
             (free if is_still else set(), True),
             ({x for x in free if variable in _RUNNING and variable in x.split("_")[1:]}, True),
-            (free & dependence.tied(variable), not dependence.is_set(variable)),
+            (free & dependence.tied(variable), variable not in names or node.marks == ("d",)),
         ):
             subject = ", ".join(sorted(doubtful)) + (" stay" if len(doubtful) > 1 else " stays")
             if doubtful and self.choices.second(question.format(subject), even=even):
@@ -295,7 +328,7 @@ class Scope(Matrices):
 
     def _by_function(self, node: Node, body: Node, name: str, order: int) -> Any:
         """A derivative by S, where S is a function of t: along the solution, or with I held."""
-        variables, bare = self.dependence.functions[name], self._bare(differentiated(body))
+        variables, bare = self.dependence.functions[name], self._bare(self._operand(body))
         if bare:
             self.dependence.link(bare, name)
         at, value = self.scalar(node.made("name", name)), self.build(body)
@@ -304,14 +337,23 @@ class Scope(Matrices):
         time = at.args[0]
         is_alone = not value.xreplace({at: sp.S.One}).has(time)
         question = f"whether the derivative by {name} holds the other functions of {time} still"
-        is_partial = is_alone or (node.marks == (r"\partial",) and not bare)
-        if not is_partial and (node.marks == (r"\partial",) or not bare):
-            is_partial = self.choices.second(question)
+        # By custom, dI/dS follows the solution, and a formula's derivative is a partial one.
+        is_named, is_curly = bool(bare) or body.kind == "name", node.marks == (r"\partial",)
+        is_partial = is_alone or (not bare if is_curly else not (is_named or node.marks))
+        if not is_alone and (bool(bare) if is_curly else not bare):
+            is_partial ^= self.choices.second(
+                question, even=is_curly or (is_named and not node.marks)
+            )
+        if not is_alone:
+            how = "holds the other functions still" if is_partial else "follows the solution"
+            self.notes[f"the derivative by {name} {how}"] = None
+        if is_partial and value.has(sp.Derivative):
+            raise Undecided(f"it is not known how a derivative by {time} changes with {name}")
         for _ in range(order):
             if not is_partial:
                 self.divisors[at.diff(time)] = None
             value = self.differentiate(value, at if is_partial else time, 1)
-            value = value if is_partial else value / at.diff(time)
+            value = value if is_partial else self._with_rates(value / at.diff(time), node)
         return value
 
     def differentiate(self, value: Any, variable: sp.Expr, order: int) -> Any:
@@ -342,12 +384,6 @@ class Scope(Matrices):
         for noted in (self.kinks, self.divisors):
             noted |= dict.fromkeys([x.subs(free, at) for x in noted if x.has(free)])
         return super().evaluated(value, free, at)
-
-
-def _are_entries(name: str, variable: str, node: Node) -> bool:
-    """Whether both are entries of one vector, as in the derivative of x_1 by x_2."""
-    stem = node.value if node.kind == "index" else subscripts.family(variable)
-    return stem is not None and subscripts.family(name.replace("[]", "_i")) == stem
 
 
 def _kinks(value: Any) -> Iterator[sp.Expr]:

@@ -48,7 +48,7 @@ class Statement:
         self.claim, self.choices = claim, choices
         self.wording = read_claim(claim, choices)
         self.definitions = self.wording.definitions
-        self.integers = set(self.wording.assumptions.integers)
+        self.integers = self.wording.assumptions.integers | self.wording.free_indices()
         self._forks = dict(choices.met)  # those that stay, whatever turns out to be a function
         self.dependence = Dependence(self.wording)
         self.notes: dict[str, None] = {}  # what building the cases took for granted
@@ -78,11 +78,13 @@ class Statement:
             functions = (x for x, own in dependence.functions.items() if own == variables)
             yield f"functions of {', '.join(variables)}: {', '.join(sorted(functions))}"
         if self.wording.variables:
-            taken = {*self.wording.variables, *dependence.functions, *dependence.fixed, *CONSTANTS}
+            taken = {*self.wording.variables, *dependence.functions, *CONSTANTS}
+            taken |= {x for x in dependence.fixed if dependence.is_replaced(x, ())}
             taken |= {*self.definitions.table, "left", "right", *self.claim.cases}
             constants = {x for x in names & self.wording.names - taken if not self._is_entry(x)}
             yield from [f"constant: {', '.join(sorted(constants))}"] * bool(constants)
-            yield from (f"{x} is replaced by its value first" for x in dependence.fixed)
+            replaced = (x for x in dependence.fixed if dependence.is_replaced(x, ()))
+            yield from (f"{name} is replaced by its value first" for name in replaced)
         if integers := sorted(self.integers & names):
             yield f"integers: {', '.join(integers)}"
 
@@ -163,10 +165,10 @@ class Statement:
         facts = [*facts, *implied_facts(scope)]
         if not sp.Tuple(_sides(relations), *(x.expr for x in facts)).has(AppliedUndef):
             return relations, facts, ""
-        motion = Motion(facts, self.dependence.variables, self.definitions.unknown)
+        motion = Motion(facts, self.dependence.variables, self.definitions.unknown, self.choices)
         relations = [_changed(x, motion.reduced) for x in relations]
         claim = _sides(relations)
-        moving = sp.Tuple(*claim.atoms(Remainder)).free_symbols
+        moving = {x.args[0].as_base_exp()[0] for x in claim.atoms(Remainder)}
         facts, symbols, doubt = motion.at_instant(claim, moving)
         for equation in motion.instants:
             if equation.xreplace(symbols).atoms(sp.Symbol) & _moving(symbols):
@@ -180,7 +182,7 @@ class Statement:
         notes += [
             f"the bounds on {stem} are for all its entries" for stem in families if stem in used
         ]
-        self.notes |= dict.fromkeys(notes)
+        self.notes |= dict.fromkeys(notes) | scope.notes
 
     def _doubts(self, scope: Scope, claim: sp.Tuple, families: Families) -> Iterator[str]:
         """Names that the assumptions may have been meant to bind, and that were left free."""
@@ -188,27 +190,33 @@ class Statement:
         equated = set().union(*(dependence.names(*sides) for sides in dependence.equations))
         known = equated | {key.removesuffix("()") for key in self.definitions.table}
         for name in sorted(free):
-            stem = name.removesuffix("0").removesuffix("_")
             if name.endswith("'") and name[:-1] in known | set(dependence.functions) - {name}:
                 yield f"{name} is read as a name; for a derivative, write diff({name[:-1]}, t)"
-            if stem != name and stem in equated & set(dependence.functions) and name not in equated:
+        for name in sorted(self.wording.names - {*dependence.fixed, *self.definitions.table}):
+            stem = name.removesuffix("0").removesuffix("_")
+            is_start = stem != name and stem in equated & set(dependence.functions)
+            if is_start and not (stem == "R" and name in equated):
                 yield f"{name} is read as any number, and not as the first value of {stem}"
+        for sides in dependence.differential:
+            names = {x.value for side in sides for x in side.walk()} & dependence.moved
+            if names & set(dependence.fixed) and sides[1].kind != "number":
+                yield f"the equation for the derivative of {min(names)} is used at one instant only"
+        yield from self.wording.differentials({*dependence.functions, *dependence.variables})
         members = {x.name: stem for x, stem in scope.families.items() if x.name in free}
         members |= {str(x): x.base.name for x in claim.atoms(sp.Indexed)}
         members |= {str(x): x.name for x in claim.atoms(AppliedUndef)}
         for name in sorted(self.definitions.names(*self.wording.assumptions.trees) | known):
-            stem = name[:-2] if name.endswith("[]") else subscripts.family(name)
+            stem = name[:-2] if name.endswith("[]") else self.wording.family(name)
             others = {x for x, family in members.items() if family == stem and x != name}
-            is_general = name[-1] in "ijkl" and (name in known or stem not in families)
+            is_index = name[-1] in "ijkl" or name.rpartition("_")[2] in self.wording.variables
+            is_general = is_index and (name in known or stem not in families)
             if others and (is_general or f"{stem}[]" in dependence.functions):
                 yield f"what is said of {name} is not applied to {min(others)}"
 
     def _relations(self, scope: Scope) -> Iterator[_Relation]:
         trees = self.wording.equations[: -1 if self.claim.derived else None]
         for number, tree in enumerate(trees, start=1):
-            remainders = (x for x in tree.walk() if x.kind == "call" and x.value == "O")
-            with scope.varying(x.value for remainder in remainders for x in remainder.walk()):
-                sides, signs = [scope.build(side) for side in tree.children], tree.value.split()
+            sides, signs = [scope.build(side) for side in tree.children], tree.value.split()
             for link, (sign, pair) in enumerate(zip(signs, pairwise(sides), strict=True), start=1):
                 place = [f"equation {number}"] * (len(trees) > 1)
                 place += [f"step {link}"] * (len(signs) > 1)

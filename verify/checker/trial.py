@@ -43,6 +43,9 @@ def _within(seconds: float) -> Iterator[None]:
         try:
             signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
             yield
+        except SystemError:  # so the interruption comes out of Arb's quadrature
+            if signal.getitimer(signal.ITIMER_VIRTUAL)[0]:
+                raise
         finally:
             signal.setitimer(signal.ITIMER_VIRTUAL, 0)
 
@@ -152,7 +155,8 @@ class _Trial:
         residual = search.goal.residual
         if search.complete and not search.doubt and not residual.has(sp.Integral, sp.Sum):
             with _within(_DISPLAY * self.seconds), suppress(Undecided, ZeroDivisionError):
-                return search.look_through(factored(normal_form(residual, search.case.domain)))
+                tails = residual.replace(sp.erf, lambda x: 1 - sp.erfc(x))
+                return search.look_through(factored(normal_form(tails, search.case.domain)))
         return search.fallback()
 
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 from epiderive.derive.parsing.build import CONSTANTS
 from epiderive.derive.parsing.choices import Choices
@@ -12,6 +13,7 @@ from epiderive.derive.parsing.functions import FORMS, FUNCTIONS
 from epiderive.derive.parsing.grammar import Node
 from epiderive.derive.parsing.tokens import GREEK, ParseError, is_latex, tokenize
 from epiderive.derive.parsing.writing import written
+from epiderive.verify.checker import subscripts
 from epiderive.verify.checker.assumptions import Assumptions, read_assumptions
 from epiderive.verify.checker.claims import Claim
 from epiderive.verify.checker.definitions import Definitions
@@ -57,6 +59,38 @@ class Wording:
                 found |= {x.value for x in node.walk()}
         return found & self.names
 
+    def family(self, name: str) -> str | None:
+        """x, for a name that looks like its entry. The variable of a sum is an index too."""
+        stem, _, label = name.rpartition("_")
+        return stem if stem and label in self.variables else subscripts.family(name)
+
+    def free_indices(self) -> set[str]:
+        """The j of x_j is an index if x has other entries, and j or x_j is more than a label."""
+        members = defaultdict(set)
+        for node in self.nodes:
+            stem = node.value if node.kind == "index" else self.family(node.value)
+            members[stem].add(node.value)
+        found = set()
+        for stem, names in members.items():
+            labels = {x.rpartition("_")[2] for x in names if stem and x != stem} & set("ijkl")
+            if len(names) > 1:
+                is_varied = any(f"{stem}_{x}" in self.variables for x in labels)
+                found |= (labels if is_varied else labels & self.names) - self.variables
+        return found
+
+    def differentials(self, changing: Collection[str]) -> Iterator[str]:
+        """A `dt` outside a derivative or an integral is a name, or d times t."""
+        products = (x.children for x in self.nodes if x.kind == "multiply")
+        pairs = [b.value for factors in products for a, b in pairwise(factors) if _is_d(a)]
+        names = {x[1:] for x in self.names if x.startswith("d")} - set(self.assumptions.constants)
+        for name in sorted({*names, *pairs} & set(changing)):
+            if name in names or name in ("t", "tau"):
+                yield f"d{name} is read as a number; write a derivative as diff(f, t)"
+
+
+def _is_d(node: Node) -> bool:
+    return _is_d(node.children[0]) if node.kind == "negate" else node.value == "d"
+
 
 def read_claim(claim: Claim, choices: Choices) -> Wording:
     words = _shapes(claim)
@@ -84,10 +118,9 @@ def _read(claim: Claim, more: dict[str, str], choices: Choices, words: set[str])
 
 def _shapes(claim: Claim) -> set[str]:
     """`\\varphi` is phi, unless the claim has `\\phi` as well."""
-    texts = [*claim.define, *claim.define.values(), *claim.assume, *claim.condition]
     shapes = defaultdict(set)
-    for text in [*claim.equations, *filter(is_latex, texts)]:
-        for token in tokenize(text, {*FUNCTIONS, *FORMS, "and", "or", "is", "in", "constant"}):
+    for text in [*claim.equations, *filter(is_latex, [*claim.define, *claim.define.values()])]:
+        for token in tokenize(text, {*FUNCTIONS, *FORMS, *claim.define, *claim.functions}):
             shapes[token.value].add(token.variant)
     return {shape for found in shapes.values() if len(found) > 1 for shape in found if shape}
 
@@ -96,6 +129,7 @@ def _spellings(draft: Wording, choices: Choices) -> dict[str, tuple[str, ...]]:
     """In plain text `ab` is one name, and may have been meant as a product."""
     words = {*draft.definitions.known, *GREEK, *CONSTANTS, *draft.assumptions.constants}
     pieces = draft.names | set(draft.definitions.known) | set(FUNCTIONS) | {"pi"}
+    subjects = {tree.children[0].value for tree in draft.assumptions.trees}
     spellings = {}
     for name in sorted(draft.names - words - draft.variables):
         parts = _split(name, pieces - {name})
@@ -104,7 +138,8 @@ def _spellings(draft: Wording, choices: Choices) -> dict[str, tuple[str, ...]]:
         if parts is None and name.isalpha() and (len(name) == 2 or is_shuffled):
             parts, question = tuple(name), "whether names of several letters are products"
         # What is true of any number is true of a product, unless a factor of it varies.
-        if parts and choices.second(question, even=bool(draft.variables & set(parts))):
+        varies = bool(draft.variables & set(parts or ())) and name not in subjects
+        if parts and choices.second(question, even=varies):
             spellings[name] = parts
     return spellings
 
@@ -141,6 +176,10 @@ def _meanings(draft: Wording, choices: Choices) -> dict[str, str]:
     if is_free and not indexes and all(set(x.value) <= set("= ") for x in draft.equations):
         is_unit = choices.second("whether i is a real number, or the imaginary unit", even=False)
         meanings |= {"i": "sqrt(-1)"} if is_unit else {}
+    has_matrices = any(x.kind == "list" and x.children[0].kind == "list" for x in draft.nodes)
+    if has_matrices and "I" in stated - assumed - draft.variables - set(definitions.table):
+        is_one = choices.second("whether I is a number, or the identity", even=False)
+        meanings |= {"I": "1"} if is_one else {}
     is_delta = any(re.fullmatch(r"delta(_\w_?\w|\[\])", name) for name in stated)
     if is_delta and not any(key.startswith("delta") for key in definitions.table):
         is_kronecker = choices.second("whether delta is Kronecker's", even=False)
@@ -156,13 +195,13 @@ def _only_before_brackets(wording: Wording) -> list[Node]:
 
 
 def _gammas(draft: Wording, choices: Choices) -> set[str]:
-    """Gamma is Euler's function unless it stands somewhere as a number. gamma is a rate."""
+    """Gamma and zeta are functions unless they stand somewhere as numbers. gamma is a rate."""
     bracketed = {node.value for node in _only_before_brackets(draft)}
     called = {node.value for node in draft.nodes if node.kind == "call"}
     found = {"Gamma()"} if "Gamma" in bracketed | (called - draft.names) else set()
     if "gamma" in bracketed and choices.second("whether gamma is Euler's function", even=False):
         found.add("gamma()")
-    return found - draft.definitions.known
+    return (found | (draft.names & {"zeta"})) - draft.definitions.known
 
 
 def _brackets(wording: Wording) -> Iterator[str]:
