@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from itertools import pairwise
+from itertools import pairwise, product
 
 import sympy as sp
 
@@ -118,3 +118,15 @@ def lengths(facts: list[Fact], claim: sp.Tuple) -> Iterator[Fact]:
         length = repeated.limits[-1][2] - repeated.limits[-1][1]
         if length.is_finite and length.free_symbols <= claim.free_symbols - stated:
             yield Fact(length, NONNEGATIVE)
+
+
+def within_ranges(facts: list[Fact], claim: sp.Tuple, scope: Scope) -> Iterator[Fact]:
+    """A free index with no assumptions may have been meant to stay where the sums run."""
+    stated = sp.Tuple(*(fact.expr for fact in facts if fact.signs != NONZERO), *scope.ranges)
+    places = [*(x.indices for x in claim.atoms(sp.Indexed)), *claim.atoms(sp.KroneckerDelta)]
+    free = sp.Tuple(*places).free_symbols & claim.free_symbols - stated.free_symbols
+    indices = sorted((x for x in free if x.is_Symbol and x.is_integer), key=str)
+    question = "whether a free index stays within the range of the sums"
+    if indices and scope.ranges and scope.choices.second(question, even=False):
+        for index, (first, last) in product(indices, scope.ranges):
+            yield from (Fact(gap, NONNEGATIVE) for gap in (index - first, last - index))

@@ -39,6 +39,7 @@ class Scope(Matrices):
         self.families: dict[sp.Symbol, str] = {}
         self.divisors: dict[sp.Expr, None] = {}  # noted here, since SymPy cancels x/x
         self.kinks: dict[sp.Expr, None] = {}  # where these are 0, a derivative may not exist
+        self.ranges: list[tuple[sp.Expr, sp.Expr]] = []  # of the sums and products
         self.notes: dict[str, None] = {}
         self.assuming = False  # whether an assumption is being built, in which no ODE is put in
         self._indices: dict[sp.Symbol, tuple[sp.Expr, ...]] = {}
@@ -185,7 +186,9 @@ class Scope(Matrices):
         return sp.IndexedBase(stem, real=True)[indices]
 
     def _repeated(self, node: Node, combine: Any, symbolic: Any) -> Any:
-        self._count(self._body_and_span(node)[2:])
+        _, _, first, last = self._body_and_span(node)
+        self._count([first, last])
+        self.ranges += [(first, last)] * (not sp.Tuple(first, last).atoms(sp.Dummy))
         return super()._repeated(node, combine, symbolic)
 
     def _invert(self, node: Node) -> Any:

@@ -20,7 +20,14 @@ from epiderive.verify.checker.claims import Claim, Counterpart
 from epiderive.verify.checker.definitions import Definitions
 from epiderive.verify.checker.dependence import Dependence
 from epiderive.verify.checker.domain import Domain, Fact
-from epiderive.verify.checker.facts import Families, implied_facts, lengths, relevant, stated_facts
+from epiderive.verify.checker.facts import (
+    Families,
+    implied_facts,
+    lengths,
+    relevant,
+    stated_facts,
+    within_ranges,
+)
 from epiderive.verify.checker.goals import Case, Goal, entries, goal_of
 from epiderive.verify.checker.matrices import MAX_SPINS
 from epiderive.verify.checker.motion import Motion
@@ -136,11 +143,11 @@ class Statement:
             self.integers |= scope.counters
             self.choices.met = dict(self._forks)
             self.dependence = Dependence(self.wording, self.dependence.links)
-        self._forks = dict(self.choices.met)
         relations, facts, doubt = self._at_instant(relations, facts, scope)
         claim = _sides(relations)
         facts = relevant(facts, families, claim, scope)
-        facts += (counted := list(lengths(facts, claim)))
+        facts += (counted := [*lengths(facts, claim), *within_ranges(facts, claim, scope)])
+        self._forks = dict(self.choices.met)
         self._note(scope, families, counted, claim)
         doubts = [doubt, *self.wording.doubts, *self._doubts(scope, claim, families)]
         empty = Case(values, Domain(facts), [], families, next(filter(None, doubts), ""))
@@ -177,7 +184,7 @@ class Statement:
 
     def _note(self, scope: Scope, families: Families, counted: list[Fact], claim: sp.Tuple) -> None:
         notes = [f"away from {x} = 0" for x in scope.kinks if not x.atoms(sp.Dummy)]
-        notes += [f"{fact.expr} >= 0, so that a sum has a term" for fact in counted]
+        notes += [f"for the sums, {fact.expr} >= 0" for fact in counted]
         used = {x.base.name for x in claim.atoms(sp.Indexed)} | set(scope.families.values())
         notes += [
             f"the bounds on {stem} are for all its entries" for stem in families if stem in used
