@@ -15,8 +15,16 @@ FAULTS = {
     "sanders": {"integrating-factor", "two-node-i1", "table-1"},
     "nakamura": {"eq-12", "eq-13", "eq-16", "ring-degree", "block-entries"},
     "lund": {"eq-22a", "eq-25", "trivial-solution"},
-    "zhukov": {"si-leading-mode", "sis-critical-state"},
+    "zhukov": set(),
 }
+# True as their authors meant them, though a strict reading of the words would refute them.
+AS_MEANT = {
+    "sanders": {"gershgorin"},
+    "nakamura": {"eq-10-sufficient", "cure-times-infect"},
+    "lund": set(),
+    "zhukov": {"sis-weak", "sis-growth", "si-leading-mode", "si-nonsingular", "sis-critical-state"},
+}
+COLUMNS = ("proved", "numeric", "refuted", "definition", "undecided")
 
 
 @cache
@@ -33,11 +41,17 @@ def test_every_claim_is_settled_and_the_errata_list_the_faults(paper):
             assert result.verdict == "definition", claim.id
         elif claim.correction:
             assert result.verdict == "refuted" and result.correction, claim.id
+            assert result.fault and result.note, claim.id
         else:
             assert result, claim.id
+        assert result.reading, claim.id
         if claim.condition:
             assert result.without_condition.verdict == "refuted", claim.id
     assert FAULTS[paper] <= {x.id for x in results(paper) if x.verdict == "refuted"}
+    assert AS_MEANT[paper] <= {x.id for x in results(paper) if x.verdict == "proved"}
+    counts = [sum(x.verdict == verdict for x in results(paper)) for verdict in COLUMNS]
+    row = f"| `{paper}` | {' | '.join(map(str, counts))} |"
+    assert row in ERRATA.with_name("checking.md").read_text(encoding="utf-8")
     page = ERRATA.read_text(encoding="utf-8")
     sections = [f"## {text}".strip() for text in re.split(r"^## ", page, flags=re.M)[1:]]
     assert len(sections) == len(ledger.PAPERS)
@@ -63,7 +77,7 @@ def test_the_tables_hold_the_papers_numbers(shared):
 
 
 def test_the_command_prints_ids_and_verdicts(run):
-    result = run("check", "--paper", "zhukov", "--json")
+    result = run("check", "--paper", "lund", "--json")
     verdicts = {claim["id"]: claim["verdict"] for claim in json.loads(result.stdout)}
     assert result.exit_code == 1
-    assert (verdicts["si-solution"], verdicts["sis-growth"]) == ("proved", "refuted")
+    assert (verdicts["eq-21"], verdicts["eq-22a"]) == ("proved", "refuted")

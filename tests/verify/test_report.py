@@ -41,10 +41,17 @@ def test_a_topics_report_is_whole_and_needs_no_network(run, tmp_path):
     assert "\\" not in report.text, "LaTeX was left untypeset"
     ids = {attributes.get("id") for attributes in report.all("details")}
     assert {f"zhukov-{claim.id}" for claim in read_claims(ledger.path("zhukov"))} <= ids
-    assert "corrected" in report.text
+    assert "read as" in report.text and "Checked: " in report.text
     links = [x[key] for _, x in report.tags for key in ("src", "href") if key in x]
     assert all(link.startswith(("#", "data:")) for link in links)
     assert not report.all("script") and not report.all("link")
+
+
+def test_a_refuted_claim_is_shown_with_its_correction_and_its_kind_of_fault():
+    corrected = Result("proved", "by algebra", equations=("x = x",))
+    claim = Result("refuted", "", equations=("x = 2*x",), correction=corrected, fault="wording")
+    text = Page(sections.ledger("claims", [claim])).text
+    assert "corrected" in text and "x = x" in text and "loose wording" in text
 
 
 def test_a_series_is_plotted_from_its_measured_errors():

@@ -92,7 +92,7 @@ class Statement:
             yield from [f"constant: {', '.join(sorted(constants))}"] * bool(constants)
             replaced = (x for x in dependence.fixed if dependence.is_replaced(x, ()))
             yield from (f"{name} is replaced by its value first" for name in replaced)
-        if integers := sorted(self.integers & names):
+        if integers := sorted(self.integers & names.union(*map(subscripts.labels, names))):
             yield f"integers: {', '.join(integers)}"
 
     def _is_entry(self, name: str) -> bool:

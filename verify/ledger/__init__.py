@@ -19,8 +19,9 @@ PAPERS = {
     "zhukov": Paper("Zhukov, lecture slides (2013)", "contacts"),
 }
 CAVEAT = (
-    "A refuted claim is a fault in the text as we have it. Our copies are converted text, so the "
-    "fault may not be in print."
+    "A refuted claim fails as it stands in our copies, which are converted text and may differ "
+    "from print. Each says whether that is an error, or loose wording, a convention or the "
+    "conversion."
 )
 
 

@@ -3,15 +3,24 @@
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from textwrap import fill
 
 from epiderive.verify import ledger
 from epiderive.verify.checker import Result, check_file
+from epiderive.verify.checker.claims import FAULTS
+
+_HEADINGS = {
+    "error": "Errors",
+    "conversion": "Likely faults of our copy",
+    "wording": "Loose wording, where what is meant is true",
+    "convention": "Other conventions",
+}
 
 _HEAD = f"""# Errata
 
-{ledger.CAVEAT}
+{fill(ledger.CAVEAT, 100)}
 
-`epiderive check --paper NAME` gives each fault's counterexample, and the verdict on every other
+`epiderive check --paper NAME` gives each entry's counterexample, and the verdict on every other
 equation. The names in the formulas are defined in `verify/ledger/NAME.toml`, and the notation is in
 [checking.md](checking.md). This page is written from the ledgers by
 `python -m epiderive.verify.ledger.errata docs/errata.md`.
@@ -24,11 +33,14 @@ def page(ledgers: Mapping[str, Sequence[Result]]) -> str:
 
 def section(paper: str, results: Sequence[Result]) -> str:
     lines = [f"## {ledger.PAPERS[paper].citation}: `{paper}`", ""]
-    for result in results:
-        if result.verdict == "refuted":
-            lines += _fault(result)
+    refuted = [result for result in results if result.verdict == "refuted"]
+    lines += ["Nothing in it is refuted.", ""] * (not refuted)
+    for fault in FAULTS:
+        if entries := [line for x in refuted if x.fault == fault for line in _fault(x)]:
+            lines += [f"### {_HEADINGS[fault]}", "", *entries]
     if conditional := [result for result in results if result.condition]:
-        lines += ["These hold only under a condition:", "", "| Claim | Subject | Condition |"]
+        lines += ["### Right under a condition that the source states or implies", ""]
+        lines.append("| Claim | Subject | Condition |")
         lines.append("|---|---|---|")
         lines += [f"| `{x.id}` | {x.title} | `{'; '.join(x.condition)}` |" for x in conditional]
         lines.append("")

@@ -43,7 +43,7 @@ def refusals() -> Iterator[None]:
 @_order
 @click.option("--format", "style", type=click.Choice(["text", "latex", "json"]), default="text")
 def derive(topic: str | None, model: Path | None, order: int | None, style: str) -> None:
-    """Derive and prove the formulas of a topic or of your own model, and print the steps."""
+    """Derive the formulas of a topic or of your own model, and print each with its basis."""
     if model is not None:
         steps = _own_model(topic, model).derivation(USUAL_ORDER if order is None else order)
     elif topic is None:
