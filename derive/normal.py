@@ -1,7 +1,7 @@
 """Logarithms and powers in one form, so that equal expressions are equal fractions of polynomials.
 
-Their arguments are split into factors, each with the sign that it has at one fixed point of
-positive values, early in time. What follows holds as far as those factors keep their signs.
+Names stand for positive numbers, and logarithms and powers for real ones. A factor that changes
+with time is taken to keep the sign that it starts with.
 """
 
 from functools import lru_cache
@@ -14,9 +14,12 @@ from epiderive.derive.symbols import t
 
 
 def sample(expr: sp.Basic, seed: int = 0) -> dict[sp.Expr, sp.Expr]:
-    """A value between 0 and 1 for each symbol, which depends on its name and the seed alone."""
-    names = expr.atoms(sp.Symbol, sp.Indexed)
-    return {x: sp.Rational(100 + crc32(f"{seed} {x}".encode()) % 887, 997) for x in names}
+    """A positive value for each symbol, by its name and the seed; below 1 for an even seed."""
+    codes = {x: crc32(f"{seed} {x}".encode()) for x in expr.atoms(sp.Symbol, sp.Indexed)}
+    return {
+        x: sp.Rational(100 + code % 887, 997) * 10 ** (seed % 2 * (code // 887 % 3))
+        for x, code in codes.items()
+    }
 
 
 @lru_cache(maxsize=20_000)
@@ -28,37 +31,51 @@ def normal_form(expr: sp.Expr) -> sp.Expr:
     if isinstance(expr, sp.exp):
         return _exponential(normal_form(expr.exp))
     if expr.is_Pow and not expr.exp.is_Integer and expr.base != 0:
-        return _exponential(normal_form(expr.exp) * _logarithm(normal_form(expr.base)))
+        return _exponential(normal_form(expr.exp) * _logarithm(normal_form(expr.base), True))
     if not all(isinstance(part, sp.Expr) for part in expr.args):
         return expr
     parts = map(normal_form, expr.args)
     return expr.func(*(map(factored, parts) if expr.is_Function else parts))
 
 
-def _logarithm(argument: sp.Expr) -> sp.Expr:
+def _logarithm(argument: sp.Expr, in_power: bool = False) -> sp.Expr:
+    """A sum of the logarithms of the factors.
+
+    A lone logarithm sees only their sizes. In a power, those of unknown sign stay together, and a
+    square of one gives its size.
+    """
     ring = Ring(argument)
     constant, factors = ring.factors()
-    total = sp.S.Zero
+    total, unsigned = sp.S.Zero, sp.S.One
     for polynomial, power in factors:
         factor = ring.expression(polynomial)
         if isinstance(factor, sp.exp):
             total += power * factor.exp
         elif factor.is_Pow or factor is sp.I:
             base, exponent = factor.as_base_exp()
-            total += power * exponent * _logarithm(base)
-        else:
-            sign = _sign(factor)
-            constant *= sign**power
+            total += power * exponent * _logarithm(base, in_power)
+        elif (sign := _sign(factor)) or not in_power:
+            sign = sign or (-1 if factor.could_extract_minus_sign() else 1)
+            constant *= sp.Integer(sign) ** power
             total += power * sp.log(sp.expand_mul(sign * factor))
+        else:
+            odd = (power % 2) * (1 if power > 0 else -1)
+            unsigned *= factor**odd
+            total += (power - odd) * sp.log(_Size(factor))
     primes = sp.factorrat(abs(constant), limit=10**4).items()
-    return total + sp.log(sp.sign(constant)) + sp.Add(*(n * sp.log(prime) for prime, n in primes))
+    total += sp.Add(*(count * sp.log(prime) for prime, count in primes))
+    return total + sp.log(sp.sign(constant) * unsigned)
 
 
-def _sign(factor: sp.Expr) -> sp.Integer:
-    early = {t: sp.Rational(1, 10**9)}
-    value = sp.S.NaN if factor.has(sp.Sum) else factor.xreplace(sample(factor) | early).evalf()
-    is_negative = value < 0 if value.is_Float else factor.could_extract_minus_sign()
-    return sp.S.NegativeOne if is_negative else sp.S.One
+_Size = sp.Function("size")
+
+
+def _sign(factor: sp.Expr) -> int:
+    """1 or -1 where the terms show the sign at t = 0, and otherwise 0."""
+    start = factor.xreplace({t: sp.S.Zero})
+    names = start.atoms(sp.Symbol, sp.Indexed, sp.Sum)
+    start = sp.factor_terms(start.xreplace({x: sp.Dummy(positive=True) for x in names}))
+    return bool(start.is_positive) - bool(start.is_negative)
 
 
 def _exponential(exponent: sp.Expr) -> sp.Expr:

@@ -99,7 +99,7 @@ def prove_zero(residual: sp.Expr, what: str, zero_sum: sp.Expr | None = None) ->
 
 def check_zero(residual: sp.Expr, what: str) -> None:
     """Raise unless the residual is zero to 30 digits at five points, all early in time."""
-    for seed in range(5):
+    for seed in range(0, 10, 2):
         point = sample(residual, seed)
         value = residual.xreplace(point | {t: point.get(t, 0) / 1000}).evalf(50, chop=1e-30)
         if value != 0:

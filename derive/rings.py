@@ -46,7 +46,11 @@ class Ring:
         if expr.is_Pow:
             base, exponent = expr.args
         self._powers[expr] = []
-        for term in sp.Add.make_args(sp.expand(exponent)):
+        whole, rest = sp.expand(exponent).as_coeff_Add(rational=True)
+        # x^1.0342 is too fine a root for one unknown, but is still x times x^0.0342.
+        is_fine = max(abs(whole.p), whole.q) > MAX_DEGREE
+        parts = divmod(whole, 1) if is_fine else (whole,)
+        for term in filter(None, (*parts, *sp.Add.make_args(rest))):
             multiple, unit = term.as_coeff_Mul(rational=True)
             if max(abs(multiple.p), multiple.q) > MAX_DEGREE:
                 multiple, unit = sp.sign(multiple), abs(multiple) * unit

@@ -63,7 +63,7 @@ Basis = Literal["given", "defined", "proved", "checked", "argued"]
 Line = tuple[sp.Expr, sp.Expr]
 
 # How a proof ends on a formula of a shape that it cannot take.
-_MISFITS = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
+_MISFITS = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 
 
 class Printed:

@@ -14,11 +14,13 @@ def derivation(order: int = 2, given: dict[str, Rates] | None = None) -> Derivat
     given = given or models()
     sis = given["SIS"]
     reduced = {name: early.reduced_equation(name, model) for name, model in given.items()}
+    linear = early.linear_equation(given)
+    threshold = early.threshold(sis, linear)
     steps = (
         *reduced.values(),
-        linear := early.linear_equation(given),
+        linear,
         early.modal_solution(sis, linear),
-        threshold := early.threshold(sis, linear),
+        threshold,
         early.reproduction_number(sis, linear),
         steady.steady_state(sis, reduced["SIS"]),
         *steady.series(sis, steady.NearThreshold(reduced["SIS"], threshold), order),

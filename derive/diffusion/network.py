@@ -37,7 +37,8 @@ from epiderive.derive.symbols import (
 
 h, rho = sp.symbols("h rho")
 kappa, w, z = (sp.IndexedBase(name) for name in ("kappa", "w", "z"))
-phi, mean_capacity, level = sp.IndexedBase("phi"), *sp.symbols("Omega_mean c")
+phi = sp.IndexedBase("phi")
+mean_capacity, level = sp.symbols("Omega_mean c")
 
 REACTED = {S[i]: S[i] - h * J[i], I[i]: I[i] + h * J[i]}
 
@@ -118,7 +119,7 @@ def _prove_flows(healthy: Step, printed: Printed) -> None:
     lhs, flows = printed.line(0)
     prove_zero(lhs - z[i] + migration(z[i], sp.S.One), "the net departures")
     people = at_both_ends({z[i]: omega[i] * phi[i]})
-    prove_zero(printed[phi[i]].xreplace(people) - phi[i], "the meaning of phi")
+    prove_zero(omega[i] * printed[phi[i]] - z[i], "the meaning of phi")
     departures = lhs.xreplace({T[i, j]: TRANSFER}).xreplace(people)
     prove_zero(departures.xreplace({omega[i]: healthy.value(omega[i])}) - flows, "travel as flows")
 

@@ -5,7 +5,8 @@ import sympy as sp
 from epiderive.derive.integrals import termwise_integral
 from epiderive.derive.metapop import first_order
 from epiderive.derive.metapop.chain import derivation
-from epiderive.derive.metapop.first_order import common_chi, with_equal_rates
+from epiderive.derive.metapop.first_order import with_equal_rates
+from epiderive.derive.metapop.ground import common_chi
 from epiderive.derive.metapop.logistic import I_0, I_inf, Logistic, V, chi, reduce
 from epiderive.derive.metapop.model import I, N, Rates, S, omega, sis
 from epiderive.derive.metapop.own_rates import OwnRates

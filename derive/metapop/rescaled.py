@@ -6,7 +6,8 @@ from functools import cache
 import sympy as sp
 
 from epiderive.derive.metapop import perturbation
-from epiderive.derive.metapop.first_order import NET_FLUX, common_chi, with_equal_rates
+from epiderive.derive.metapop.first_order import NET_FLUX, with_equal_rates
+from epiderive.derive.metapop.ground import common_chi
 from epiderive.derive.metapop.logistic import I_inf, Logistic, zeroth_order
 from epiderive.derive.metapop.model import I, omega
 from epiderive.derive.proofs import prove_zero

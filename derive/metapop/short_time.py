@@ -4,8 +4,8 @@ from functools import partial
 
 import sympy as sp
 
-from epiderive.derive.metapop.first_order import common_chi, with_equal_rates
-from epiderive.derive.metapop.ground import Ground, I_inf
+from epiderive.derive.metapop.first_order import with_equal_rates
+from epiderive.derive.metapop.ground import Ground, I_inf, common_chi
 from epiderive.derive.metapop.logistic import Logistic
 from epiderive.derive.metapop.model import I, N
 from epiderive.derive.metapop.perturbation import BY_SUBSTITUTION, SUBSTITUTED_ORDERS, series_of
@@ -189,5 +189,6 @@ def _prove_limit(ground: Ground, printed: Printed) -> None:
     limit = printed[t_s]
     totals = {name: printed[name] for name in (F_total, N_total)}
     prove_zero(over_nodes(at_neighbour(start)).xreplace(totals) - over_nodes(F_0[j]), "its total")
+    prove_zero(totals[N_total] - over_nodes(N[j]), "the total population")
     ground.prove(ground.rate.xreplace({epsilon: sp.S.Zero, I[i]: I_inf[i]}), "the level")
     ground.prove(common_chi * limit - sp.log(I_inf[i] / start), "the short-time limit")

@@ -55,7 +55,7 @@ def prove_words(rescaled: Step, printed: Printed) -> None:
 
 
 def contrasts(count: int) -> tuple[sp.Symbol, ...]:
-    return sp.symbols(f"V_:{count}")
+    return tuple(sp.symbols(f"V_:{count}"))
 
 
 def summed_nodes(order: int) -> tuple[sp.Symbol, ...]:
@@ -69,7 +69,7 @@ def _tree_terms(order: int, value: sp.Expr) -> list[tuple[Parents, sp.Expr]]:
     named = {V[node]: label for node, label in zip(nodes, contrasts(order + 1), strict=True)}
     links = sorted((link for link in summand.atoms(sp.Indexed) if link.base == a), key=str)
     plain = {link: sp.Dummy() for link in links}
-    found = []
+    found: list[tuple[Parents, sp.Expr]] = []
     for powers, factor in sp.Poly(
         summand.xreplace(plain | named), *plain.values(), domain="EX"
     ).terms():

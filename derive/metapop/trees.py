@@ -169,7 +169,7 @@ def _sum_step(
         "at tau = 0.",
         tuple(recursion.line(_labelled(shape, iter(range(k + 1)))) for shape in shapes(k)),
         "proved",
-        partial(tree_proofs.prove_order, *before[:2], lower),
+        partial(tree_proofs.prove_order, before[0], before[1], lower),
     )
 
 

@@ -10,8 +10,9 @@ from epiderive.derive.metapop.trees import tree_steps
 from epiderive.derive.models import proofs as tests
 from epiderive.derive.models import single
 from epiderive.derive.models.definition import Definition
-from epiderive.derive.models.functions import USUAL_ORDER, initial_value, module_name
+from epiderive.derive.models.functions import USUAL_ORDER, module_name
 from epiderive.derive.models.orders import order_equations
+from epiderive.derive.models.single import initial_value
 from epiderive.derive.models.single_steps import single_steps
 from epiderive.derive.models.threshold import threshold
 from epiderive.derive.proofs import is_given
@@ -87,12 +88,16 @@ def _threshold(model: Definition) -> list[Step]:
         result, basis = tests.UNKNOWN, "argued"
         proof = "no closed form was found; Model.r0 gives the number."
     elif found.r0 == sp.oo:
-        result, proof = sp.oo, "V is singular: some of the infected stay so for ever."
+        result, proof = (
+            sp.oo,
+            "V is singular: some of the infected stay so for ever, and spread it.",
+        )
     elif tests.has_one_route(gains):
         result, proof = model.at_node(found.r0), "it is the one eigenvalue of F V^-1 that is not 0."
     else:
-        result, basis = model.at_node(found.r0), "checked"
-        proof = "it is an eigenvalue of F V^-1, and was found to be the largest at five points."
+        count = len(tests.meaningful_points(gains, losses))
+        result, basis = model.at_node(found.r0), "checked" if count else "argued"
+        proof = f"it is an eigenvalue of F V^-1, and was found to be the largest at {count} points."
     origin = (
         "as the model lists them" if model.infections else "as they were inferred from the rates"
     )
@@ -106,7 +111,7 @@ def _threshold(model: Definition) -> list[Step]:
         f"{', '.join(map(str, model.infected))}.",
         (*new, (F, gains), (V, losses)),
         basis,
-        partial(tests.prove_r0, model, healthy, basis != "argued"),
+        partial(tests.prove_r0, model, healthy, found.r0 is not None),
     )
     return [healthy, number]
 

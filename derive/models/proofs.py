@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 
 import sympy as sp
 from mpmath import mp
@@ -10,13 +11,14 @@ from epiderive.derive.metapop.ground import I_inf, V, chi
 from epiderive.derive.metapop.model import I
 from epiderive.derive.models.definition import POPULATION, Definition, Table
 from epiderive.derive.models.single import initial_value
-from epiderive.derive.models.threshold import new_infections, untouched
+from epiderive.derive.models.threshold import force_of, is_unbounded, new_infections, untouched
 from epiderive.derive.normal import sample
 from epiderive.derive.proofs import prove_solution, prove_zero, require, vanishes
 from epiderive.derive.steps import Printed, Step
 from epiderive.derive.symbols import Orders, i, k, t
 
 UNKNOWN = sp.Symbol("unknown")
+POINTS = 20
 
 Test = Callable[[sp.Expr, str], None]
 
@@ -51,6 +53,9 @@ def prove_disease_free(model: Definition, printed: Printed) -> None:
     for zero in (*(x - value for x, value in given.items()), *model.local.values(), *settled):
         value = zero.xreplace(state)
         require(vanishes(value) or sp.simplify(value) == 0, "it is the state without infection")
+    if len(given) < len(state):
+        force = force_of(model, new_infections(model)).xreplace(state)
+        require(not all(map(vanishes, force)), "there is someone to infect")
 
 
 def has_one_route(gains: sp.Matrix) -> bool:
@@ -79,8 +84,20 @@ def prove_r0(model: Definition, healthy: Step, is_known: bool, printed: Printed)
         require(r0 == UNKNOWN, "there is a closed form")
     elif r0 == sp.oo:
         prove_zero(V.det(method="berkowitz"), "that V is singular")
+        require(is_unbounded(F, V), "those who stay infected spread it")
     else:
         _prove_radius(r0, sp.Matrix(F), sp.Matrix(V))
+
+
+def meaningful_points(F: sp.Matrix, V: sp.Matrix) -> list[dict[sp.Expr, sp.Expr]]:
+    """Up to `POINTS` values of the parameters at which F and 1 / V have no negative entry."""
+
+    def is_meaningful(point: dict[sp.Expr, sp.Expr]) -> bool:
+        entries = [*F.xreplace(point).evalf(40), *V.xreplace(point).evalf(40).inv()]
+        return all(entry.is_real and entry > -1e-30 for entry in entries)
+
+    points = (sample(sp.Tuple(*F, *V), seed) for seed in range(400))
+    return list(islice(filter(is_meaningful, points), POINTS))
 
 
 def _prove_radius(r0: sp.Expr, F: sp.Matrix, V: sp.Matrix) -> None:
@@ -93,10 +110,7 @@ def _prove_radius(r0: sp.Expr, F: sp.Matrix, V: sp.Matrix) -> None:
         entries = {entry: sp.Dummy() for entry in K if entry != 0}
         polynomial = (root * sp.eye(K.rows) - K.xreplace(entries)).det(method="berkowitz")
         prove_zero(polynomial.xreplace({new: old for old, new in entries.items()}), "an eigenvalue")
-    # R0 means something only where F and the inverse of V have no negative entry.
-    points = (sample(sp.Tuple(r0, *F, *V), seed) for seed in range(200))
-    points = (x for x in points if min([*F.xreplace(x), *V.xreplace(x).evalf(40).inv()]) > -1e-30)
-    for _, point in zip(range(5), points, strict=False):
+    for point in meaningful_points(F, V):
         with mp.workdps(40):
             radius = max(map(abs, mp.eig(mp.matrix(K.xreplace(point).evalf(40)), right=False)))
             require(

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import sympy as sp
 
@@ -11,18 +10,24 @@ from epiderive.derive.models import single
 from epiderive.derive.models.definition import Definition
 from epiderive.derive.models.single import initial_value
 from epiderive.derive.proofs import check_zero, prove_zero
-from epiderive.derive.steps import DerivationError, Step
+from epiderive.derive.steps import DerivationError, Line, Step
 from epiderive.derive.symbols import Orders, i, k, t
 
 
-def _proved_or_checked(*parts: Any, test: Callable[..., None]) -> Step:
+def _proved_or_checked(
+    name: str,
+    title: str,
+    line: Line,
+    proof: str,
+    where: tuple[Line, ...],
+    test: Callable[..., None],
+) -> Step:
     """A step that is checked at points where its roots and powers keep a proof from closing."""
-    *head, proof, where = parts
     try:
-        return Step(*head, proof, where, "proved", partial(test, prove_zero))
+        return Step(name, title, "", *line, proof, where, "proved", partial(test, prove_zero))
     except DerivationError:
         proof += " This was done to 30 digits, at five points."
-        return Step(*head, proof, where, "checked", partial(test, check_zero))
+        return Step(name, title, "", *line, proof, where, "checked", partial(test, check_zero))
 
 
 def single_steps(model: Definition) -> list[Step]:
@@ -40,9 +45,7 @@ def single_steps(model: Definition) -> list[Step]:
         zeroth = _proved_or_checked(
             "zeroth_order",
             f"Zeroth order, from {first.base} at t = 0",
-            "",
-            terms[i, 0],
-            solution,
+            (terms[i, 0], solution),
             "substituted into the equation without travel. The equation of y is linear.",
             ((y, variable), (sp.Derivative(y, t), speed)),
             test=node.prove_solution,
@@ -50,9 +53,7 @@ def single_steps(model: Definition) -> list[Step]:
         factor = _proved_or_checked(
             "integrating_factor",
             "The integrating factor",
-            "",
-            sp.exp(B),
-            sp.exp(exponent, evaluate=False),
+            (sp.exp(B), sp.exp(exponent, evaluate=False)),
             "the derivative of B cancels the slope of the rate along the zeroth order; 0 at t = 0.",
             ((B, exponent),),
             test=partial(node.prove_factor, zeroth),
@@ -65,9 +66,8 @@ def single_steps(model: Definition) -> list[Step]:
             "",
             t,
             sp.Integral(1 / rate, (y, first, terms[i, 0])),
-            "by differentiating. The equation is not of linear, Bernoulli, Riccati, Gompertz or "
-            "exponential type, so the recursion serves: the function `orders` integrates every "
-            "order.",
+            "by differentiating. None of the known substitutions was found to work, so the "
+            "recursion serves: the function `orders` integrates every order.",
             basis="proved",
             test=node.prove_quadrature,
         )

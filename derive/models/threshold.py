@@ -6,6 +6,7 @@ from itertools import product
 import sympy as sp
 
 from epiderive.derive.models.definition import POPULATION, Definition, Table
+from epiderive.derive.normal import sample
 from epiderive.derive.steps import DerivationError
 
 
@@ -96,14 +97,14 @@ def new_infections(model: Definition) -> Table:
     return found
 
 
-def _force(model: Definition, infections: Table) -> sp.Matrix:
+def force_of(model: Definition, infections: Table) -> sp.Matrix:
     none = dict.fromkeys(model.infected, sp.S.Zero)
     return sp.Matrix([*infections.values()]).jacobian(model.infected).xreplace(none)
 
 
 def untouched(model: Definition, infections: Table, among: list[sp.Symbol]) -> list[sp.Symbol]:
     """The compartments that no infection draws on, as none does on R in S I / (S + I + R)."""
-    above = (sp.factor(entry).as_numer_denom()[0] for entry in _force(model, infections))
+    above = (sp.factor(entry).as_numer_denom()[0] for entry in force_of(model, infections))
     drawn_on = sp.Tuple(*above)
     return [x for x in among if not drawn_on.has(x)]
 
@@ -116,7 +117,7 @@ def disease_free_state(model: Definition, infections: Table) -> Table:
     """
     known = dict.fromkeys(model.infected, sp.S.Zero) | dict(model.disease_free)
     unknown = [x for x in model.compartments if x not in known]
-    force = _force(model, infections)
+    force = force_of(model, infections)
     equations = [rate.xreplace(known) for rate in model.local.values()]
     if not all(map(_defined, equations)):
         raise DerivationError("the rates have no definite value without infected")
@@ -141,9 +142,21 @@ def disease_free_state(model: Definition, infections: Table) -> Table:
     return state
 
 
+def is_unbounded(F: sp.Matrix, V: sp.Matrix) -> bool:
+    """Whether an eigenvalue of F / (V + loss) has a pole as a further loss falls to 0."""
+    loss, point = sp.Dummy(), sample(sp.Tuple(*F, *V))
+    K = (F.xreplace(point) * (V.xreplace(point) + loss * sp.eye(V.rows)).inv()).applyfunc(sp.cancel)
+    return any(sp.denom(sp.cancel((K**n).trace())).subs(loss, 0) == 0 for n in range(1, V.rows + 1))
+
+
 def _spectral_radius(F: sp.Matrix, V: sp.Matrix) -> sp.Expr | None:
     """The largest eigenvalue of F / V, which is real as neither factor has a negative entry."""
     if sp.factor(V.det(method="berkowitz")) == 0:
+        if not (F.is_zero_matrix or is_unbounded(F, V)):
+            raise DerivationError(
+                "some of the infected stay so for ever but add nothing to the spread; leave their "
+                "compartment out of `infected`"
+            )
         return sp.oo if not F.is_zero_matrix else None
     # Only compartments that receive new infections give eigenvalues other than 0.
     receiving = [row for row in range(F.rows) if not F[row, :].is_zero_matrix]

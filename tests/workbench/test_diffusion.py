@@ -241,3 +241,13 @@ def test_the_bound_on_beta_is_sharp():
 def test_bad_input(call, message):
     with pytest.raises(ed.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("weight", [1e-300, 1e300])
+def test_the_scale_of_the_weights_changes_nothing(weight):
+    links, rates = nx.to_numpy_array(nx.path_graph(5)), (1e12, 1e10)
+    for solver, middle in ((ed.diffusion.threshold, ()), (ed.diffusion.prevalence, (3,))):
+        plain, scaled = (
+            solver(x, 2, 1, *middle, *rates, continuous=True) for x in (links, weight * links)
+        )
+        assert scaled == pytest.approx(plain, rel=1e-10)

@@ -213,11 +213,11 @@ class Statement:
         members |= {str(x): x.base.name for x in claim.atoms(sp.Indexed)}
         members |= {str(x): x.name for x in claim.atoms(AppliedUndef)}
         for name in sorted(self.definitions.names(*self.wording.assumptions.trees) | known):
-            stem = name[:-2] if name.endswith("[]") else self.wording.family(name)
-            others = {x for x, family in members.items() if family == stem and x != name}
+            own = name[:-2] if name.endswith("[]") else self.wording.family(name)
+            others = {x for x, family in members.items() if family == own and x != name}
             is_index = name[-1] in "ijkl" or name.rpartition("_")[2] in self.wording.variables
-            is_general = is_index and (name in known or stem not in families)
-            if others and (is_general or f"{stem}[]" in dependence.functions):
+            is_general = is_index and (name in known or own not in families)
+            if others and (is_general or f"{own}[]" in dependence.functions):
                 yield f"what is said of {name} is not applied to {min(others)}"
 
     def _relations(self, scope: Scope) -> Iterator[_Relation]:

@@ -54,8 +54,9 @@ class _Newton:
 
     def __init__(self, part: Part, density: float) -> None:
         self.part, self.density = part, density
-        self.capacity, self.links = part.weights.sum(axis=1), part.weights.tocoo()
-        transfer = scaled(part.weights, np.ones(len(part.p)), 1 / self.capacity)
+        weights = part.weights / part.weights.max()  # their scale cancels, but could overflow
+        self.capacity, self.links = weights.sum(axis=1), weights.tocoo()
+        transfer = scaled(weights, np.ones(len(part.p)), 1 / self.capacity)
         self.outflow = (sparse.eye_array(len(part.p)) - transfer).tocsr()
         self.direct = is_cheap_to_factor(transfer)
 

@@ -71,7 +71,8 @@ def _of_graph(part: Part, rates: Rates, lowest: float, highest: float) -> float:
 
     Scaled by the roots of the capacities the problem is symmetric, so this converges quadratically.
     """
-    capacity, links = part.weights.sum(axis=1), part.weights.tocoo()
+    weights = part.weights / part.weights.max()  # their scale cancels, but could overflow
+    capacity, links = weights.sum(axis=1), weights.tocoo()
     ends = capacity[links.row], capacity[links.col]
     travel = sparse.csr_array(
         (formulas().symmetric_travel(links.data, *ends, rates.d_i), links.coords), links.shape

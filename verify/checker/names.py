@@ -1,0 +1,230 @@
+"""What the names of a claim mean: definitions, entries of families, and functions."""
+
+from collections.abc import Collection, Iterable
+from copy import copy
+from typing import Any, Self
+
+import sympy as sp
+
+from epiderive.derive.parsing.build import CONSTANTS
+from epiderive.derive.parsing.functions import FUNCTIONS
+from epiderive.derive.parsing.grammar import Node
+from epiderive.derive.parsing.tokens import ParseError
+from epiderive.verify.checker import subscripts
+from epiderive.verify.checker.claims import Undecided
+from epiderive.verify.checker.definitions import Definitions, key_of
+from epiderive.verify.checker.dependence import TIMES, Dependence
+from epiderive.verify.checker.matrices import PAULI, Matrices
+from epiderive.verify.checker.remainders import Remainder
+from epiderive.verify.checker.subscripts import element
+from epiderive.verify.checker.wording import call_or_product
+
+# As the subscript of a name, these say that it changes with them.
+RUNNING = (*TIMES, "s", *subscripts.INDEX_LETTERS)
+
+
+class Names(Matrices):
+    def __init__(
+        self,
+        definitions: Definitions,
+        dependence: Dependence,
+        integers: Collection[str] = (),
+        spins: int = 0,
+    ) -> None:
+        super().__init__(spins)
+        self.definitions, self.dependence, self.integers = definitions, dependence, integers
+        self.choices = definitions.choices
+        self.counters: set[str] = set()  # free names met as an index, or as an end of a sum
+        self.families: dict[sp.Symbol, str] = {}
+        self.divisors: dict[sp.Expr, None] = {}  # noted here, since SymPy cancels x/x
+        self.kinks: dict[sp.Expr, None] = {}  # where these are 0, a derivative may not exist
+        self.ranges: list[tuple[sp.Expr, sp.Expr]] = []  # of the sums and products
+        self.notes: dict[str, None] = {}
+        self.assuming = False  # whether an assumption is being built, in which no ODE is put in
+        self._indices: dict[sp.Symbol, tuple[sp.Expr, ...]] = {}
+        self._values: dict[tuple[Any, ...], Any] = {}
+        nodes = dependence.wording.nodes
+        self._stems = {node.value for node in nodes if node.kind == "index"}
+        self._stems |= {key[:-2] for key in definitions.table if key.endswith("[]")}
+
+    def with_definitions(self, definitions: Definitions) -> Self:
+        """A scope with other definitions, whose findings are this one's."""
+        inner = copy(self)
+        inner.definitions, inner._values = definitions, {}
+        return inner
+
+    def _defined(self, node: Node) -> Any:
+        key = key_of(node)
+        definition = self.definitions.table[key]
+        if len(node.children) != len(definition.parameters):
+            raise node.error(f"this is defined as {self.definitions.texts[key][0]}")
+        arguments = dict(zip(definition.parameters, map(self.build, node.children), strict=True))
+        reached = self.dependence.reached(key, self.definitions)
+        values = ({k: v for k, v in self.bound.items() if k in reached} | arguments).items()
+        call = (
+            key,
+            self.assuming,
+            *((k, v.as_immutable() if v.is_Matrix else v) for k, v in values),
+        )
+        if call not in self._values:
+            self._values[call] = self.at(definition.body, arguments)
+        return self._values[call]
+
+    def _name(self, node: Node) -> Any:
+        name, table = node.value, self.definitions.table
+        if name not in self.bound and name not in table:
+            if name + "()" in table:
+                parameters = (node.made("name", x) for x in table[name + "()"].parameters)
+                return self._defined(node.made("call", name, *parameters))
+            if not self.dependence.is_replaced(name, self.bound) and (
+                entry := self._as_entry(node)
+            ):
+                return self._index(entry)
+        return self._named(node)
+
+    def _named(self, node: Node) -> Any:
+        """A name as a whole, whatever its subscript."""
+        name = node.value
+        if name in self.bound:
+            return self.bound[name]
+        if name in self.definitions.table:
+            return self._defined(node.made("name", name))
+        if self.dependence.is_replaced(name, self.bound):
+            return self.build(self.dependence.fixed[name])
+        if name in self.dependence.functions:
+            return self._function(node, self.dependence.functions[name])
+        self._refuse_running(node)
+        if name in self.integers:
+            return sp.Symbol(name, integer=True)
+        symbol = CONSTANTS.get(name) or sp.Symbol(name, real=True)
+        if stem := subscripts.family(name):
+            self.families.setdefault(symbol, stem)
+        return symbol
+
+    def _running(self) -> list[str]:
+        """The variables of the integrals and limits now open."""
+        values = self.bound.items()
+        return [
+            k for k, v in values if isinstance(v, sp.Dummy) and v.name == k and not v.is_integer
+        ]
+
+    def _refuse_running(self, node: Node) -> None:
+        name = node.value
+        for variable in self._running() if name not in self.dependence.constants else ():
+            is_tied = name in self.dependence.tied(variable)
+            if is_tied or (variable in RUNNING and variable in name.split("_")[1:]):
+                remedy = f"assume '{name} constant', or define {name}({variable})"
+                raise node.ambiguous(
+                    f"a constant {name}", f"one that changes with {variable}", remedy
+                )
+
+    def _function(self, node: Node, variables: tuple[str, ...], *indices: sp.Expr) -> sp.Expr:
+        if set(variables) & set(node.marks):
+            raise call_or_product(node)
+        for other in self._running():
+            if other in self.dependence.functions:
+                remedy = f"write the integral or limit in {variables[0]}"
+                name = node.value
+                raise node.ambiguous(f"a constant {name}", f"one that changes with {other}", remedy)
+        arguments = (self.scalar(node.made("name", variable)) for variable in variables)
+        return sp.Function(node.value, real=True)(*indices, *arguments)
+
+    def _as_entry(self, node: Node) -> Node | None:
+        entry = subscripts.as_entry(node, self._is_counter, self.bound, self._stems, self.choices)
+        stem, *labels = node.value.split("_")
+        if entry or not labels or not subscripts.family(node.value):
+            return entry
+        if definition := self.definitions.table.get(stem + "[]"):
+            labels = labels if len(labels) == len(definition.parameters) else list("".join(labels))
+            question = f"whether {node.value} is a name of its own, or an entry of {stem}"
+            is_entry = len(labels) == len(definition.parameters)
+            is_entry = is_entry and self.choices.second(question, even=False)
+        else:  # A_{1,2}, where A has other entries
+            others = (x for x in self.dependence.wording.names if x.startswith(stem + "_"))
+            has_entries = stem in self._stems or any(x[-1].isalpha() for x in others)
+            is_entry = has_entries and len(labels) > 1 and all(map(str.isdigit, labels))
+            is_entry = is_entry and node.value.rpartition("_")[0] not in self._stems
+        indices = (node.made("number" if x.isdigit() else "name", x) for x in labels)
+        return node.made("index", stem, *indices) if is_entry else None
+
+    def _is_counter(self, name: str) -> bool:
+        value = self.bound.get(name)
+        return name in self.integers if value is None else bool(getattr(value, "is_integer", 0))
+
+    def _count(self, values: Iterable[sp.Expr]) -> None:
+        self.counters.update({s.name for v in values for s in v.free_symbols if not s.is_Dummy})
+
+    def _index(self, node: Node) -> Any:
+        stem, table = node.value, self.definitions.table
+        if key_of(node) in table:
+            return self._defined(node)
+        if stem in PAULI and stem not in table:
+            return self.spin(node)
+        if (stem in self.bound or stem in table) and (value := self._name(node)).is_Matrix:
+            return self.entry(value, node)
+        indices = tuple(self.scalar(child) for child in node.children)
+        if any(index.is_number for index in indices if not index.is_Integer):
+            raise node.error("an index must be a whole number")
+        for name, variables in self.dependence.functions.items():
+            if name[-1].isalpha() and stem == self.dependence.wording.family(name):
+                for variable in variables:  # what is said of x_i is said of every entry
+                    self.dependence.link(stem + "[]", variable)
+        if stem + "[]" in self.dependence.functions:
+            self._count(indices)
+            return self._function(node, self.dependence.functions[stem + "[]"], *indices)
+        if all(index.is_Integer for index in indices):
+            symbol = element(stem, indices)
+            if self._indices.setdefault(symbol, indices) != indices:
+                raise node.error(f"{stem} has entries with different numbers of indices")
+            self.families[symbol] = stem
+            return self._named(node.made("name", symbol.name))
+        for name in (*self.bound, *table, *self.dependence.functions):
+            if subscripts.family(name) == stem and name[-1].isdigit():
+                raise Undecided(f"{name} is no free number, and may be any entry of {stem}")
+        self._count(indices)
+        return sp.IndexedBase(stem, real=True)[indices]
+
+    def _repeated(self, node: Node, combine: Any, symbolic: Any) -> Any:
+        _, _, first, last = self._body_and_span(node)
+        self._count([first, last])
+        self.ranges += [(first, last)] * (not sp.Tuple(first, last).atoms(sp.Dummy))
+        return super()._repeated(node, combine, symbolic)
+
+    def _invert(self, node: Node) -> Any:
+        return self.power(self.scalar(node.children[0]), sp.S.NegativeOne)
+
+    def power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+        if exponent.is_negative:
+            self.divisors[base] = None
+        return super().power(base, exponent)
+
+    def _call(self, node: Node) -> Any:
+        name, arguments = node.value, node.children
+        if key_of(node) in self.definitions.table:
+            return self._defined(node)
+        variables = self.dependence.functions.get(name, ())
+        if name in self.definitions.unknown or (variables and len(variables) == len(arguments)):
+            if variables and self._is_product(node):
+                raise call_or_product(node)
+            return sp.Function(name, real=True)(*map(self.scalar, arguments))
+        if name == "O" and len(arguments) == 1:
+            return Remainder(self.scalar(arguments[0]))
+        if (
+            name.lower() == "gamma"
+            and name + "()" in self.definitions.words
+            and len(arguments) == 1
+        ):
+            return FUNCTIONS["factorial"][1](self.scalar(arguments[0]) - 1)
+        if name in ("ln", "log") and arguments:
+            self.divisors[self.scalar(arguments[0])] = None
+        return super()._call(node)
+
+    def unknown_function(self, node: Node) -> ParseError:
+        return call_or_product(node)
+
+    def _is_product(self, node: Node) -> bool:
+        """`S(0)` and `S(t)` are values of S, but `S(I/N)` is hardly one."""
+        names = {x.value for x in node.walk() if x.kind == "name"}
+        return node.value not in self.definitions.unknown and bool(
+            names & set(self.dependence.functions)
+        )
