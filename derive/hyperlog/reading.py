@@ -57,8 +57,8 @@ class Reader:
         if expr.is_Pow and power.is_Integer:
             if power < 0 and base in self.x:
                 return self.read((1 + sp.Symbol(f"V{base.name[1:]}") * self.u) ** -power)
-            factor = self.read(base) if power > 0 else self._inverse(base)
-            return reduce(algebra.product, [factor] * abs(int(power)))
+            once = self.read(base) if power > 0 else self._inverse(base)
+            return reduce(algebra.product, [once] * abs(int(power)))
         if expr in self.x:
             return {((self.x[expr], 1), ()): one}
         if expr in self.L or expr.func == H:

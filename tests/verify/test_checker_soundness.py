@@ -166,3 +166,8 @@ def test_a_counterexample_lies_on_a_root_of_the_assumed_equation():
 def test_a_function_can_be_declared(run):
     assert ed.check("diff(f(2*x), x) = 0", functions="f").verdict == "refuted"
     assert run("check", "diff(f(x)^2, x) = 2*f(x)*diff(f(x), x)", "--function", "f").exit_code == 0
+
+
+def test_a_fixed_point_of_a_function_is_no_identity():
+    with pytest.raises(ed.InputError, match="everywhere, or at one point"):
+        ed.check("diff(G(u), u) = 1", ["u = G(u)", "0 < u < 1"], functions="G")

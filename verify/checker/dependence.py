@@ -72,6 +72,7 @@ class Dependence:
         self.rates = dict(self._rates())
         self._link_summands()
         self._link_kin()
+        self._link_implicit()
 
     def names(self, *trees: Node) -> set[str]:
         """The names on which these trees depend, through definitions and fixed names."""
@@ -224,6 +225,22 @@ class Dependence:
             for name in sorted(set(names) - {*functions, *self.fixed, *self.variables}):
                 if not self.wording.definitions.key(name):
                     for variable in self.functions[functions[0]]:
+                        self.link(name, variable)
+
+    def _link_implicit(self) -> None:
+        """`L*N = beta*I` may say what L stands for, and be no condition on I."""
+        for sides in self.algebraic:
+            moving = sorted(self._moving(*sides) & set(self.functions))
+            is_total = all(
+                x.kind in ("add", "name", "number") for side in sides for x in side.walk()
+            )
+            if not moving or is_total or any(side.kind == "name" for side in sides):
+                continue
+            taken = {*self.functions, *self.fixed, *self.constants, *self.wording.variables}
+            for name in sorted(self.names(*sides) & self.wording.names - taken):
+                is_free = not self.wording.definitions.key(name)
+                if is_free and self.choices.second(f"whether {name} is constant"):
+                    for variable in self.functions[moving[0]]:
                         self.link(name, variable)
 
     def _link_kin(self) -> None:

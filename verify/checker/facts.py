@@ -1,7 +1,7 @@
 """Assumptions as facts about symbols, and about all entries of a family."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import pairwise, product
 
 import sympy as sp
@@ -15,10 +15,12 @@ from epiderive.verify.checker.domain import (
     MEMBER,
     NONNEGATIVE,
     NONZERO,
+    Domain,
     Fact,
     constant_sign,
 )
 from epiderive.verify.checker.goals import entries
+from epiderive.verify.checker.limits import require_reach
 from epiderive.verify.checker.remainders import Remainder
 from epiderive.verify.checker.scope import Scope
 
@@ -26,22 +28,44 @@ Families = Mapping[str, list[Fact]]
 
 
 def stated_facts(trees: list[Node], scope: Scope, claim: sp.Tuple) -> tuple[list[Fact], Families]:
+    """The names in relations that are not taken for a whole family go to `scope.single`."""
     facts: list[Fact] = []
     families: dict[str, list[Fact]] = defaultdict(list)
     scope.assuming = True
     for tree in trees:
         for sign, sides in zip(tree.value.split(), pairwise(tree.children), strict=True):
-            if sign != "=" and (found := _family(sides, scope, claim)):
+            found = _family(sides, scope, claim) if sign != "=" else None
+            if found and _is_general(tree, *found, scope):
                 member, stem = found
                 a, b = (MEMBER if side is member else scope.scalar(side) for side in sides)
                 families[stem] += _facts(sign, a, b, tree)
-                if member.kind == "index" or scope.build(member).is_Indexed:
-                    continue
+            else:
+                scope.single |= scope.definitions.names(*sides)
+            if found and (found[0].kind == "index" or scope.build(found[0]).is_Indexed):
+                continue
             for a, b, _ in entries(sign, scope.build(sides[0]), scope.build(sides[1]), sides[0]):
                 if (a - b).has(sp.Indexed):
                     raise tree.error("with a free index, only a bound such as V[i] > -1 is assumed")
                 facts += _facts(sign, a, b, tree)
     return facts, families
+
+
+def _is_general(tree: Node, member: Node, stem: str, scope: Scope) -> bool:
+    """Whether a bound on x_i reaches all entries, though `i > 1` or the name x_0 may say no."""
+    wording = scope.dependence.wording
+    if tree not in wording.assumptions.relations:
+        raise Undecided(f"each entry of {stem} may take another side of the 'or'")
+    indices = subscripts.labels(member.value) | {x.value for x in member.children}
+    others = (x for x in wording.assumptions.trees if x is not tree)
+    named = {x.value for other in others for x in _outside_indices(other) if x.kind == "name"}
+    is_narrow = indices & named or (member.kind == "name" and f"{stem}_0" in wording.names)
+    return not (is_narrow and scope.choices.second(f"whether a bound is for all entries of {stem}"))
+
+
+def _outside_indices(node: Node) -> Iterator[Node]:
+    yield node
+    for child in node.children if node.kind != "index" else ():
+        yield from _outside_indices(child)
 
 
 def _facts(sign: str, a: sp.Expr, b: sp.Expr, tree: Node) -> list[Fact]:
@@ -130,3 +154,15 @@ def within_ranges(facts: list[Fact], claim: sp.Tuple, scope: Scope) -> Iterator[
     if indices and scope.ranges and scope.choices.second(question, even=False):
         for index, (first, last) in product(indices, scope.ranges):
             yield from (Fact(gap, NONNEGATIVE) for gap in (index - first, last - index))
+
+
+def require_room(domain: Domain, claim: sp.Tuple, constants: Collection[str]) -> None:
+    """A name is constant in a limit or an integral only if no inequality makes it follow."""
+    for part in claim.atoms(sp.Limit, sp.Integral):
+        variable, *ends = part.args[1:3] if isinstance(part, sp.Limit) else part.limits[-1]
+        stated = [
+            x for fact in domain.facts for x in fact.expr.free_symbols if x.name == variable.name
+        ]
+        names = {x for x in part.args[0].free_symbols if x.name not in constants}
+        for end in ends if stated else ():
+            require_reach(domain, stated[0], end, names, strictly=isinstance(part, sp.Limit))

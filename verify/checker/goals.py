@@ -47,6 +47,8 @@ def entries(sign: str, lhs: Any, rhs: Any, node: Node) -> Iterator[tuple[sp.Expr
     for side in (lhs, rhs):
         if (side.shape != (rows, columns)) if side.is_Matrix else (side != 0 and rows != columns):
             raise node.error("the two sides differ in shape")
+    if sign not in ("=", "!=") and any(not side.is_Matrix and side != 0 for side in (lhs, rhs)):
+        raise node.ambiguous("that number in each entry", "times the identity", "write a matrix")
     lhs, rhs = (x if x.is_Matrix else x * sp.eye(rows, columns) for x in (lhs, rhs))
     if sign == "!=":
         yield sp.Add(*(sp.Abs(x) for x in lhs - rhs)), sp.S.Zero, "the distance of the matrices"

@@ -9,7 +9,7 @@ from epiderive.derive.rings import is_zero
 from epiderive.verify.checker.analytic import MAX_VALUATION, as_quotient, singularities, taylor
 from epiderive.verify.checker.balls import NoValue, Point, ball
 from epiderive.verify.checker.claims import Undecided
-from epiderive.verify.checker.domain import NONZERO, REAL, Domain
+from epiderive.verify.checker.domain import NONZERO, REAL, ZERO, Domain
 from epiderive.verify.checker.identities import simplified, vanishes
 
 LEADING = "a limit is taken by continuity, Taylor coefficients and leading terms"
@@ -50,6 +50,26 @@ def limit_value(limit: sp.Limit, domain: Domain) -> tuple[sp.Expr, str]:
     if any(x != first and (x.is_infinite or not vanishes(x - first, domain)) for x in others):
         raise Undecided
     return first, LEADING
+
+
+def require_reach(
+    domain: Domain, variable: sp.Symbol, end: sp.Expr, names: set[sp.Symbol], strictly: bool = True
+) -> None:
+    """Raise `Undecided` unless each inequality on the variable and the names lasts up to `end`."""
+    for fact in domain.facts:
+        tied = fact.expr.free_symbols & names - {variable}
+        if not (tied and fact.expr.has(variable)) or fact.signs in (ZERO, NONZERO):
+            continue
+        with suppress(Undecided, NeedsSign):
+            value, _ = limit_value(sp.Limit(fact.expr, variable, end), domain)
+            signs = {int(sp.sign(value))} if value.is_infinite else domain.sign(value)
+            if value == 0 or signs <= (fact.signs - ZERO if strictly else fact.signs | ZERO):
+                continue
+        name = min(map(str, tied))
+        raise Undecided(
+            f"an assumed inequality may make {name} change as {variable} goes to {end}; if it does "
+            f"not, assume '{name} constant' or leave the inequality out"
+        )
 
 
 def _gruntz(limit: sp.Limit) -> sp.Expr:

@@ -59,8 +59,10 @@ class Motion:
         targets = [x for x in _targets(equation) if self._is_free(x)]
         subjects = [x for x in _targets(stated) if _order(x) == _order(stated)]
         is_repeated = all(_call(x).func in self.rules for x in subjects)
-        question = "whether a derivative is 0 at all times, or at one instant"
-        if not targets or is_repeated or (_is_rest(stated) and self.choices.second(question)):
+        is_value = not _order(stated) and any(_call(x).name in self.declared for x in targets)
+        question = "whether an assumed equation holds everywhere, or at one point"
+        is_doubtful = _is_rest(stated) or is_value
+        if not targets or is_repeated or (is_doubtful and self.choices.second(question)):
             self.instants.append(equation)
             return
         symbols = _symbols([equation, *(fact.expr for fact in self.facts)])

@@ -40,6 +40,8 @@ class Names(Matrices):
         self.kinks: dict[sp.Expr, None] = {}  # where these are 0, a derivative may not exist
         self.ranges: list[tuple[sp.Expr, sp.Expr]] = []  # of the sums and products
         self.notes: dict[str, None] = {}
+        self.single: set[str] = set()  # names such as x_i, in assumptions that reach them alone
+        self._summing: list[str] = []  # the indices of the sums and products now open
         self.assuming = False  # whether an assumption is being built, in which no ODE is put in
         self._indices: dict[sp.Symbol, tuple[sp.Expr, ...]] = {}
         self._values: dict[tuple[Any, ...], Any] = {}
@@ -90,7 +92,7 @@ class Names(Matrices):
         if name in self.definitions.table:
             return self._defined(node.made("name", name))
         if self.dependence.is_replaced(name, self.bound):
-            return self.build(self.dependence.fixed[name])
+            return self._replaced(node)
         if name in self.dependence.functions:
             return self._function(node, self.dependence.functions[name])
         self._refuse_running(node)
@@ -101,6 +103,17 @@ class Names(Matrices):
             self.families.setdefault(symbol, stem)
         return symbol
 
+    def _replaced(self, node: Node) -> Any:
+        """Outside the limit in n, `lambda = n*p` more likely says that p falls as n grows."""
+        value, limits = self.dependence.fixed[node.value], self.dependence.wording.limit_variables
+        outside = self.dependence.names(value) & limits - set(self.bound)
+        if outside and not self.assuming and len(self.dependence.names(value)) > 1:
+            variable, remedy = min(outside), "write the other names in terms of it"
+            raise node.ambiguous(
+                f"a value that changes with {variable}", "one that is held", remedy
+            )
+        return self.build(value)
+
     def _running(self) -> list[str]:
         """The variables of the integrals and limits now open."""
         values = self.bound.items()
@@ -110,9 +123,13 @@ class Names(Matrices):
 
     def _refuse_running(self, node: Node) -> None:
         name = node.value
-        for variable in self._running() if name not in self.dependence.constants else ():
+        running = self._running()
+        for variable in running + self._summing if name not in self.dependence.constants else ():
             is_tied = name in self.dependence.tied(variable)
-            if is_tied or (variable in RUNNING and variable in name.split("_")[1:]):
+            is_label = (
+                variable in running and variable in RUNNING and variable in name.split("_")[1:]
+            )
+            if is_tied or is_label:
                 remedy = f"assume '{name} constant', or define {name}({variable})"
                 raise node.ambiguous(
                     f"a constant {name}", f"one that changes with {variable}", remedy
@@ -185,10 +202,13 @@ class Names(Matrices):
         return sp.IndexedBase(stem, real=True)[indices]
 
     def _repeated(self, node: Node, combine: Any, symbolic: Any) -> Any:
-        _, _, first, last = self._body_and_span(node)
+        _, index, first, last = self._body_and_span(node)
         self._count([first, last])
         self.ranges += [(first, last)] * (not sp.Tuple(first, last).atoms(sp.Dummy))
-        return super()._repeated(node, combine, symbolic)
+        self._summing.append(index)
+        total = super()._repeated(node, combine, symbolic)
+        self._summing.pop()
+        return total
 
     def _invert(self, node: Node) -> Any:
         return self.power(self.scalar(node.children[0]), sp.S.NegativeOne)

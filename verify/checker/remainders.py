@@ -1,6 +1,6 @@
 """Claims with a remainder, `lhs = rhs + O(x^n)`, as goals on Taylor coefficients."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import sympy as sp
@@ -11,6 +11,7 @@ from epiderive.verify.checker.analytic import as_quotient, taylor
 from epiderive.verify.checker.claims import Undecided
 from epiderive.verify.checker.domain import NONZERO, ZERO, Domain, Fact
 from epiderive.verify.checker.goals import Goal
+from epiderive.verify.checker.limits import require_reach
 
 Remainder = sp.Function("O")
 
@@ -33,18 +34,23 @@ class Expansion:
     def reading(self) -> str:
         return f"O(...) is for {self.variable} {'large' if self.large else 'near 0'}"
 
-    def goals(self, domain: Domain) -> Iterator[tuple[Domain, list[Goal]]]:
-        """What is assumed of the variable does not hold at its limit, so it is left out."""
+    def goals(
+        self, domain: Domain, constants: Collection[str]
+    ) -> Iterator[tuple[Domain, list[Goal]]]:
+        """Inequalities on the variable stay, for what they say of the other names."""
         x = self.variable
         others = sp.Tuple(self.lhs, self.rhs).free_symbols - {x}
         if any(equation.has(x) and equation.has(*others) for equation in domain.equations):
             raise Undecided(f"an assumed equation ties {x} to other names of the series")
-        for branch in Domain(fact for fact in domain.facts if not fact.expr.has(x)).branches():
-            yield from self._goals(branch, [f for f in domain.facts if _is_kept(f, x)], 0)
+        domain = Domain(
+            f for f in domain.facts if not f.expr.has(x) or f.signs not in (ZERO, NONZERO)
+        )
+        free = {name for name in others if name.name not in constants}
+        require_reach(domain, x, sp.oo if self.large else sp.S.Zero, free)
+        for branch in domain.branches():
+            yield from self._goals(branch, 0)
 
-    def _goals(
-        self, domain: Domain, kept: list[Fact], splits: int
-    ) -> Iterator[tuple[Domain, list[Goal]]]:
+    def _goals(self, domain: Domain, splits: int) -> Iterator[tuple[Domain, list[Goal]]]:
         small = sp.Dummy(self.variable.name, real=True)
         change = {self.variable: 1 / small if self.large else small}
         sides = [side.xreplace(domain.solved).xreplace(change) for side in (self.lhs, self.rhs)]
@@ -54,7 +60,7 @@ class Expansion:
                 raise Undecided(f"the series is not found where {special[0]} is 0")
             for signs in (NONZERO, ZERO):
                 for branch in domain.given(Fact(special[0], signs)).branches():
-                    yield from self._goals(branch, kept, splits + 1)
+                    yield from self._goals(branch, splits + 1)
             return
         terms, remark = self.order + m + n, "the Taylor coefficients agree"
         pairs = zip(taylor(a * d, small, terms), taylor(c * b, small, terms), strict=True)
@@ -64,12 +70,7 @@ class Expansion:
             place = f"the coefficient of {power}" if k else "the constant term"
             place += " once denominators are cleared" * (b * d != 1)
             goals.append(Goal(x, y, x - y, ZERO, place, remark))
-        yield domain.given(*(Fact(f.expr.xreplace(domain.solved), f.signs) for f in kept)), goals
-
-
-def _is_kept(fact: Fact, variable: sp.Symbol) -> bool:
-    """`0 < x < a` still says that a is positive."""
-    return fact.expr.has(variable) and fact.signs not in (ZERO, NONZERO)
+        yield domain, goals
 
 
 def expansion(

@@ -65,7 +65,7 @@ def switches(expr: sp.Expr) -> list[sp.Expr]:
     # Under an integral or a sum, a kink matters where it crosses an end of the range.
     for x in expr.atoms(sp.Integral, sp.Sum, sp.Product):
         for variable, *ends in x.limits:
-            inner = [s for s in found if s.has(variable)]
+            inner = [s for s in found if variable in s.free_symbols]
             found += [s.xreplace({variable: end}) for s in inner for end in ends if end.is_finite]
     free = (s for s in found if s.free_symbols and s.free_symbols <= expr.free_symbols)
     return sorted({s for s in free if not s.has(sp.nan, sp.zoo)}, key=sp.default_sort_key)
@@ -74,6 +74,7 @@ def switches(expr: sp.Expr) -> list[sp.Expr]:
 def _zeros(expr: sp.Expr, symbol: sp.Symbol, point: Point) -> list[Any] | None:
     """Where expr changes sign as one symbol moves, if it is a rational function of it."""
     others = {k: v for k, v in point.items() if k != symbol and isinstance(v, fmpq)}
+    others = {k: v for k, v in others.items() if not k.is_Dummy}  # left by a sum or an integral
     line = expr.xreplace({k: sp.Rational(int(v.p), int(v.q)) for k, v in others.items()})
     if line.free_symbols - {symbol} or line.has(sp.nan, sp.zoo):
         return None

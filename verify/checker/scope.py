@@ -162,8 +162,9 @@ class Scope(Names):
         value, variable = value.xreplace(entries), variable.xreplace(entries)
         kinks = [kink for kink in _kinks(value) if kink.has(variable)]
         outside = [kink for kink in kinks if kink.free_symbols <= value.free_symbols]
-        self.kinks |= dict.fromkeys(outside)
+        is_continuous = order == 1 and not value.has(sp.sign, sp.Heaviside, sp.Max, sp.Min)
         value = super().differentiate(value, variable, order)
+        self.kinks |= dict.fromkeys(x for x in outside if not is_continuous or _jumps(value, x))
         if len(outside) == len(kinks) and not self._running():
             value = value.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
         return value.xreplace({entry: symbol for symbol, entry in entries.items()})
@@ -172,6 +173,16 @@ class Scope(Names):
         for noted in (self.kinks, self.divisors):
             noted |= dict.fromkeys([x.subs(free, at) for x in noted if x.has(free)])
         return super().evaluated(value, free, at)
+
+
+def _jumps(slope: Any, kink: sp.Expr) -> bool:
+    """Whether a derivative may differ on the two sides of the kink of an absolute value."""
+    up, down = (
+        slope.xreplace({sp.sign(kink): side, sp.Abs(kink): side * kink}) for side in (1, -1)
+    )
+    zero = sp.Dummy()
+    gap = sp.Tuple(*(up - down if slope.is_Matrix else [up - down])).xreplace({kink: zero})
+    return not (slope.has(sp.sign(kink)) and all(x.subs(zero, 0) == 0 for x in gap))
 
 
 def _kinks(value: Any) -> Iterator[sp.Expr]:

@@ -107,8 +107,8 @@ class Search:
             for working in (precision, 3 * precision):
                 point.on_cut = point.odd_root = point.estimated = point.backwards = False
                 value = ball(self.goal.residual, point, working)
-                if point.backwards:
-                    raise ZeroDivisionError
+                if self._violates(value) and point.backwards:
+                    raise NoValue("the sides differ if a sum that runs downwards is empty")
                 if self._violates(value) and point.estimated:
                     self.suspects.append(point)
                     raise NoValue("the sides seem to differ, but by an estimate that is no proof")
@@ -181,6 +181,8 @@ class Search:
         reason += f", confirmed at {digits} and {2 * digits} digits"
         reason += "".join(f", with {f} = {g}" for f, g in self.stand_ins.items())
         reason += "; a side is not real there" * any(unreal)
+        counts = [k for k, v in _shown(point).items() if k in ("k", "m", "n") and v != int(v)]
+        reason += "".join(f"; {name} is not assumed to be an integer" for name in counts[:1])
         shown = _digits_to_tell(lhs, difference)
         result = Result(
             "refuted",

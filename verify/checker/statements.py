@@ -25,6 +25,7 @@ from epiderive.verify.checker.facts import (
     implied_facts,
     lengths,
     relevant,
+    require_room,
     stated_facts,
     within_ranges,
 )
@@ -149,8 +150,9 @@ class Statement:
         facts += (counted := [*lengths(facts, claim), *within_ranges(facts, claim, scope)])
         self._forks = dict(self.choices.met)
         self._note(scope, families, counted, claim)
-        doubts = [doubt, *self.wording.doubts, *self._doubts(scope, claim, families)]
+        doubts = [doubt, *self.wording.doubts, *self._doubts(scope, claim)]
         empty = Case(values, Domain(facts), [], families, next(filter(None, doubts), ""))
+        require_room(empty.domain, claim, self.dependence.constants)
         series = [x for x in relations if sp.Tuple(x.lhs, x.rhs).has(Remainder)]
         goals = [
             _placed(goal_of(x.sign, x.lhs, x.rhs, x.node, self.choices), x.place)
@@ -163,7 +165,7 @@ class Statement:
         for x in series:
             found = expansion(x.sign, x.lhs, x.rhs, x.node, empty.domain, self.choices)
             self.notes[found.reading] = None
-            for domain, goals in found.goals(empty.domain):
+            for domain, goals in found.goals(empty.domain, self.dependence.constants):
                 yield replace(empty, domain=domain, goals=[_placed(g, x.place) for g in goals])
 
     def _at_instant(
@@ -191,7 +193,7 @@ class Statement:
         ]
         self.notes |= dict.fromkeys(notes) | scope.notes
 
-    def _doubts(self, scope: Scope, claim: sp.Tuple, families: Families) -> Iterator[str]:
+    def _doubts(self, scope: Scope, claim: sp.Tuple) -> Iterator[str]:
         """Names that the assumptions may have been meant to bind, and that were left free."""
         dependence, free = self.dependence, {x.name for x in claim.free_symbols}
         equated = set().union(*(dependence.names(*sides) for sides in dependence.equations))
@@ -209,14 +211,15 @@ class Statement:
             if names & set(dependence.fixed) and sides[1].kind != "number":
                 yield f"the equation for the derivative of {min(names)} is used at one instant only"
         yield from self.wording.differentials({*dependence.functions, *dependence.variables})
+        single = known | scope.single | self.wording.assumptions.integers
         members = {x.name: stem for x, stem in scope.families.items() if x.name in free}
         members |= {str(x): x.base.name for x in claim.atoms(sp.Indexed)}
         members |= {str(x): x.name for x in claim.atoms(AppliedUndef)}
-        for name in sorted(self.definitions.names(*self.wording.assumptions.trees) | known):
+        for name in sorted(self.definitions.names(*self.wording.assumptions.trees) | single):
             own = name[:-2] if name.endswith("[]") else self.wording.family(name)
             others = {x for x, family in members.items() if family == own and x != name}
-            is_index = name[-1] in "ijkl" or name.rpartition("_")[2] in self.wording.variables
-            is_general = is_index and (name in known or own not in families)
+            label = name.rpartition("_")[2]
+            is_general = name in single and (name[-1] in "ijkl" or label in self.wording.variables)
             if others and (is_general or f"{own}[]" in dependence.functions):
                 yield f"what is said of {name} is not applied to {min(others)}"
 

@@ -118,7 +118,7 @@ class _Trial:
         for piece in pieces:
             part = replace(case, domain=piece.domain)
             if piece.diverges:
-                self.doubts.append("an integral or a limit diverges within the assumptions")
+                self.doubts.append("an integral or a limit may diverge within the assumptions")
             elif (found := self.counterexample(goal.changed(piece.of), part, True)) is not None:
                 return found
             self.steps += piece.steps

@@ -59,6 +59,11 @@ class Wording:
                 found |= {x.value for x in node.walk()}
         return found & self.names
 
+    @cached_property
+    def limit_variables(self) -> set[str]:
+        calls = (x for x in self.nodes if x.kind == "call" and FORMS.get(x.value) == "limit")
+        return {x.value for call in calls for x in call.children[1:2]}
+
     def family(self, name: str) -> str | None:
         """x, for a name that looks like its entry. The variable of a sum is an index too."""
         stem, _, label = name.rpartition("_")
