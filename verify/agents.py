@@ -9,7 +9,7 @@ from typing import Any
 
 from mpmath import mp
 
-from epiderive.verify.checks import Agreement, Check
+from epiderive.verify.checks import Agreement, Check, optional
 from epiderive.verify.references import agents as reference
 
 _BETA, _GAMMA = 0.375, 0.3125
@@ -25,7 +25,7 @@ def checks(module: str) -> list[Check]:
     return [
         *(check for case in operators for check in _operator(*case)),
         *_blocks(),
-        *_observables(),
+        *optional(_observables()),
     ]
 
 
@@ -119,7 +119,7 @@ def _blocks() -> list[Check]:
     ]
 
 
-def _observables() -> list[Check]:
+def _observables() -> list[Agreement]:
     size, start, case = 6, 3, "3 of 6 agents infected at first"
 
     def chances() -> list[Any]:

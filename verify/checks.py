@@ -1,7 +1,7 @@
 """What a topic declares about each generated function: how to call it, and what is right."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 
@@ -10,7 +10,8 @@ class Agreement:
     """`call(function)` must agree with `reference()`, which works at mpmath's precision.
 
     Each value is judged against its own size. With `pooled` = n, it is judged against the largest
-    along the last n axes instead, which suits values that pass through 0.
+    along the last n axes instead, which suits values that pass through 0. An `optional` function
+    may be absent, as it is from the modules that users keep from releases before it.
     """
 
     function: str
@@ -18,6 +19,7 @@ class Agreement:
     call: Callable[[Callable[..., Any]], Any]
     reference: Callable[[], Any]
     pooled: int = 0
+    optional: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,3 +37,8 @@ class Convergence:
 
 
 Check = Agreement | Convergence
+
+
+def optional(checks: Iterable[Agreement]) -> list[Check]:
+    """The checks of functions that the first release did not generate."""
+    return [replace(check, optional=True) for check in checks]

@@ -7,7 +7,7 @@ from typing import Any
 
 from mpmath import mp
 
-from epiderive.verify.checks import Agreement, Check
+from epiderive.verify.checks import Agreement, Check, optional
 from epiderive.verify.references import contacts as reference
 from epiderive.verify.references.contacts import Case
 
@@ -31,8 +31,9 @@ _CONTACTS = ((0.25, 1, 4), (2.0**-40, 3, 2), (0.875, 2, 5))
 
 def checks(module: str) -> list[Check]:
     """All checks of one generated module."""
-    parts = (_integrators, _early_stage, _end_states, _multiples) if module == "contacts" else ()
-    return [check for part in parts for check in part()]
+    if module != "contacts":
+        return []
+    return [*_integrators(), *_early_stage(), *_end_states(), *optional(_multiples())]
 
 
 def _sis(case: Case, function: Function) -> Any:
@@ -157,7 +158,7 @@ def _end_states() -> list[Check]:
     ]
 
 
-def _multiples() -> list[Check]:
+def _multiples() -> list[Agreement]:
     v, c_1 = 0.75, 2.5
 
     def balance(order: int, *multiples: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from mpmath import mp
 
-from epiderive.verify.checks import Agreement, Check
+from epiderive.verify.checks import Agreement, Check, optional
 from epiderive.verify.references import diffusion as reference
 from epiderive.verify.references.diffusion import Case
 
@@ -41,7 +41,13 @@ def checks(module: str) -> list[Check]:
     """All checks of one generated module."""
     if module != "diffusion":
         return []
-    return [*_process(), *_one_node(), *_classes(CLASSES), *_classes(CONTINUOUS), *_graph()]
+    return [
+        *_process(),
+        *_one_node(),
+        *_classes(CLASSES),
+        *_classes(CONTINUOUS),
+        *optional(_graph()),
+    ]
 
 
 def _process() -> list[Check]:
@@ -148,7 +154,7 @@ def _classes(case: Case) -> list[Check]:
     ]
 
 
-def _graph() -> list[Check]:
+def _graph() -> list[Agreement]:
     case, label = GRAPH, GRAPH.label
     capacity = np.array([2.0, 4, 4])
     weights, phi = np.array(case.T) * capacity, np.array([0.5, 3, 1.25])

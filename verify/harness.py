@@ -94,7 +94,7 @@ def verify_modules(
                 modules[backend] = load(folder / f"{name}_{backend}.py")
             except Exception as error:
                 outcomes.append(Outcome(name, "", backend, "import", False, problem=repr(error)))
-        work += [(name, modules, check) for check in checks]
+        work += [(name, modules, check) for check in checks if _applies(check, modules)]
         outcomes += _unchecked(name, modules, checks)
     for done, (name, modules, check) in enumerate(work, start=1):
         outcomes += run_check(name, modules, check)
@@ -108,6 +108,11 @@ def load(path: Path) -> ModuleType:
     if path.parent.resolve() == Path(generated.__file__).parent.resolve():
         return importlib.import_module(f"{generated.__name__}.{path.stem}")
     return load_file(path)
+
+
+def _applies(check: Check, modules: dict[str, ModuleType]) -> bool:
+    is_optional = isinstance(check, Agreement) and check.optional
+    return not is_optional or any(hasattr(module, check.function) for module in modules.values())
 
 
 def _unchecked(

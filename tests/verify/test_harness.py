@@ -1,15 +1,17 @@
 import json
 import shutil
+from dataclasses import replace
 
 import pytest
 from mpmath import mp
 
+from epiderive import codegen
 from epiderive.cli.pipeline import SHIPPED
-from epiderive.derive import TOPICS
+from epiderive.derive import TOPICS, contacts
 from epiderive.generated import metapop_numpy
 from epiderive.verify import verify_topic
 from epiderive.verify.checks import Agreement, Convergence
-from epiderive.verify.harness import load, run_check
+from epiderive.verify.harness import load, run_check, verify_modules
 from epiderive.verify.metapop import checks
 from epiderive.verify.references import ode
 
@@ -66,3 +68,13 @@ def test_a_corrupted_kernel_of_order_2_fails_verify(tmp_path):
     generic = checks("metapop_order2")[0]
     (outcome,) = run_check("metapop_order2", {"numpy": load(tmp_path / "m.py")}, generic)
     assert 4 < outcome.digits < 9
+
+
+@pytest.mark.parametrize(("left_out", "passes"), [("multiple", True), ("threshold", False)])
+def test_a_kept_module_may_lack_only_the_functions_that_came_later(left_out, passes, tmp_path):
+    (module,) = contacts.modules()
+    kept = tuple(spec for spec in module.functions if left_out not in spec.name)
+    codegen.write_files(
+        codegen.render([replace(module, functions=kept, backends=("numpy",))]), tmp_path
+    )
+    assert all(outcome.passed for outcome in verify_modules(tmp_path, ["contacts"])) == passes
