@@ -1,5 +1,6 @@
 """What depends on what: the names that are functions, and those that an assumption fixes."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from itertools import pairwise
@@ -62,7 +63,9 @@ class Dependence:
         self.fixed: dict[str, Node] = {}
         self._reached: dict[tuple[str, Node], set[str]] = {}
         self.moved: set[str] = set()  # the names that have a differential equation
-        self.links = dict.fromkeys([*self._with_equations(), *self._called(), *links])
+        self.links = dict.fromkeys(
+            [*self._with_equations(), *self._called(), *self._primed(), *links]
+        )
         self._link_times()
         self.functions, self._known_links = self._functions(), len(self.links)
         # Of two equations for a name, the fuller defines it, and the other is a condition.
@@ -140,6 +143,16 @@ class Dependence:
             inner = differentiated(node)
             if inner.kind == "name" and inner.value in called and not definitions.key(inner.value):
                 yield from ((inner.value, x) for x in variables_of(node))
+
+    def _primed(self) -> Iterator[tuple[str, str]]:
+        """Where an assumption gives S', S is no constant in time."""
+        subjects = (left.value for left, _ in self.equations if left.kind == "name")
+        stems = {name.rstrip("'") for name in subjects if name.endswith("'")}
+        for stem in sorted(stems - self.variables - self.constants):
+            if not self.wording.definitions.key(stem):
+                yield from (
+                    (stem, x) for x in sorted(self.variables & set(TIMES) or self.variables)
+                )
 
     def _functions(self) -> dict[str, tuple[str, ...]]:
         """Each function's variables. A function of S, where S is one of t, is a function of t."""
@@ -271,4 +284,8 @@ def _are_kin(name: str, function: str) -> bool:
     if stem and stem == other:
         return not name.endswith("_0")
     (head, tail), (other_head, other_tail) = ((x[0], x[1:]) for x in (name, function))
-    return tail == other_tail and any(head in kin and other_head in kin for kin in _KIN)
+    # S_h and I_v belong to hosts and vectors; but R_e is a reproduction number.
+    are_labelled = all(re.fullmatch("[SEI]_[A-Za-z]", x) for x in (name, function))
+    return (tail == other_tail or are_labelled) and any(
+        head in kin and other_head in kin for kin in _KIN
+    )

@@ -42,6 +42,7 @@ class Names(Matrices):
         self.notes: dict[str, None] = {}
         self.single: set[str] = set()  # names such as x_i, in assumptions that reach them alone
         self._summing: list[str] = []  # the indices of the sums and products now open
+        self._integrals: list[tuple[str, set[str]]] = []  # now open, and the names in their ends
         self.assuming = False  # whether an assumption is being built, in which no ODE is put in
         self._indices: dict[sp.Symbol, tuple[sp.Expr, ...]] = {}
         self._values: dict[tuple[Any, ...], Any] = {}
@@ -71,6 +72,43 @@ class Names(Matrices):
         if call not in self._values:
             self._values[call] = self.at(definition.body, arguments)
         return self._values[call]
+
+    def _integral(self, node: Node) -> sp.Expr:
+        span = node.children[-1].children if node.children else ()
+        self._integrals.append((span[0].value if span else "", self.dependence.names(*span[1:])))
+        try:
+            return super()._integral(node)
+        finally:
+            self._integrals.pop()
+
+    def build(self, node: Node) -> Any:
+        if self._integrals and node.kind in ("name", "index") and (earlier := self._earlier(node)):
+            with self.binding(earlier):
+                return super().build(node)
+        return super().build(node)
+
+    def _earlier(self, node: Node) -> dict[str, Any]:
+        """In the integral of I over s from 0 to t, a function I of t may well be taken at s."""
+        name, dependence = node.value, self.dependence
+        if name in self.bound or name in TIMES:
+            return {}
+        own = {*dependence.functions.get(name, dependence.functions.get(name + "[]", ()))}
+        reached = dependence.names(node) | own
+        if name + "()" in self.definitions.table:
+            reached |= set(self.definitions.table[name + "()"].parameters)
+        if name not in {*dependence.fixed, *dependence.functions} and not self.definitions.key(
+            name
+        ):
+            reached = own
+        for variable, ends in reversed(self._integrals):
+            if variable in reached:
+                break
+            is_time = variable in ("s", "tau", "t'")
+            times = (reached & set(TIMES) & (reached if is_time else ends)) | (own & ends)
+            question = f"whether {name} is taken at {variable} in the integral"
+            if times and variable in self.bound and self.choices.second(question):
+                return {min(times): self.bound[variable]}
+        return {}
 
     def _name(self, node: Node) -> Any:
         name, table = node.value, self.definitions.table

@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 from flint import acb, arb, ctx, fmpq
 
+from epiderive.derive.rings import factored
 from epiderive.verify.checker.balls import (
     NoValue,
     Point,
@@ -47,10 +48,20 @@ def _rates(function: sp.Expr, variable: sp.Symbol, free: set[sp.Symbol]) -> list
     return [*parts, *(x - 1 for x in parts), *(x + 1 for x in parts), *pairs]
 
 
+def _repeated_factors(expr: sp.Expr) -> list[sp.Expr]:
+    """The root of a square has a kink where the square shows no change of sign."""
+    factors = set(sp.Mul.make_args(expr))
+    if expr.is_Add and expr.count_ops() < 60 and all(x.exp.is_Number for x in expr.atoms(sp.Pow)):
+        factors |= set(sp.Mul.make_args(factored(expr)))
+    powers = (x for x in factors if x.is_Pow and x.exp.is_even and x.base.is_Add)
+    return sorted((x.base for x in powers), key=sp.default_sort_key)
+
+
 def switches(expr: sp.Expr) -> list[sp.Expr]:
     """Expressions at whose zeros expr may turn into another analytic function."""
     found = jumps(expr) + [x.args[0] for x in expr.atoms(sp.Abs, sp.log)]
     found += [x.base for x in expr.atoms(sp.Pow) if not x.exp.is_Integer]
+    found += [base for x in found for base in _repeated_factors(x)]
     found += [1 - x.args[-1] for x in expr.atoms(sp.polylog, sp.hyper)]
     found += [1 - x.args[0] ** 2 for x in expr.atoms(sp.asin, sp.acos, sp.atanh, sp.acosh)]
     for x in expr.atoms(sp.atan):

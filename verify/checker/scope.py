@@ -101,7 +101,11 @@ class Scope(Names):
         is_still = not names & {variable, *dependence.functions, *self.bound}
         is_still = is_still and (variable in TIMES or node.marks == ("d",))
         is_still = is_still and not self.build(operand).has(AppliedUndef)
+        # In the derivative of S + I + V, a capital V looks like one more compartment.
+        terms = {x.value for x in operand.children if operand.kind == "add" and x.kind == "name"}
+        beside = {x for x in free & terms if x[0].isupper() and x[0] not in "NKC" and x[-1] != "0"}
         for doubtful, even in (
+            (beside if terms & dependence.moved else set(), True),
             (free if is_still else set(), True),
             ({x for x in free if variable in RUNNING and variable in x.split("_")[1:]}, True),
             (free & dependence.tied(variable), variable not in names or node.marks == ("d",)),

@@ -1,5 +1,6 @@
 """One reading of a claim, as cases: each has its assumptions and the goals to decide."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -18,7 +19,7 @@ from epiderive.errors import InputError
 from epiderive.verify.checker import subscripts
 from epiderive.verify.checker.claims import Claim, Counterpart
 from epiderive.verify.checker.definitions import Definitions
-from epiderive.verify.checker.dependence import Dependence
+from epiderive.verify.checker.dependence import TIMES, Dependence
 from epiderive.verify.checker.domain import Domain, Fact
 from epiderive.verify.checker.facts import (
     Families,
@@ -198,9 +199,15 @@ class Statement:
         dependence, free = self.dependence, {x.name for x in claim.free_symbols}
         equated = set().union(*(dependence.names(*sides) for sides in dependence.equations))
         known = equated | {key.removesuffix("()") for key in self.definitions.table}
-        for name in sorted(free):
-            if name.endswith("'") and name[:-1] in known | set(dependence.functions) - {name}:
-                yield f"{name} is read as a name; for a derivative, write diff({name[:-1]}, t)"
+        for name in sorted(free | self.wording.names):
+            slope = re.fullmatch("(.+?)(?:'+|_([txyz]{1,3}))", name)
+            is_slope = slope and set(slope[2] or "") <= self.wording.names
+            if slope and is_slope and slope[1] in known | set(dependence.functions):
+                yield f"{name} is read as a name; for a derivative, write diff({slope[1]}, ...)"
+        for node in self.wording.nodes if "d" in self.wording.names else ():
+            is_fraction = node.marks == ("d",) and node.kind == "call"
+            if is_fraction and not {x.value for x in node.children} & {*TIMES, *dependence.moved}:
+                yield "d is a name here, but d.../d... is read as a derivative"
         for name in sorted(self.wording.names - {*dependence.fixed, *self.definitions.table}):
             stem = name.removesuffix("0").removesuffix("_")
             is_start = stem != name and stem in equated & set(dependence.functions)
@@ -215,6 +222,8 @@ class Statement:
         members = {x.name: stem for x, stem in scope.families.items() if x.name in free}
         members |= {str(x): x.base.name for x in claim.atoms(sp.Indexed)}
         members |= {str(x): x.name for x in claim.atoms(AppliedUndef)}
+        stated = self.definitions.names(*self.wording.equations) & set(dependence.functions)
+        members |= {x: stem for x in stated - dependence.moved if (stem := subscripts.family(x))}
         for name in sorted(self.definitions.names(*self.wording.assumptions.trees) | single):
             own = name[:-2] if name.endswith("[]") else self.wording.family(name)
             others = {x for x, family in members.items() if family == own and x != name}

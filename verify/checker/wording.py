@@ -1,7 +1,7 @@
 """A claim's texts as trees, with a fork or a refusal wherever a name may mean something else."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -104,6 +104,7 @@ def read_claim(claim: Claim, choices: Choices) -> Wording:
     if choices.spellings:
         draft = _read(claim, {}, Choices(choices.turned, spellings=choices.spellings), words)
     wording = _read(claim, _meanings(draft, choices), choices, words | _gammas(draft, choices))
+    _refuse_labels(wording)
     wording.doubts += [*_brackets(wording), *_split_names(wording)]
     return wording
 
@@ -209,7 +210,30 @@ def _gammas(draft: Wording, choices: Choices) -> set[str]:
     return (found | (draft.names & {"zeta"})) - draft.definitions.known
 
 
+def _refuse_labels(wording: Wording) -> None:
+    """`S^0` is a disease-free state, and `R_0^v = ...` names a quantity more often than a power."""
+    powers = [x for x in wording.nodes if x.kind == "power" and x.children[0].kind == "name"]
+    uses = Counter(x.value for x in wording.nodes if x.kind == "name")
+    uses -= Counter(x.children[1].value for x in powers if x.children[1].kind == "name")
+    equations = (tree for tree in wording.assumptions.trees if "=" in tree.value.split())
+    subjects = [side for tree in equations for side in tree.children]
+    subjects += [x.children[0] for x in wording.nodes if x.marks == ("d",) and x.kind == "call"]
+    for node in powers:
+        base, top = node.children
+        is_lone = top.kind == "name" and not uses[top.value] and node in subjects
+        is_lone = is_lone and top.value not in {*wording.assumptions.integers, *wording.variables}
+        is_lone = is_lone and not wording.definitions.key(top.value)
+        is_idle = top.value == "0" or (top.value == "1" and node in subjects)
+        if base.value != "e" and (is_lone or is_idle):
+            remedy = f"give a label as a subscript, and a power as (1*{base.value})^{top.value}"
+            raise node.ambiguous("a power", "a name with a label", remedy)
+
+
 def _brackets(wording: Wording) -> Iterator[str]:
+    for node in wording.nodes:  # I(t - tau) is a delay, wherever else I stands
+        is_compartment = node.kind == "name" and re.fullmatch("[SEIR](_[^0]+)?", node.value)
+        if is_compartment and "t" in node.marks and node.value not in wording.assumptions.constants:
+            raise call_or_product(node)
     for node in _only_before_brackets(wording):
         stem = re.split("[_0-9']", node.value)[0]
         if _FUNCTION_LETTERS.fullmatch(stem) or "t" in node.marks:
