@@ -20,6 +20,7 @@ from epiderive.codegen.ir import (
 )
 from epiderive.codegen.loop_printer import indented
 from epiderive.codegen.lowering import lower_dynamics, lower_formula
+from epiderive.codegen.requirements import requirements, signs
 from epiderive.derive import series
 from epiderive.derive.specs import Dynamics, Formula, Spec
 from epiderive.derive.steps import as_text
@@ -29,7 +30,6 @@ _PRINTERS: dict[str, ModuleType] = {
     "numba": loop_printer,
     "mpmath": loop_printer,
 }
-_SIGNS = {"positive": "> 0", "nonnegative": ">= 0"}
 
 
 @singledispatch
@@ -114,23 +114,10 @@ def _kernel(name: str, block: Block, backend: str, once: bool = False) -> tuple[
     return lines, f"{name}({', '.join(given.values())})"
 
 
-def _requirements(formula: Formula, block: Block, backend: str) -> list[str]:
-    names = {old: new.symbol for old, new in zip(formula.arguments, block.arguments, strict=True)}
-    conditions = [
-        f"{name} {relation}"
-        for (given, name), argument in zip(names.items(), block.arguments, strict=True)
-        if argument.kind is not Kind.LINKS
-        for relation in [text for sign, text in _SIGNS.items() if getattr(given, f"is_{sign}")][:1]
-    ]
-    for condition in formula.requires:
-        left, right = (python(side.xreplace(names), backend) for side in condition.args)
-        conditions.append(f"{left} {condition.rel_op} {right}")
-    return conditions
-
-
 def _closed_form(formula: Formula, block: Block, backend: str) -> list[str]:
     kernel, call = _kernel(f"_{formula.name}_kernel", block, backend)
-    conditions = _requirements(formula, block, backend)
+    names = dict(zip(formula.arguments, block.arguments, strict=True))
+    stated, checks = requirements([*signs(names), *formula.requires], names, backend)
     elementwise = block.arguments[0].kind is Kind.ANY
     returned, shapes = [], []
     for result in block.results:
@@ -144,14 +131,14 @@ def _closed_form(formula: Formula, block: Block, backend: str) -> list[str]:
             formula.summary,
             "\n".join(f"{name} = {as_text(value)}" for name, value in formula.results.items()),
             _described(block.arguments),
-            f"Requires {', '.join(conditions)}." if conditions else "",
+            stated,
             f"Returns {', '.join(shapes)}. Operations: {block.operations}.",
         ]
     )
     body = [
         *text,
         *_conversions(block.arguments),
-        *(f'_require({condition}, "{condition}")' for condition in conditions),
+        *checks,
         f"({''.join(f'{result}, ' for result in block.results)}) = {call}",
         f"return {', '.join(returned)}",
     ]
@@ -166,6 +153,8 @@ def _integrator(dynamics: Dynamics, stepper: Stepper, backend: str) -> list[str]
         *(Argument(state, Kind.NODES) for state in stepper.states),
         *stepper.setup.arguments,
     )
+    names = dict(zip((*dynamics.rates, *dynamics.parameters), arguments[1:], strict=True))
+    stated, checks = requirements(dynamics.requires, names, backend, dynamics.rates)
     setup, call = _kernel(f"_{name}_constants", stepper.setup, backend, once=True)
     states = "".join(f"{state}, " for state in stepper.states)
     several = len(stepper.states) > 1
@@ -176,6 +165,7 @@ def _integrator(dynamics: Dynamics, stepper: Stepper, backend: str) -> list[str]
             dynamics.summary,
             "\n".join(f"d{as_text(x)}/dt = {as_text(rate)}" for x, rate in dynamics.rates.items()),
             _described(arguments),
+            stated,
             f"The states are given at time 0. Returns an array [{', '.join(axes)}].",
         ]
     )
@@ -187,6 +177,7 @@ def _integrator(dynamics: Dynamics, stepper: Stepper, backend: str) -> list[str]
     body = [
         *text,
         *_conversions(arguments),
+        *checks,
         *([] if linked else ["links = _no_links(n_nodes)"]),
         f"constants = {call}",
         f"out = _integrate(_{name}_steps, {layout}, {spread}, ({states}), constants, links, t, "

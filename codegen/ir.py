@@ -58,7 +58,7 @@ class Kind(Enum):
     NUMBER = "one number"
     TIMES = "a sequence of times"
     NODES = "one number, or one a node"
-    LINKS = "a square matrix, dense or sparse"
+    LINKS = "a square matrix, dense or sparse. [i, j] is to node i from node j"
     ANY = "a number or an array; these broadcast together"
 
 

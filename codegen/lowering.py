@@ -41,7 +41,8 @@ _Rule = tuple[sp.Symbol, sp.Expr, sp.Expr | None]
 
 def lower_formula(formula: Formula) -> Block:
     elementwise = not any(isinstance(argument, sp.Indexed) for argument in formula.arguments)
-    results = {name: stabilize(x, formula.requires) for name, x in formula.results.items()}
+    bounds = tuple(x for x in formula.requires if x.is_Relational and not links_in(x))
+    results = {name: stabilize(x, bounds) for name, x in formula.results.items()}
     return _Lowering(formula.arguments, Names(), elementwise).block(results)
 
 

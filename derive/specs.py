@@ -13,6 +13,10 @@ class Spec:
     summary: str
 
 
+class ZeroNetFlux(sp.Basic):
+    """A requirement on (`w[i, j]`, `x[i]`): as much of x arrives at each node as leaves it."""
+
+
 @dataclass(frozen=True)
 class Formula(Spec):
     """A closed form, to become one function.
@@ -20,8 +24,8 @@ class Formula(Spec):
     `arguments` are written as in `symbols`: `t`, plain symbols, `x[i]`, and at most one `w[i, j]`.
     Results are indexed `[time, node]`, less the axes that they do not depend on. A formula with
     no node in it broadcasts all its arguments against each other instead.
-    The function checks the sign that an argument's symbol assumes, and the inequalities in
-    `requires`.
+    The function checks the sign that an argument's symbol assumes, and all that it `requires`:
+    inequalities, which for `w[i, j]` concern the links between different nodes, and `ZeroNetFlux`.
     """
 
     arguments: tuple[sp.Expr, ...]
@@ -35,13 +39,15 @@ class Dynamics(Spec):
 
     `rates` maps each state `x[i]` to its time derivative. With `small`, the function returns the
     terms of the solution's series in that symbol, to any order. With `order` as well, it returns
-    those through that order, and takes no argument for it.
+    those through that order, and takes no argument for it. `requires` is as in a `Formula`, and may
+    concern the initial states.
     """
 
     rates: dict[sp.Indexed, sp.Expr]
     parameters: tuple[sp.Expr, ...]
     small: sp.Symbol | None = None
     order: int | None = None
+    requires: tuple[sp.Basic, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -53,3 +59,20 @@ class Module:
     summary: str
     functions: tuple[Spec, ...]
     backends: tuple[str, ...] = ("numpy", "numba", "mpmath")
+
+
+def nonnegative(*arguments: sp.Expr) -> tuple[sp.Basic, ...]:
+    return tuple(argument >= 0 for argument in arguments)
+
+
+def mode_growth(growth: sp.Expr, eigenvalue: sp.Symbol, rates: tuple[sp.Symbol, ...]) -> Formula:
+    """A mode's rate of growth. Generated functions are real, and an eigenvalue need not be."""
+    real, imaginary = sp.symbols("real imaginary")
+    value = sp.expand(growth.xreplace({eigenvalue: real + sp.I * imaginary}))
+    return Formula(
+        "mode_growth",
+        "The rate at which a mode grows, and its angular frequency, from its eigenvalue's parts.",
+        (real, imaginary, *rates),
+        {"growth": value.coeff(sp.I, 0), "frequency": value.coeff(sp.I)},
+        nonnegative(*rates),
+    )

@@ -97,7 +97,7 @@ def _flat(**given: Any) -> tuple[tuple[int, ...], list[Array]]:
 
 
 def _require(holds: Any, condition: str) -> None:
-    if not np.all(holds):
+    if not np.asarray(holds).all():
         raise ValueError(f"this formula requires {condition}")
 
 
@@ -137,6 +137,7 @@ class Links:
         self.rows, self.columns = rows.astype(np.uint32), columns.astype(np.uint32)
         self.weights = np.array(weights)
         self.spread: Callable[..., None] | None = None
+        self.balanced_for = b""
         self._copies: dict[int, Links] = {}
 
     def repeated(self, count: int) -> "Links":
@@ -152,6 +153,11 @@ class Links:
             _side_by_side(copies, matrix)
             self._copies[count] = copies
         return self._copies.get(count, self)
+
+    @cached_property
+    def least(self) -> Any:
+        """The least entry off the diagonal."""
+        return self.weights[self.rows != self.columns].min(initial=0)
 
     @cached_property
     def packed(self) -> Any:

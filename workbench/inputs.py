@@ -17,15 +17,36 @@ PerNode: TypeAlias = ArrayLike | Mapping[Any, float]
 # Rounding in float64 leaves no room for a promise below this.
 SMALLEST_TOL = 1e-13
 
+# Smaller values are not followed to their own digits, and are given as 0.
+FAINTEST = 1e-220
+
 # The most numbers in one result: 2 GiB of them.
 LARGEST_OUTPUT = 2**28
+
+
+_NOT_NUMBERS = {
+    "c": "it is complex",
+    "M": "it holds dates; count them from the start, as (dates - dates[0]) / "
+    "np.timedelta64(1, 'D') does in days",
+    "m": "it holds spans of time; give them in the unit of the rates, as spans / "
+    "np.timedelta64(1, 'D') does in days",
+}
+
+
+def _kind(values: Any) -> str:
+    """NumPy's letter for what the values are. It would turn dates into numbers without a word."""
+    kind = getattr(getattr(values, "dtype", None), "kind", "O")
+    if kind == "O" and (kind := (array := np.asarray(values)).dtype.kind) == "O":
+        kinds = (x.dtype.kind for x in array.flat if isinstance(x, np.generic))
+        return next((kind for kind in kinds if kind in _NOT_NUMBERS), "O")
+    return str(kind)
 
 
 def as_floats(name: str, values: Any) -> Floats:
     """A new float array."""
     try:
-        if np.iscomplexobj(values):
-            raise TypeError("it is complex")
+        if (kind := _kind(values)) in _NOT_NUMBERS:
+            raise TypeError(_NOT_NUMBERS[kind])
         if hasattr(values, "filled") and np.ma.is_masked(values):
             raise TypeError("some of it is masked")
         return np.array(values, dtype=float)
@@ -112,6 +133,8 @@ def per_node(
 
     Nodes that a mapping leaves out get `missing`, or are an error if that is None.
     """
+    if hasattr(values, "columns"):
+        raise InputError(f"{name} is a whole table; give one column of it, indexed by the nodes")
     if hasattr(values, "items"):
         finder = Names.of(names)
         array = np.full(len(names), missing or 0.0)

@@ -4,6 +4,8 @@ Neither kind of method serves all graphs: factors fill in on small worlds, and K
 on chains and lattices. So each system gets the one that suits it, and the other if that fails.
 """
 
+import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -11,10 +13,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from epiderive.inputs import Floats
+from epiderive.inputs import FAINTEST, Floats
+from epiderive.progress import progress
 
 _CHEAP_OPERATIONS = 1e8
 _KRYLOV_STEPS = 1000
+# A value this far below the largest one of a solution still has some nine digits.
+LAYER = 1e-6
 
 
 def factoring_cost(matrix: Any) -> float:
@@ -40,9 +45,48 @@ def scaled(matrix: Any, rows: Floats, columns: Floats) -> Any:
     )
 
 
-def precise_product(matrix: Any, vector: Floats) -> Any:
-    """matrix @ vector in extended precision, where the machine has it: a hub's sum is long."""
-    return matrix @ vector.astype(np.longdouble)
+def precise_product(matrix: Any, vector: Floats) -> Floats:
+    """matrix @ vector for a CSR matrix, with compensated sums: a hub's sum is long.
+
+    Each term is split at the last digit of its row's total. The upper parts then add up exactly,
+    and the lower ones are too small for their rounding to show (Rump, Ogita and Oishi 2008).
+    """
+    terms, ones = matrix.data * vector[matrix.indices], np.ones(matrix.shape[1])
+
+    def sums(values: Floats) -> Floats:
+        rows = sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
+        return np.asarray(rows @ ones)
+
+    totals = np.repeat(np.ldexp(2.0, np.frexp(sums(abs(terms)))[1]), np.diff(matrix.indptr))
+    upper = (totals + terms) - totals
+    return sums(upper) + sums(terms - upper)
+
+
+def complement(matrix: Any) -> "System":
+    """1 - matrix."""
+    return System(sparse.eye_array(matrix.shape[0]) - matrix, is_cheap_to_factor(matrix))
+
+
+def in_layers(
+    matrix: Any, values: Floats, unknown: Any, solve: Callable[[Any, Any, Floats], Floats]
+) -> Floats:
+    """Work out the `unknown` ones of some values, 0 or more, that feed each other by `matrix`.
+
+    A solver is right to the digits of its largest value. So the large ones are kept, and the rest
+    are solved for again, until each has its own digits. `solve(nodes, block, inflow)` is given
+    some nodes, the matrix among them, and what the other nodes feed them.
+    """
+    values, nodes = np.where(unknown, 0, values), np.flatnonzero(unknown)
+    with progress("resolving small values") as report:
+        while len(nodes):
+            rows = matrix[nodes]
+            found = solve(nodes, rows[:, nodes], precise_product(rows, values))
+            if not (largest := abs(found).max()) >= FAINTEST:
+                break
+            large = abs(found) >= LAYER * largest
+            values[nodes[large]], nodes = found[large], nodes[~large]
+            report(math.log(largest) / math.log(FAINTEST))
+    return values
 
 
 class System:

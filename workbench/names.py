@@ -3,9 +3,13 @@
 import difflib
 import heapq
 import unicodedata
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
+
+import numpy as np
+
+from epiderive.errors import InputError
 
 # difflib is slow, so it ranks only this many of the names that share most pairs of letters.
 _SHORTLIST = 500
@@ -64,6 +68,20 @@ class Names:
         if near := difflib.get_close_matches(typed, shortlist, cutoff=0.5):
             return f"the nearest are {listed(labels[label] for label in near)}"
         return f"the first are {listed(self._positions, 5)}"
+
+
+def positions_in(what: str, labels: Iterable[Hashable], order: Sequence[Hashable]) -> Any:
+    """Where each label stands in the order, as an array. Unknown and repeated ones are refused."""
+    # read_csv makes numbers of the labels down the side, and leaves those along the top as text.
+    exact, as_text = Names.of(order), Names.of(map(str, order))
+    seen: dict[int, Hashable] = {}
+    for label in labels:
+        if (at := exact.find(label)) < 0 and (at := as_text.find(str(label))) < 0:
+            raise InputError(f"{what}: there is no node {label!r}; {exact.hint(label)}")
+        if at in seen:
+            raise InputError(f"{what}: node {label!r} is given twice")
+        seen[at] = label
+    return np.array(list(seen), np.intp)
 
 
 def listed(items: Iterable[Any], most: int = 12) -> str:

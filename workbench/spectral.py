@@ -3,6 +3,7 @@
 In each matrix here, [i, j] is the weight with which node j acts on node i.
 """
 
+import math
 from contextlib import suppress
 from typing import Any
 
@@ -51,8 +52,8 @@ def _of_symmetric(matrix: Any, restarts: int) -> tuple[float, Floats] | None:
         start = np.linspace(1, 1.001, n)
         vectors = linalg.eigsh(matrix, 1, which="LA", v0=start, maxiter=restarts)[1]
     vector = abs(vectors[:, 0])
-    image = precise_product(matrix, vector)
-    return float((vector * image).sum() / np.square(vector, dtype=image.dtype).sum()), vector
+    above, below = (math.fsum(vector * x) for x in (precise_product(matrix, vector), vector))
+    return above / below, vector
 
 
 def _of_directed(matrix: Any, restarts: int) -> tuple[float, Floats] | None:

@@ -51,8 +51,9 @@ def _source(spec: TreeSum, backend: str) -> str:
             f"{sum(len(tree.terms) for tree in spec.trees)}.",
             _NOTATION,
             "t: a sequence of times.\nchi: one number.\nI_inf, V: one number, or one a node.\n"
-            "omega: a square matrix, dense or sparse.",
-            "Requires t >= 0, chi > 0, I_inf > 0, V > -1. Returns [time, node].",
+            "omega: a square matrix, dense or sparse. [i, j] is to node i from node j.",
+            "Requires t >= 0, chi > 0, I_inf > 0, V > -1, omega >= 0 off the diagonal, and zero "
+            "net flux of I_inf under omega.\nReturns [time, node].",
         ]
     )
     forms = "" if exact else ", _letters, _pairs, _scaled"
@@ -61,6 +62,8 @@ def _source(spec: TreeSum, backend: str) -> str:
         't, chi, links = _times("t", t), _number("chi", chi), _links(omega)',
         "_, (I_inf, V) = _nodes(links.n_nodes, I_inf=I_inf, V=V)",
         '_require(I_inf > 0, "I_inf > 0")',
+        '_require(links.least >= 0, "omega >= 0 off the diagonal")',
+        '_require_zero_net_flux(links, I_inf, "omega", "I_inf")',
         "factor = _outer(t, chi, I_inf, V)",
         f"rates = {python(spec.link_rate, backend, references)}",
         f"trees = [{table}]",

@@ -113,8 +113,12 @@ def _flat(**given: Any) -> tuple[tuple[int, ...], list[Array]]:
 
 
 def _require(holds: Any, condition: str) -> None:
-    if not np.all(holds):
+    if not np.asarray(holds).all():
         raise ValueError(f"this formula requires {condition}")
+
+
+def _slack(state: Array) -> Any:
+    return 1e-6 * state.max(initial=1)
 
 
 def _finite(name: str, result: Any) -> Any:
@@ -145,6 +149,7 @@ class Links:
         self.rows, self.columns = rows.astype(np.uint32), columns.astype(np.uint32)
         self.weights = np.array(weights)
         self.spread: Callable[..., None] | None = None
+        self.balanced_for = b""
         self._copies: dict[int, Links] = {}
 
     def repeated(self, count: int) -> "Links":
@@ -162,9 +167,32 @@ class Links:
         return self._copies.get(count, self)
 
     @cached_property
+    def least(self) -> Any:
+        """The least entry off the diagonal."""
+        return self.weights[self.rows != self.columns].min(initial=0)
+
+    @cached_property
     def packed(self) -> Any:
         """The form in which products with one vector are fastest."""
         return _pack(self)
+
+
+def _require_zero_net_flux(links: Links, people: Array, matrix: str, name: str) -> None:
+    """To the nine digits that a file of flows can be expected to hold."""
+    sizes = people.astype(float)
+    if sizes.tobytes() == links.balanced_for:
+        return
+    flows = links.weights.astype(float) * sizes[links.columns] * (links.rows != links.columns)
+    arriving, leaving = (np.bincount(x, flows, len(sizes)) for x in (links.rows, links.columns))
+    uneven = abs(arriving - leaving) > 2e-9 * abs(arriving + leaving)
+    if uneven.any():
+        at = uneven.argmax()
+        raise ValueError(
+            f"this formula requires zero net flux of {name}, but {arriving[at]:.10g} arrive at "
+            f"node {at} and {leaving[at]:.10g} leave it. {matrix}[i, j] is the rate to i from j, "
+            "opposite to flows[origin, destination]"
+        )
+    links.balanced_for = sizes.tobytes()
 
 
 def _pack(links: Any) -> Any:

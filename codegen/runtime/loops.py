@@ -79,6 +79,29 @@ def _largest_term(series: Array, n_states: int, power: int, floor: Array) -> Any
 
 
 @_inline
+def _own_error(series: Array, state: int, x: Any, values: Array, tiny: float) -> Any:
+    """The largest error of the damped polynomial at x, relative to its `values` there."""
+    before_last, last = series[state, -2, 0], series[state, -1, 0]
+    power, largest = x ** (series.shape[1] - 2), 0.0
+    for node in range(len(values)):
+        error = power * (abs(before_last[node]) / 5 + 2 * x * abs(last[node]))
+        largest = max(largest, error / (abs(values[node]) + tiny))
+    return largest
+
+
+@_inline
+def _keep_alive(new: Array, old: Array, faint: float, level: Any) -> int:
+    """Count the values that are faint but have not been 0 throughout, and hold them at `level`."""
+    count = 0
+    for node in range(len(new)):
+        if abs(new[node]) < faint and (new[node] != 0 or old[node] != 0):
+            count += 1
+            if abs(new[node]) < level:
+                new[node] = level
+    return count
+
+
+@_inline
 def _fill_floor(
     floor: Array, series: Array, n_states: int, size: Array, share: Any, tiny: float
 ) -> None:

@@ -26,13 +26,17 @@ from epiderive.codegen.runtime.loops import (
     _cauchy,
     _copy_at_least,
     _fill_floor,
+    _keep_alive,
     _largest_term,
+    _own_error,
     _polynomial,
     _scale,
 )
 
 # Values below this are not followed to their own digits.
 _TINY = 1e-250
+# Values below this can feel that.
+_FAINT = 1e-220
 _MOST_STEPS = 1e8
 
 
@@ -46,6 +50,11 @@ class Control(NamedTuple):
     size: each node's size; by default the sum of its states.
     least: a lower limit for all states, or one for each, that rounding may not pass.
     progress: called with the share of the work done, now and then in a long run.
+    own: if above 0, each value of order 0 is also held to about this share of itself, however
+        small it is beside `size`. That holds down to 1e-250, where values are lost.
+    on_loss: with `own`, called at the end if a value has come near to being lost.
+    alive: with `own`, values are held at 1e-250 and so cannot be lost. The difference that this
+        makes shows what the lost ones can do.
     """
 
     tol: Any = None
@@ -53,6 +62,9 @@ class Control(NamedTuple):
     size: Any = None
     least: Any = -math.inf
     progress: Callable[[float], None] | None = None
+    own: Any = 0
+    on_loss: Callable[[], None] | None = None
+    alive: bool = False
 
 
 @cache
@@ -78,9 +90,10 @@ def _advance(
     """Move as far along the Taylor polynomial as the tolerance allows.
 
     The coefficients are those of (t - now) / step. `clock` holds now, step, the next output,
-    whether the run is over, and the most steps to move; `size[1]` is room to work in.
+    whether the run is over, the most steps to move, and whether a value has been faint.
+    `size[1]` is room to work in.
     """
-    tol, growth, least = settings[0], settings[1], settings[4:]
+    tol, growth, own, least = settings[0], settings[1], settings[4], settings[6:]
     now, step, end = clock[0], clock[1], times[-1]
     n_states, degree, spare = out.shape[0], series.shape[1] - 1, size[1]
     _fill_floor(spare, series, n_states, size[0], _exp(-growth * (end - now)), _TINY)
@@ -99,6 +112,16 @@ def _advance(
             for order in range(series.shape[2]):
                 _scale(series[state, power, order], weight)
     then = min(now + stretch * step, end)
+    # A value that decays, or starts at 0, is judged by where it ends.
+    while own > 0 and then > now:
+        worst = 0.0
+        for state in range(n_states):
+            _polynomial(spare, series, state, 0, (then - now) / step)
+            worst = max(worst, _own_error(series, state, (then - now) / step, spare, _TINY))
+        allowed = own * (then - now) / then
+        if worst <= allowed:
+            break
+        then = now + (then - now) * 0.9 * max(1e-3, (allowed / worst) ** (1 / degree))
     when = int(clock[2])
     while when < len(times) and times[when] <= then:
         for state in range(n_states):
@@ -109,6 +132,9 @@ def _advance(
     for state in range(n_states):
         for order in range(series.shape[2]):
             _polynomial(spare, series, state, order, (then - now) / step)
+            if own > 0 and order == 0:
+                level = _TINY * settings[5]
+                clock[5] += _keep_alive(spare, series[state, 0, 0], _FAINT, level)
             _copy_at_least(series[state, 0, order], spare, least[state])
     clock[0], clock[2], clock[3] = then, when, 0 if now < then < end else 1
     # States that start at 0 make the first step far too short to be a scale for the second.
@@ -127,7 +153,7 @@ def _integrate(
     control: Control | None,
 ) -> Array:
     """The states as [state, order, time, node]."""
-    tol, growth, size, least, progress = control or Control()
+    tol, growth, size, least, progress, own, on_loss, alive = control or Control()
     tol = _default_tol() if tol is None else tol
     if len(times) and (times[0] < 0 or (times[1:] < times[:-1]).any()):
         raise ValueError("t must be sorted, and 0 or later")
@@ -141,14 +167,14 @@ def _integrate(
     if at_start == len(times):
         return out
     # Order k starts as t^k, so it needs k more powers.
-    degree = 2 * math.ceil((9 + order + _digits(tol)) / 2)
+    degree = 2 * math.ceil((9 + order + _digits(min(tol, own or tol))) / 2)
     series = _aligned((slots[0], degree + 1, order + 1, n_nodes))
     series[: len(states), 0, 0] = states
     scratch, sizes = _aligned((slots[1], n_nodes)), _zeros((2, n_nodes))
     sizes[0] = -1 if size is None else _array(size)
     factors = _array(constants).reshape(-1, n_nodes)
-    settings = _array([tol, growth, *_damping(degree), *np.full(len(states), least)])
-    clock = _array([0, times[-1], at_start, 0, 100])
+    settings = _array([tol, growth, *_damping(degree), own, +alive, *np.full(len(states), least)])
+    clock = _array([0, times[-1], at_start, 0, 100, 0])
     # Control comes back often enough for progress and for Ctrl-C.
     batch = 1 + 10**8 // (degree * (order + 1) * len(links.weights) + degree * series.size)
     packed, room = links.packed, _zeros((4 * n_nodes + 64,))
@@ -164,6 +190,8 @@ def _integrate(
         steps(*arrays, packed, routines, batch)
         now, taken = clock[0], taken + batch
         if now == times[-1]:
+            if clock[5] and on_loss is not None:
+                on_loss()
             return out
         if now + clock[1] == now:
             raise FloatingPointError(

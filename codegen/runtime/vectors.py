@@ -65,6 +65,19 @@ def _largest_term(series: Array, n_states: int, power: int, floor: Array) -> Any
     return np.max(abs(series[:n_states, power]) / (abs(series[:n_states, 0]) + floor))
 
 
+def _own_error(series: Array, state: int, x: Any, values: Array, tiny: float) -> Any:
+    """The largest error of the damped polynomial at x, relative to its `values` there."""
+    terms = abs(series[state, -2, 0]) / 5 + 2 * x * abs(series[state, -1, 0])
+    return np.max(np.power(x, series.shape[1] - 2) * terms / (abs(values) + tiny))
+
+
+def _keep_alive(new: Array, old: Array, faint: float, level: Any) -> int:
+    """Count the values that are faint but have not been 0 throughout, and hold them at `level`."""
+    chosen = (abs(new) < faint) & ((new != 0) | (old != 0))
+    new[chosen & (abs(new) < level)] = level
+    return int(chosen.sum())
+
+
 def _fill_floor(
     floor: Array, series: Array, n_states: int, size: Array, share: Any, tiny: float
 ) -> None:

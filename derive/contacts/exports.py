@@ -10,7 +10,7 @@ from epiderive.derive.contacts.model import A, Rates, beta, contact, gamma, mode
 from epiderive.derive.contacts.outbreak import chance, exposure, period, weight, x_0
 from epiderive.derive.expansion import Expansion
 from epiderive.derive.proofs import summand_of
-from epiderive.derive.specs import Dynamics, Formula, Module, Spec
+from epiderive.derive.specs import Dynamics, Formula, Module, Spec, mode_growth, nonnegative
 from epiderive.derive.steps import Derivation
 from epiderive.derive.symbols import M, epsilon, i, j, t
 
@@ -40,26 +40,39 @@ def _dynamics(given: dict[str, Rates], steps: Derivation) -> list[Spec]:
     si, sis = (
         sp.expand(early.local_rate(given[name])).xreplace({p[i]: contact}) for name in ("SI", "SIS")
     )
+
+    def model(name: str, summary: str, states: Rates, given: tuple[sp.Expr, ...] = rates) -> Spec:
+        in_range = (*nonnegative(*states, *given), *(state <= 1 for state in states))
+        return Dynamics(name, summary, dict(states), given, requires=in_range)
+
+    whole = "with every state, so that each keeps its digits where it is small."
     return [
-        Dynamics("si", "The SI model.", {x[i]: si}, rates[::2]),
-        Dynamics("sis", "The SIS model.", {x[i]: sis}, rates),
-        Dynamics("sir", "The SIR model; the recovered are the rest.", sir, rates),
+        model("si", "The SI model.", {x[i]: si}, rates[::2]),
+        model("sis", "The SIS model.", {x[i]: sis}),
+        model("sir", "The SIR model; the recovered are the rest.", sir),
+        model("sis_states", f"The SIS model {whole}", given["SIS"]),
+        model("sir_states", f"The SIR model {whole}", given["SIR"]),
         Dynamics(
             "linear_stage",
             "The early stage: the sum of all modes, also where A has no full set of them.",
             {x[i]: steps["linear_equation"].rhs},
             rates,
+            requires=nonnegative(*rates),
         ),
     ]
 
 
 def _early_stage(steps: Derivation) -> list[Spec]:
+    amplitude = summand_of(steps["modal_solution"].rhs, sp.Tuple(m, 1, M)) / v[i, m]
+    rates = (common_beta, common_gamma)
     return [
+        mode_growth(sp.cancel(amplitude.diff(t) / amplitude), early.eigenvalue, rates),
         Formula(
             "mode_amplitude",
             "The amplitude of one mode of the early stage.",
             (t, a_0, early.eigenvalue, common_beta, common_gamma),
-            {"amplitude": summand_of(steps["modal_solution"].rhs, sp.Tuple(m, 1, M)) / v[i, m]},
+            {"amplitude": amplitude},
+            nonnegative(*rates),
         ),
         Formula(
             "threshold",
@@ -73,7 +86,7 @@ def _early_stage(steps: Derivation) -> list[Spec]:
             "R_0, which is 1 at the threshold.",
             (lambda_1, common_beta, common_gamma),
             {"R_0": steps["reproduction_number"].rhs},
-            (common_gamma > 0,),
+            (lambda_1 >= 0, common_beta >= 0, common_gamma > 0),
         ),
     ]
 
@@ -86,6 +99,7 @@ def _steady_state(sis: Rates, steps: Derivation) -> list[Spec]:
             "A node's SIS steady state, given p = A x, and its derivative by p.",
             (p[i], beta[i], gamma[i]),
             {"x": resting, "slope": sp.factor(resting.diff(p[i]))},
+            nonnegative(p[i], beta[i], gamma[i]),
         ),
         Expansion(
             "steady_balance",
@@ -143,12 +157,14 @@ def _outbreak(sir: Rates, steps: Derivation) -> list[Spec]:
             "The mean time for which a node stays infected in SIR.",
             (gamma[i],),
             {"duration": outbreak.infectious_time(sir)},
+            (gamma[i] > 0,),
         ),
         Formula(
             "final_size_map",
             "A node's SIR final size, given E = A (infectious_time r), and its derivative by E.",
             (exposure[i], beta[i], x_0[i]),
             {"r": _with_expm1(size), "slope": size.diff(exposure[i])},
+            (*nonnegative(exposure[i], beta[i], x_0[i]), x_0[i] <= 1),
         ),
         Formula(
             "transmissibility",

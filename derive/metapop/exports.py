@@ -10,17 +10,29 @@ from epiderive.derive.metapop.ground import common_chi
 from epiderive.derive.metapop.logistic import I_0, I_inf, Logistic, V, chi, reduce
 from epiderive.derive.metapop.model import I, N, Rates, S, omega, sis
 from epiderive.derive.metapop.own_rates import OwnRates
-from epiderive.derive.metapop.short_time import F_0, amplitude_rate, eta, linear_rate
+from epiderive.derive.metapop.short_time import F_0, amplitude_rate, eigenvalue, eta, linear_rate, r
 from epiderive.derive.metapop.trees import check_order, tree_modules
-from epiderive.derive.proofs import prove_solution
-from epiderive.derive.specs import Dynamics, Formula, Module, Spec
+from epiderive.derive.proofs import prove_solution, summand_of
+from epiderive.derive.specs import (
+    Dynamics,
+    Formula,
+    Module,
+    Spec,
+    ZeroNetFlux,
+    mode_growth,
+    nonnegative,
+)
 from epiderive.derive.steps import Derivation
-from epiderive.derive.symbols import epsilon, i, j, t
+from epiderive.derive.symbols import epsilon, i, j, over_nodes, t
 
 SUMMARY = """SIS in nodes joined by travel.
 
 Equation numbers are those of Sanders et al., Phys. Rev. E 88, 032713 (2013). Time counts from the
-given state, and omega[i, j] is the rate at which a person in node j travels to node i."""
+given state, and omega[i, j] is the rate at which a person in node j travels to node i. So
+omega runs opposite to flows[origin, destination]: it is flows.T over the origins' populations."""
+
+_TRAVEL = omega[i, j] >= 0
+_BALANCED = (I_inf[i] >= 0, V[i] > -1, _TRAVEL, ZeroNetFlux(omega[i, j], I_inf[i]))
 
 
 def modules(order: int = 2, model: Rates | None = None) -> list[Module]:
@@ -32,6 +44,7 @@ def modules(order: int = 2, model: Rates | None = None) -> list[Module]:
     functions: tuple[Spec, ...] = (
         *_single_node(logistic, steps),
         *_equal_rates(logistic, steps),
+        *_modes(logistic, steps),
         *_dynamics(model, logistic),
     )
     command = "epiderive generate metapop"
@@ -49,14 +62,14 @@ def _rates(*exprs: sp.Expr) -> tuple[sp.Expr, ...]:
 
 
 def _single_node(logistic: Logistic, steps: Derivation) -> list[Formula]:
-    in_range = (V[i] > -1,)
+    in_range, rates = (V[i] > -1,), _rates(logistic.growth, logistic.crowding)
     return [
         Formula(
             "logistic_constants",
             "The growth rate, the endemic level and V, which the closed forms take (Eq. 3).",
-            (*_rates(logistic.growth, logistic.crowding), N[i], I_0[i]),
+            (*rates, N[i], I_0[i]),
             {str(name.base): logistic.in_parameters(name) for name in logistic.constants},
-            (N[i] > 0, I_0[i] > 0),
+            (*nonnegative(*rates), N[i] > 0, I_0[i] > 0),
         ),
         Formula(
             "zeroth_order",
@@ -102,20 +115,21 @@ def _equal_rates(logistic: Logistic, steps: Derivation) -> list[Formula]:
             "The first order for equal rates and zero net flux (Eq. 15, and so Eq. 16).",
             (t, common_chi, I_inf[i], V[i], omega[i, j]),
             {"correction": correction},
-            (V[i] > -1,),
+            _BALANCED,
         ),
         Formula(
             "first_order_solution",
             "The sum of orders 0 and 1 for equal rates and zero net flux (Eq. 17).",
             (t, common_chi, I_inf[i], V[i], omega[i, j]),
             {"infected": equation.zeroth + correction},
-            (V[i] > -1,),
+            _BALANCED,
         ),
         Formula(
             "validity_indicator",
             "C_i (Eq. 18): the first order can be trusted where this is about 1 or less.",
             (common_chi, V[i], omega[i, j]),
             {"C": steps["validity_indicator"].rhs},
+            (_TRAVEL,),
         ),
         Formula(
             "short_time_limit",
@@ -127,6 +141,25 @@ def _equal_rates(logistic: Logistic, steps: Derivation) -> list[Formula]:
     ]
 
 
+def _modes(logistic: Logistic, steps: Derivation) -> list[Formula]:
+    """The parts of Eq. 21."""
+    mode, rates = steps["eigenmode"], _rates(logistic.growth)
+    common = {x: sp.Symbol(str(x.base)) for x in rates}
+    growth = sp.cancel(mode.rhs.diff(t) / mode.rhs)
+    growth = growth.xreplace({common_chi: logistic.growth.xreplace(common)})
+    staying = summand_of(mode.where[0][1]).xreplace({r[i]: sp.S.One, r[j]: sp.S.Zero})
+    return [
+        mode_growth(growth, eigenvalue, tuple(common.values())),
+        Formula(
+            "travel_diagonal",
+            "The diagonal of the travel matrix Omega of Eq. 20, which is omega elsewhere.",
+            (omega[i, j],),
+            {"diagonal": over_nodes(staying)},
+            (_TRAVEL,),
+        ),
+    ]
+
+
 def _own_rates(logistic: Logistic, steps: Derivation) -> Formula:
     own = OwnRates(logistic, steps["zeroth_order"].rhs, steps["integrating_factor"].rhs)
     return Formula(
@@ -134,7 +167,7 @@ def _own_rates(logistic: Logistic, steps: Derivation) -> Formula:
         "The first order with each node's own rates (Eqs. 12 and 13).",
         (t, chi[i], I_inf[i], V[i], omega[i, j]),
         {"correction": own.for_evaluation()},
-        (V[i] > -1,),
+        (I_inf[i] >= 0, V[i] > -1, _TRAVEL),
     )
 
 
@@ -143,18 +176,22 @@ def _dynamics(model: Rates, logistic: Logistic) -> list[Dynamics]:
     rate = logistic.in_parameters(logistic.rate)
     drifting = {x: model[x].xreplace(full_travel | {N[i]: S[i] + I[i]}) for x in model}
     parameters = (*_rates(rate), N[i], omega[i, j])
+    constant = (*nonnegative(*_rates(rate)), N[i] > 0, _TRAVEL, ZeroNetFlux(omega[i, j], N[i]))
+    constant += (I[i] >= 0,)
     return [
         Dynamics(
             "infected",
             "The solution of Eq. 5 for constant populations.",
             {I[i]: rate.xreplace(full_travel)},
             parameters,
+            requires=constant,
         ),
         Dynamics(
             "compartments",
             "The solution of Eqs. 4 and 5, for flows that make the populations drift.",
             drifting,
             (*_rates(*drifting.values()), omega[i, j]),
+            requires=nonnegative(*drifting, *_rates(*drifting.values()), omega[i, j]),
         ),
         Dynamics(
             "orders",
@@ -162,6 +199,7 @@ def _dynamics(model: Rates, logistic: Logistic) -> list[Dynamics]:
             {I[i]: rate},
             parameters,
             epsilon,
+            requires=constant,
         ),
         Dynamics(
             "amplitude_orders",
@@ -169,11 +207,13 @@ def _dynamics(model: Rates, logistic: Logistic) -> list[Dynamics]:
             {I[i]: logistic.in_parameters(amplitude_rate(logistic))},
             parameters,
             eta,
+            requires=constant,
         ),
         Dynamics(
             "linear_stage",
             "The short-time solution (Eqs. 19 and 20).",
             {I[i]: logistic.in_parameters(linear_rate(logistic))},
             (*_rates(logistic.growth), omega[i, j]),
+            requires=nonnegative(*_rates(logistic.growth), omega[i, j]),
         ),
     ]

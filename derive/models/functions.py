@@ -18,10 +18,12 @@ from epiderive.derive.symbols import epsilon, i, j, over_nodes, t
 
 USUAL_ORDER = 1
 
+_TRAVEL = (omega[i, j] >= 0,)
+
 _SUMMARY = """A model in nodes joined by travel; `{source}` holds its definition.
 
-omega[i, j] is the rate at which a person in node j travels to node i. N is a node's population as
-it is given, and does not change."""
+omega[i, j] is the rate at which a person in node j travels to node i, so it runs opposite to
+flows[origin, destination]. N is a node's population as it is given, and does not change."""
 
 
 def module_name(model: Definition) -> str:
@@ -68,13 +70,14 @@ def integrators(model: Definition) -> list[Dynamics]:
     rates, constants = model.rates(), (*_at_nodes(model, model.constants), omega[i, j])
     full = {state: rate.xreplace({epsilon: sp.S.One}) for state, rate in rates.items()}
     return [
-        Dynamics("solution", "The solution.", full, constants),
+        Dynamics("solution", "The solution.", full, constants, requires=_TRAVEL),
         Dynamics(
             "orders",
             "The terms of the series in the travel rates, to any order.",
             dict(rates),
             constants,
             epsilon,
+            requires=_TRAVEL,
         ),
         _sensitivity(model, constants),
     ]
@@ -101,7 +104,7 @@ def _sensitivity(model: Definition, constants: tuple[sp.Expr, ...]) -> Dynamics:
         "The solution (order 0) and its derivative (order 1) as each parameter p changes at the "
         "rate d_p,\nand the travel out of each node grows at the relative rate d_travel."
     )
-    return Dynamics("sensitivity", summary, rates, (*constants, *directions), epsilon, 1)
+    return Dynamics("sensitivity", summary, rates, (*constants, *directions), epsilon, 1, _TRAVEL)
 
 
 def _derivative(expr: sp.Expr, parameter: sp.Symbol) -> sp.Expr:

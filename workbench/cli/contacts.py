@@ -9,6 +9,7 @@ import numpy as np
 
 from epiderive import contacts as topic
 from epiderive.cli.options import (
+    FILE,
     assignments,
     emit_table,
     graph_options,
@@ -71,6 +72,15 @@ def threshold(**source: Any) -> None:
         err=True,
     )
     click.echo(f"{critical:.14g}")
+
+
+@contacts.command()
+@graph_options
+@click.option("--out", type=FILE, help="Write CSV here, not to standard output.")
+def centrality(out: Path | None, **source: Any) -> None:
+    """Write each node's eigenvector centrality: its part in the leading mode."""
+    graph = load_graph(source, [out])
+    _by_node(out, graph, {"centrality": topic.centrality(graph)})
 
 
 @contacts.command()

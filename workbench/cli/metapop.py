@@ -48,6 +48,10 @@ from epiderive.errors import InputError
 )
 @time_options
 @click.option("--order", type=int, help="Use the stitched series through this order.")
+@click.option("--stitch-time", type=float, help="With --order: the time of the first stitch.")
+@click.option(
+    "--cutoff", type=float, help="With --order: stitch once, where the indicator falls to this."
+)
 @click.option(
     "--tol", type=float, help="The largest error, as a share of a population.  [default: 1e-8]"
 )
@@ -68,6 +72,9 @@ def solve(
     """Solve SIS or your own model on a travel network, and write each node over time."""
     given = {name: source.pop(name) for name in ("parameter", "initial", "compartment")}
     rates = {"beta": beta, "gamma": gamma}
+    stitch = {name: source.pop(name) for name in ("stitch_time", "cutoff")}
+    if order is None and any(value is not None for value in stitch.values()):
+        raise InputError("--stitch-time and --cutoff need --order")
     if model is not None:
         from epiderive.cli.models import solve_model  # SIS does not wait for SymPy
         from epiderive.models import Model
@@ -97,7 +104,7 @@ def solve(
     if order is None:
         solution = metapop.solve(*problem, tol=1e-8 if tol is None else tol)
     else:
-        solution = stitched = metapop.stitched(*problem, order=order)
+        solution = stitched = metapop.stitched(*problem, order=order, **stitch)
         click.echo(
             f"Stitched at t = {stitched.stitch_time:.5g}; "
             f"the short-time limit is {stitched.short_time_limit:.5g}; "

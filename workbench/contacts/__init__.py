@@ -1,18 +1,20 @@
 """SI, SIS and SIR on a contact graph.
 
-A graph is a NetworkX graph, or a dense or sparse matrix; an edge u → v lets u infect v. A `beta`
-for each node is that node's rate of being infected.
+A graph is a NetworkX graph, a dense or sparse matrix, or a labelled frame; an edge u → v lets u
+infect v. A `beta` for each node is that node's rate of being infected.
 """
 
 from epiderive.contacts.end_states import final_size, steady_state
-from epiderive.contacts.modes import reproduction_number, steady_series, threshold
+from epiderive.contacts.modes import centrality, reproduction_number, steady_series, threshold
 from epiderive.contacts.simulation import Ensemble, simulate, transmissibility
-from epiderive.contacts.solver import Solution, early_time, solve
+from epiderive.contacts.solver import Solution, early_time, eigenmodes, solve
 
 __all__ = [
     "Ensemble",
     "Solution",
+    "centrality",
     "early_time",
+    "eigenmodes",
     "final_size",
     "reproduction_number",
     "simulate",

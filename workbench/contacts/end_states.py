@@ -15,14 +15,18 @@ from scipy import sparse
 from epiderive.contacts.arguments import as_chances, formulas, incoming, recovery_rates
 from epiderive.contacts.modes import next_generation
 from epiderive.errors import InputError
-from epiderive.inputs import Floats, PerNode, per_node
-from epiderive.linear import System, is_cheap_to_factor, precise_product, scaled
+from epiderive.inputs import FAINTEST, Floats, PerNode, per_node
+from epiderive.linear import System, in_layers, is_cheap_to_factor, precise_product, scaled
 from epiderive.progress import progress
 from epiderive.spectral import component_radii, reached
 
 # Within rounding of R_0 = 1, a component counts as at the threshold.
 _CRITICAL = 1 + 4e-15
 _MOST_STEPS = 300
+_NOT_FOUND = "the end state cannot be found: the rates or weights are too uneven"
+
+# Some nodes' values and their slopes, from what their neighbours bring to them.
+Response = Callable[[Any, Floats], tuple[Floats, Floats]]
 
 
 def steady_state(
@@ -30,7 +34,21 @@ def steady_state(
 ) -> Floats:
     """Each node's chance of being infected in SIS, long after a start with all infected.
 
-    It is 0 at nodes that no component above the threshold can reach.
+    Args:
+        graph: A NetworkX graph, a matrix or a labelled frame.
+        beta, gamma: The rates: one number, or one a node.
+        weight: The attribute that holds the edges' weights; None counts each edge as 1.
+
+    Returns:
+        One value a node, each with its own digits down to 1e-220. It is 0 below that, and where no
+        component above the threshold reaches. Its residual and its stability have been tested.
+
+    Raises:
+        InputError: If an argument is out of range, or the state fails those tests.
+
+    Example:
+        >>> steady_state([[0, 1], [1, 0]], beta=2, gamma=1)
+        array([0.5, 0.5])
     """
     matrix, names = incoming(graph, weight)
     betas, gammas = per_node("beta", beta, names), per_node("gamma", gamma, names)
@@ -39,9 +57,9 @@ def steady_state(
     betas[lasting], gammas[lasting] = 0, 1
     alive = _sustained(matrix, betas, gammas, lasting)
 
-    def respond(pressure: Floats) -> tuple[Floats, Floats]:
-        x, slope = formulas().steady_map(pressure, betas[alive], gammas[alive])
-        return x + lasting[alive], slope
+    def respond(nodes: Any, pressure: Floats) -> tuple[Floats, Floats]:
+        x, slope = formulas().steady_map(pressure, betas[nodes], gammas[nodes])
+        return x + lasting[nodes], slope
 
     return _fixed_point(matrix, alive, respond)
 
@@ -56,7 +74,19 @@ def final_size(
 ) -> Floats:
     """Each node's chance of ever being infected in SIR, the seeds included.
 
-    Without `infected`, it is the limit for a vanishing seed at every node.
+    Args:
+        graph, beta, gamma, weight: As for `steady_state`.
+        infected: Each node's chance at the start; by default a vanishing one at every node.
+
+    Returns:
+        One value a node, with the digits and the tests of `steady_state`.
+
+    Raises:
+        InputError: If an argument is out of range, or a node never recovers.
+
+    Example:
+        >>> final_size([[0, 1], [1, 0]], beta=2, gamma=1).round(4)
+        array([0.7968, 0.7968])
     """
     matrix, names = incoming(graph, weight)
     betas, gammas = per_node("beta", beta, names), recovery_rates(gamma, names, "a final size")
@@ -69,7 +99,7 @@ def final_size(
     return _fixed_point(
         scaled(matrix, ones, formulas().infectious_time(gammas)),
         alive,
-        lambda exposure: formulas().final_size_map(exposure, betas[alive], seed[alive]),
+        lambda nodes, exposure: formulas().final_size_map(exposure, betas[nodes], seed[nodes]),
     )
 
 
@@ -81,19 +111,36 @@ def _sustained(
     return reached(scaled(matrix, beta, np.ones_like(beta)), sources | (radii > _CRITICAL)[labels])
 
 
-def _fixed_point(
-    matrix: Any, alive: NDArray[np.bool_], respond: Callable[[Floats], tuple[Floats, Floats]]
-) -> Floats:
+def _fixed_point(matrix: Any, alive: NDArray[np.bool_], respond: Response) -> Floats:
     """The fixed point that is positive on the nodes that are alive, and 0 elsewhere."""
-    result = np.zeros(len(alive))
-    if not alive.any():
-        return result
-    matrix = matrix if alive.all() else matrix[alive][:, alive]
+    guess = np.ones(len(alive))
+
+    def solve(nodes: Any, block: Any, inflow: Floats) -> Floats:
+        found = _newton(block, guess[nodes], lambda pressure: respond(nodes, pressure + inflow))
+        guess[nodes] = found + 1e-13 * found.max()  # still above what is lost in its noise
+        return found
+
+    x = in_layers(matrix, guess, alive, solve)
+    nodes, pressure = np.flatnonzero(x > 1e10 * FAINTEST), precise_product(matrix, x)
+    image, slope = respond(nodes, pressure[nodes])
+    # A positive vector that the derivative does not stretch shows that no mode grows.
+    is_stable = (slope * pressure[nodes] <= (1 + 1e-7) * x[nodes]).all()
+    if not (is_stable and np.allclose(image, x[nodes], rtol=1e-7, atol=0)):
+        raise InputError(_NOT_FOUND)
+    return x
+
+
+def _newton(
+    matrix: Any, above: Floats, respond: Callable[[Floats], tuple[Floats, Floats]]
+) -> Floats:
+    """The fixed point, to the digits of its largest value, from values that lie above it."""
     unit, direct = sparse.eye_array(matrix.shape[0]), is_cheap_to_factor(matrix)
-    x, previous = respond(matrix.sum(axis=1))[0], math.inf
+    x, previous = respond(matrix @ above)[0], math.inf
     before_leap, may_leap = None, True
     with progress("converging") as report:
         for _ in range(_MOST_STEPS):
+            if x.max() < FAINTEST:
+                return x
             image, slope = respond(precise_product(matrix, x))
             # In relative changes, so that a part near its threshold is not lost beside the rest.
             scale = np.maximum(x, max(1e-14 * x.max(), 1e-300))
@@ -105,16 +152,15 @@ def _fixed_point(
             step, direct = abs(change).max(), system.direct
             at_rounding = abs(image - x).max() <= 1e-14 * x.max()
             if at_rounding and (step <= 1e-15 * x.max() or 0.9 * previous <= step < 1e-10):
-                result[alive] = image
-                return result
+                return image
             ratios = 1 + (change / scale)[x == scale]
             if before_leap is not None and ratios.min(initial=1) <= 0:
                 x, before_leap, may_leap = before_leap, None, False
                 continue
-            x, previous, before_leap = np.clip(x + change, 1e-4 * x, 1), step, None
+            x, previous, before_leap = np.clip(x + change, 1e-5 * x, 1), step, None
             # Near the threshold each step only halves x, for as long as x is far too large.
             # A step from any point lands above the fixed point if it stays positive.
             if may_leap and step > 1e-11 and (abs(ratios - 0.5) < 0.01).all():
                 before_leap, x = x, x / 8
             report(max(0.0, math.log10(step + 1e-16) / -16))
-    raise InputError("the end state cannot be found: the rates or weights are too uneven")
+    raise InputError(_NOT_FOUND)

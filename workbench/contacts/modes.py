@@ -1,24 +1,24 @@
 """What the leading mode decides: the threshold, R_0, and the steady state near the threshold."""
 
 import math
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from epiderive.contacts.arguments import formulas, incoming, recovery_rates
+from epiderive.contacts.leading import ALLOWED, IllConditioned, with_symmetries
+from epiderive.contacts.leading import LeadingMode as LeadingMode
+from epiderive.contacts.leading import leading_mode as leading_mode
 from epiderive.errors import InputError
-from epiderive.inputs import Floats, PerNode, as_count, check_output_size, per_node
-from epiderive.linear import System, is_cheap_to_factor, scaled
+from epiderive.inputs import FAINTEST, Floats, PerNode, as_count, check_output_size, per_node
+from epiderive.linear import complement, scaled
 from epiderive.progress import progress
-from epiderive.spectral import component_radii, is_symmetric, perron, reached
+from epiderive.spectral import component_radii
 
-# Components whose eigenvalues are this close count as equal.
-_TIE = 1e-13
 _HIGHEST_ORDER = 200
+# Weights are moved by this much, some ten times their rounding, to see what that does to a series.
+_NUDGE = 4e-15
 
 
 def threshold(graph: Any, *, weight: str | None = "weight") -> float:
@@ -44,81 +44,82 @@ def next_generation(matrix: Any, beta: Floats, gamma: Floats) -> Any:
     return result
 
 
-@dataclass(frozen=True)
-class LeadingMode:
-    """λ₁ and its eigenvectors. Separate parts of a graph may each have one; `parts` tells which.
+def centrality(graph: Any, *, weight: str | None = "weight") -> Floats:
+    """Eigenvector centrality: the leading mode, in which an early outbreak ends up.
 
-    `pivots` holds one node of each such part, where both vectors are large.
+    Args:
+        graph: A NetworkX graph, a matrix or a labelled frame. Edges count for the node they enter.
+        weight: The attribute that holds the edges' weights; None counts each edge as 1.
+
+    Returns:
+        One value a node, each right to 6 digits of its own or more; their squares add up to 1.
+        It is 0 where the component with the largest eigenvalue does not reach, or below 1e-220.
+
+    Raises:
+        InputError: If the graph has no single leading mode, or rounding would spoil it.
+
+    Example:
+        >>> centrality([[0, 1, 0], [1, 0, 1], [0, 1, 0]]).round(4)
+        array([0.5   , 0.7071, 0.5   ])
     """
-
-    value: float
-    right: Floats
-    left: Floats
-    parts: NDArray[np.intp]
-    pivots: NDArray[np.intp]
-
-    def share(self, values: Floats) -> Floats:
-        """The multiple of the right eigenvector that `values` holds, in each node's part."""
-        return self.ratio(values, self.right)
-
-    def ratio(self, above: Floats, below: Floats) -> Floats:
-        """The quotient of two products with the left eigenvector; 0 in parts without one."""
-        a, b = (np.bincount(self.parts, self.left * values) for values in (above, below))
-        return np.asarray(np.divide(a, b, out=np.zeros_like(a), where=b != 0)[self.parts])
-
-
-def leading_mode(matrix: Any) -> LeadingMode:
-    labels, radii = component_radii(matrix)
-    value = float(radii.max())
-    leaders = np.flatnonzero(radii >= value * (1 - _TIE))
-    parts = csgraph.connected_components(matrix, connection="weak")[1]
-    inside = np.isin(labels, leaders)
-    if not value:
-        raise InputError("the graph has no cycle, so it has no leading mode and no threshold")
-    if len(np.unique(parts[inside])) < len(leaders):
+    mode = leading_mode(incoming(graph, weight)[0])
+    if len(mode.pivots) > 1:
         raise InputError(
-            "linked components of the graph share its largest eigenvalue, so it has no single "
-            "leading mode; solve and steady_state need none"
+            f"{len(mode.pivots)} components share the largest eigenvalue, so any mixture of their "
+            "modes would do; take them one at a time"
         )
-    symmetric = is_symmetric(matrix)
-    right, left = np.zeros((2, len(labels)))
-    members = np.flatnonzero(inside)[np.argsort(labels[inside], kind="stable")]
-    pivots = []
-    for nodes in np.split(members, np.flatnonzero(np.diff(labels[members])) + 1):
-        block = matrix[nodes][:, nodes]
-        right[nodes] = perron(block)[1]
-        left[nodes] = right[nodes] if symmetric else perron(block.T.tocsr())[1]
-        pivots.append(nodes[(right[nodes] * left[nodes]).argmax()])
-    for vector, links in ((right, matrix), (left, matrix.T.tocsr())):
-        beyond = reached(links, inside) & ~inside
-        if beyond.any():
-            vector[beyond] = _shifted(links / value, beyond).solve(
-                (links @ vector)[beyond] / value, 1e-14
-            )
-    return LeadingMode(value, right, left, parts, np.array(pivots))
-
-
-def _shifted(matrix: Any, nodes: NDArray[np.bool_]) -> System:
-    """1 - matrix, on these nodes alone."""
-    block = matrix[nodes][:, nodes]
-    return System(sparse.eye_array(block.shape[0]) - block, is_cheap_to_factor(block))
+    return np.asarray(mode.right / np.linalg.norm(mode.right))
 
 
 def steady_series(graph: Any, order: int = 3, *, weight: str | None = "weight") -> Floats:
-    """The terms of the SIS steady state in ε = beta λ₁ / gamma - 1, as [k, node]; term 0 is 0.
+    """The terms of the SIS steady state in ε = beta λ₁ / gamma - 1.
 
     The series holds for ε > 0 up to its radius, and at most until another component ignites.
+
+    Args:
+        graph, weight: As for `centrality`.
+        order: The last order, up to 200.
+
+    Returns:
+        The terms as [k, node]; term 0 is 0.
+
+    Raises:
+        InputError: If the graph has no single leading mode, or rounding would spoil a term.
+
+    Example:
+        >>> steady_series([[0, 1], [1, 0]], 3)[:, 0].round(9)
+        array([ 0.,  1., -1.,  1.])
     """
     matrix, names = incoming(graph, weight)
     order = as_count("order", order, _HIGHEST_ORDER)
     check_output_size("the series' working arrays", 10 * (order + 2), len(names))
+    return with_symmetries(partial(_tested_series, order), matrix)
+
+
+def _tested_series(order: int, matrix: Any) -> Floats:
+    """Each order divides by the gap below λ₁ once more, so its error is measured."""
+    terms = _series(order, matrix)
+    if order > 1:
+        nudges = 1 + _NUDGE * np.random.default_rng(0).uniform(-1, 1, matrix.shape[0])
+        sizes = abs(terms)
+        # A term may pass through 0 at a node, so the one before it gives a scale too.
+        wrong = abs(_series(order, scaled(matrix, nudges, nudges)) - terms)[1:] > (
+            ALLOWED * (sizes[1:] + sizes[:-1]) + 1e20 * FAINTEST
+        )
+        if wrong.any():
+            raise IllConditioned(f"order {wrong.any(axis=1).argmax() + 1} of the series")
+    return terms
+
+
+def _series(order: int, matrix: Any) -> Floats:
     mode = leading_mode(matrix)
     matrix, v = matrix / mode.value, mode.right
     # Without its pivots the singular system is regular, and gives one of its solutions.
-    free = reached(matrix, v > 0)
+    free = v > 0
     free[mode.pivots] = False
-    system = _shifted(matrix, free)
-    x, q = np.zeros((2, order + 2, len(names)))
+    # In units of the mode, so that nodes far from its centre keep their own digits.
+    system = complement(scaled(matrix[free][:, free], 1 / v[free], v[free]))
+    x, q = np.zeros((2, order + 2, len(v)))
 
     def source(k: int) -> Floats:
         """Order k of the balance, from the terms that are known so far."""
@@ -130,9 +131,11 @@ def steady_series(graph: Any, order: int = 3, *, weight: str | None = "weight") 
         for k in range(1, order + 1):
             try:
                 if k > 1:
-                    x[k, free] = system.solve(source(k)[free], 1e-14)
+                    x[k, free] = v[free] * system.solve(source(k)[free] / v[free], 1e-14)
                     q[k] = matrix @ x[k]
                     multiple = mode.ratio(source(k + 1), below)
+            except RuntimeError:  # singular
+                raise IllConditioned(f"order {k} of the series") from None
             except FloatingPointError:
                 raise InputError(f"order {k} of the series overflows; ask for less") from None
             x[k] += multiple * v

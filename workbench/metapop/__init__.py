@@ -1,9 +1,19 @@
 """SIS in nodes joined by travel."""
 
+from epiderive.metapop.modes import eigenmodes
 from epiderive.metapop.outbreak import Solution
 from epiderive.metapop.series import terms
 from epiderive.metapop.solver import solve
 from epiderive.metapop.stitching import StitchedSolution, stitched
 from epiderive.metapop.sweeping import Sweep, sweep
 
-__all__ = ["Solution", "StitchedSolution", "Sweep", "solve", "stitched", "sweep", "terms"]
+__all__ = [
+    "Solution",
+    "StitchedSolution",
+    "Sweep",
+    "eigenmodes",
+    "solve",
+    "stitched",
+    "sweep",
+    "terms",
+]

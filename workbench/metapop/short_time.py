@@ -11,7 +11,7 @@ from epiderive.integration import integrate
 from epiderive.metapop.outbreak import Outbreak, kernels
 
 # The paper stitches once every node has one infected and the seeded node's indicator is this low.
-_CUTOFF = 2.0
+CUTOFF = 2.0
 # It accepts 6.4 at another node, and says that the first order breaks down far above 1.
 _BREAKDOWN = 10.0
 # A node with a smaller share counts as uninfected: V squared would overflow in the closed forms.
@@ -23,10 +23,10 @@ _LONGEST = 700
 class LinearStage:
     """Eq. 20 from the seed. `limit` is the short-time limit t_s."""
 
-    def __init__(self, outbreak: Outbreak) -> None:
+    def __init__(self, outbreak: Outbreak, cutoff: float = CUTOFF) -> None:
         from scipy.sparse.csgraph import connected_components  # `solve` need not wait for it
 
-        self.outbreak = outbreak
+        self.outbreak, self.cutoff = outbreak, cutoff
         beta, gamma, people = outbreak.beta, outbreak.gamma, outbreak.net.populations
         if not outbreak.infected.any():
             raise InputError("infected: stitched needs someone infected at time 0")
@@ -92,7 +92,9 @@ class LinearStage:
         return np.where(self.reached, indicator, 0.0)
 
     def may_stitch(self, state: Floats) -> bool:
-        return bool(state[self.reached].min() >= 1 and self.validity(state)[self.seeded] <= _CUTOFF)
+        return bool(
+            state[self.reached].min() >= 1 and self.validity(state)[self.seeded] <= self.cutoff
+        )
 
     def doubt(self, start: float, state: Floats, found: bool) -> str | None:
         """Why the paper's stitch at this state cannot be trusted, if it cannot."""
@@ -103,7 +105,7 @@ class LinearStage:
                 f"there is no valid stitch time up to the limit t_s = {self.limit:.4g}: "
                 f"at t = {start:.4g} node {names[fewest]!r} has {state[fewest]:.2g} infected (1 is "
                 f"needed), and the validity indicator of {names[self.seeded]!r} is "
-                f"{validity[self.seeded]:.2g} (at most {_CUTOFF:g} is needed)"
+                f"{validity[self.seeded]:.2g} (at most {self.cutoff:g} is needed)"
             )
         if start > 0 and (past := self.growing & (state > self.endemic)).any():
             return (

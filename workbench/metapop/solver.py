@@ -1,15 +1,13 @@
 """The solution of Eqs. 4 and 5, to a tolerance."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epiderive.errors import ValidityWarning
+from epiderive.errors import doubt
+from epiderive.following import follow
 from epiderive.inputs import PerNode, as_tol
-from epiderive.integration import integrate
 from epiderive.metapop.outbreak import Outbreak, Solution, kernels
-from epiderive.network import Network
+from epiderive.network import BALANCED, Network
 
 _EPSILON = float(np.finfo(float).eps)
 
@@ -27,30 +25,51 @@ def solve(
     *,
     mu: PerNode = 0.0,
 ) -> Solution:
-    """The infected of each node, within `tol` of its population at every one of `times`.
+    """Solve SIS on a travel network.
 
-    `mu` is a rate of deaths, and of as many births.
+    Args:
+        net: The populations and flows.
+        beta, gamma: The rates of infection and of recovery: one number, or one a node.
+        infected: The infected at time 0: one number a node, or a mapping from names.
+        times: Sorted times from 0 on, in the unit of the rates.
+        tol: The largest error, as a share of a node's population. Small values are also right to
+            1e-4 of themselves; those too small to be followed, from about 1e-220 down, are 0.
+        mu: A rate of deaths, and of as many births.
+
+    Returns:
+        `.infected` and `.populations` as [time, node], with `.times` and `.names`.
+
+    Raises:
+        InputError: If an argument is out of range, or the rates are too fast for so long a time.
+
+    Example:
+        >>> net = Network([1000, 500], [[0, 5], [5, 0]])
+        >>> solve(net, 0.2, 0.1, [10, 0], [500]).infected.round()
+        array([[500., 250.]])
     """
     outbreak = Outbreak.checked(net, beta, gamma, infected, times, mu)
     tol = as_tol(tol)
-    if doubt := rounding_doubt(outbreak, tol):
-        warnings.warn(doubt, ValidityWarning, stacklevel=2)
-    return solution_of(outbreak, tol)
+    doubt(rounding_doubt(outbreak, tol))
+    solution, message = solution_of(outbreak, tol)
+    doubt(message)
+    return solution
 
 
-def solution_of(outbreak: Outbreak, tol: float) -> Solution:
+def solution_of(outbreak: Outbreak, tol: float) -> tuple[Solution, str]:
+    """The solution, and any doubt about its smallest values."""
     net = outbreak.net
     # SIS is cooperative and concave, so errors relative to each node's own infected never grow,
     # and absolute ones grow no faster than the largest beta - gamma.
     growth = max(0.0, float((outbreak.beta - outbreak.gamma).max()))
     rates, seed, people = (outbreak.beta, outbreak.gamma), outbreak.infected, outbreak.people
     drift = net.imbalance * net.fastest_rate * outbreak.times[-1]
-    if drift < tol / 100:
+    # Only where flows balance does the rate of leaving bound the rate of arriving too.
+    if net.imbalance <= BALANCED and drift < tol / 100:
         # No share ever passes the largest initial or endemic one, which scales every error.
         highest = max((seed / people).max(), _endemic_share(outbreak), 0.01)
-        result = integrate(
+        (result,), message = follow(
             kernels().infected,
-            *(outbreak.times, seed, *outbreak.parameters),
+            *(outbreak.times, [seed], outbreak.parameters, tol * people),
             tol=min(tol / highest / 2, 1e-2),
             growth=growth,
             size=people * highest / 4,
@@ -59,15 +78,15 @@ def solution_of(outbreak: Outbreak, tol: float) -> Solution:
         populations = outbreak.constant_populations
         np.minimum(result, people, out=result)
     else:
-        susceptible, result = integrate(
+        (susceptible, result), message = follow(
             kernels().compartments,
-            *(outbreak.times, people - seed, seed, *rates, outbreak.links),
+            *(outbreak.times, [people - seed, seed], (*rates, outbreak.links), tol * people),
             tol=tol / 100,
             growth=growth,
             least=(_FEWEST_SUSCEPTIBLE, 0.0),
         )
-        populations = susceptible + result
-    return Solution(result, outbreak.times, net.names, populations)
+        populations = np.maximum(susceptible + result, _FEWEST_SUSCEPTIBLE)
+    return Solution(result, outbreak.times, net.names, populations), message
 
 
 def _endemic_share(outbreak: Outbreak) -> float:

@@ -1,17 +1,16 @@
 """A short-time series, and then the series in the travel rates from one or many stitch times."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epiderive.errors import InputError, ValidityWarning
-from epiderive.inputs import Floats, PerNode, as_count
+from epiderive.errors import InputError, doubt
+from epiderive.inputs import Floats, PerNode, as_count, as_number, as_positive
 from epiderive.integration import integrate
 from epiderive.metapop.outbreak import Outbreak, Solution, kernels
 from epiderive.metapop.series import by_recursion
-from epiderive.metapop.short_time import FEWEST, LinearStage
+from epiderive.metapop.short_time import CUTOFF, FEWEST, LinearStage
 from epiderive.metapop.solver import solution_of
 from epiderive.network import Network
 from epiderive.progress import progress
@@ -49,34 +48,63 @@ def stitched(
     *,
     repeat: bool | None = None,
     mu: PerNode = 0.0,
+    stitch_time: float | None = None,
+    cutoff: float | None = None,
 ) -> StitchedSolution:
-    """The series through `order`, stitched to a short-time stage. `mu` is a birth and death rate.
+    """The series through `order`, stitched to a short-time stage.
 
-    Without `repeat` it is the paper's method: Eq. 20, and one stitch. With it, the first stage is
-    the series in the seed's amplitude and stitches follow at intervals, so that the error falls
-    with the order. `repeat` is on by default from order 2.
+    Args:
+        net, beta, gamma, infected, times, mu: As for `solve`.
+        order: The last order in the travel rates, up to 20.
+        repeat: Without it, this is the paper's method: Eq. 20, and one stitch. With it, the first
+            stage is the series in the seed's amplitude and stitches follow at intervals, so that
+            the error falls with the order. By default it is on from order 2, if no `cutoff` is set.
+        stitch_time: The time of the stitch, or of the first one, in place of the rule for it.
+        cutoff: For one stitch: the validity indicator to which the most seeded node's must have
+            fallen. The paper's is 2.
+
+    Returns:
+        A solution that also has `.stitch_time`, `.validity` there, and `.error_estimate`.
+
+    Raises:
+        InputError: If an argument is out of range, the flows do not balance, or nothing grows.
+
+    Example:
+        >>> net = Network([1e6, 5e5], [[0, 900], [900, 0]])
+        >>> stitched(net, 0.15, 0.1, [100, 0], [400], stitch_time=120).stitch_time
+        120.0
     """
     outbreak = Outbreak.checked(net, beta, gamma, infected, times, mu)
     order = as_count("order", order, HIGHEST_ORDER)
     outbreak.require_balance("stitched")
-    stage = LinearStage(outbreak)
-    if order > 1 if repeat is None else repeat:
-        stitches, doubt = _stitch_times(stage), None
+    if cutoff is not None and (repeat or stitch_time is not None):
+        raise InputError(
+            "cutoff finds the time of a single stitch; leave out repeat and stitch_time"
+        )
+    start = None if stitch_time is None else as_number("stitch_time", stitch_time)
+    stage = LinearStage(outbreak, CUTOFF if cutoff is None else as_positive("cutoff", cutoff))
+    if order > 1 and cutoff is None if repeat is None else repeat:
+        stitches, reason = _stitch_times(stage, start), None
         result, state = _repeated(outbreak, stitches, order)
         # The next two orders hold all but a few percent of the error.
         better, margin = _repeated(outbreak, stitches, order + 2)[0], 1.25
+        if start is not None:  # which may lie where the amplitude series diverges
+            better, margin = solution_of(outbreak, _NOISE)[0].infected, 1
     else:
-        start, state, found = stage.first_time(stage.may_stitch, stage.limit)
-        stitches, doubt = np.array([start]), stage.doubt(start, state, found)
+        if start is None:
+            start, state, found = stage.first_time(stage.may_stitch, stage.limit)
+        else:
+            state, found = stage.states(outbreak.infected, np.array([start]))[0], True
+        stitches, reason = np.array([start]), stage.doubt(start, state, found)
         result = _once(stage, start, state, order)
         # No later term holds the error of the linear stage, so it is measured.
-        better, margin = solution_of(outbreak, 1e-6).infected, 1
+        better, margin = solution_of(outbreak, 1e-6)[0].infected, 1
     error = margin * float((abs(result - better) / net.populations).max()) + _NOISE
-    if doubt or error > _USELESS:
+    if reason or error > _USELESS:
         message = (
             f"the result is off by about {error:.2g} of a population; use solve, or order 2 or more"
         )
-        warnings.warn(f"{doubt}: {message}" if doubt else message, ValidityWarning, stacklevel=2)
+        doubt(f"{reason}: {message}" if reason else message)
     solution = result, outbreak.times, net.names, outbreak.constant_populations
     return StitchedSolution(
         *solution, float(stitches[0]), stage.limit, stage.validity(state), stitches, error
@@ -104,17 +132,21 @@ def _amplitude_terms(outbreak: Outbreak, times: Floats, order: int) -> Floats:
     )
 
 
-def _stitch_times(stage: LinearStage) -> Floats:
-    """They do not depend on the order, so that the error falls geometrically with it."""
-    outbreak, end = stage.outbreak, stage.outbreak.times[-1]
-    crowding = outbreak.beta / outbreak.net.populations
+def _first_stitch(stage: LinearStage, crowding: Floats) -> float:
     start = stage.first_time(lambda state: bool((crowding * state).max() >= _RATIO * stage.chi))[0]
     # Where travel slows the growth, crowding has longer to act than that rule supposes.
     while True:
-        linear, quadratic = _amplitude_terms(outbreak, np.array([start]), 1)[:, 0]
+        linear, quadratic = _amplitude_terms(stage.outbreak, np.array([start]), 1)[:, 0]
         if (abs(quadratic) <= 2 * _RATIO * linear + FEWEST).all():
-            break
+            return start
         start *= 0.75
+
+
+def _stitch_times(stage: LinearStage, start: float | None) -> Floats:
+    """They do not depend on the order, so that the error falls geometrically with it."""
+    outbreak, end = stage.outbreak, stage.outbreak.times[-1]
+    crowding = outbreak.beta / outbreak.net.populations
+    start = _first_stitch(stage, crowding) if start is None else start
     local = max(abs(outbreak.beta - outbreak.gamma).max(), (crowding * outbreak.infected).max())
     interval = 1 / (local + 2 * outbreak.net.fastest_rate)
     if (end - start) / interval > _MOST_STITCHES:

@@ -51,7 +51,8 @@ class _Sis:
     ) -> tuple[Floats, str]:
         seed = np.repeat(self.infected, lanes)
         outbreak = Outbreak(net, values["beta"], values["gamma"], seed, times, lanes)
-        return solution_of(outbreak, self.tol).infected[None], rounding_doubt(outbreak, self.tol)
+        solution, message = solution_of(outbreak, self.tol)
+        return solution.infected[None], message or rounding_doubt(outbreak, self.tol)
 
 
 def sweep_plan(

@@ -4,12 +4,11 @@ Each step's error is held relative to each state's own value, so that a small se
 digits. How far the model magnifies those errors is measured, by solving it twice.
 """
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 
-from epiderive.errors import InputError, ValidityWarning
+from epiderive.errors import InputError
 from epiderive.inputs import Floats
 
 # One run's steps are this much more exact than those of the run that it is compared with.
@@ -55,11 +54,6 @@ def doubt(error: float, tol: float) -> str:
         f"tol = {tol:g} cannot be promised: this model and these rates magnify rounding, and "
         f"the error can reach {error:.1e} of a population"
     )
-
-
-def warn(error: float, tol: float) -> None:
-    if message := doubt(error, tol):
-        warnings.warn(message, ValidityWarning, stacklevel=3)
 
 
 def largest_share(differences: Floats, populations: Floats) -> float:

@@ -19,7 +19,8 @@ from epiderive.codegen import GenerationError
 from epiderive.derive import Derivation, DerivationError
 from epiderive.derive.models import chain, functions, reading
 from epiderive.derive.models.threshold import Threshold, threshold
-from epiderive.errors import InputError
+from epiderive.errors import InputError, doubt
+from epiderive.following import follow
 from epiderive.inputs import (
     Floats,
     PerNode,
@@ -48,6 +49,19 @@ def _refusals(where: str = "") -> Iterator[None]:
         yield
     except (DerivationError, GenerationError, FloatingPointError) as error:
         raise InputError(f"{where}{error}") from None
+
+
+@contextmanager
+def _undefined_start() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if not str(error).endswith("t = 0"):
+            raise
+        raise InputError(
+            f"{error}: a divisor, or the argument of a logarithm or of a power that is not a "
+            "whole number, is 0 or less there; start such a compartment above 0 in every node"
+        ) from None
 
 
 class Model:
@@ -138,18 +152,28 @@ class Model:
         Compartments that `initial` leaves out are empty, but the first then holds all the rest.
         """
         arguments, tol = self._arguments(net, parameters, initial, times, 1), as_tol(tol)
-        result, error = self._solved(arguments, net.populations, tol, net.fastest_rate)
-        accuracy.warn(error, tol)
-        return self._named(result[:, 0], net, arguments[0])
+        result, message = self._solved(arguments, net.populations, tol, net.fastest_rate)
+        doubt(message)
+        return self._named(result, net, arguments[0])
 
     def _solved(
         self, arguments: tuple[Any, ...], people: Floats, tol: float, fastest: float
-    ) -> tuple[Floats, float]:
+    ) -> tuple[Floats, str]:
+        """The compartments as [compartment, time, node], and any doubt about them."""
+        (times, *given), count, lost = arguments, len(self.compartments), ""
+
+        def run(step_tol: float) -> Floats:
+            nonlocal lost
+            problem = times, given[:count], given[count:], tol * people
+            with _undefined_start():
+                result, lost = follow(self._kernels.solution, *problem, tol=step_tol)
+            return result
+
         def gap(result: Floats, rough: Floats) -> float:
             return accuracy.largest_share(np.subtract(rough, result, out=rough), people)
 
-        run = partial(self._run, "solution", arguments)
-        return accuracy.within(tol, run, gap, fastest * arguments[0][-1])
+        result, error = accuracy.within(tol, run, gap, fastest * times[-1])
+        return result, lost or accuracy.doubt(error, tol)
 
     def sweep(
         self,
@@ -253,7 +277,7 @@ class Model:
             direction = [change if other == name else 0.0 for other in known]
             run = partial(self._run, "sensitivity", (*arguments, *direction))
             result, error = accuracy.within(tol, run, gap, net.fastest_rate * arguments[0][-1])
-            accuracy.warn(error, tol)
+            doubt(accuracy.doubt(error, tol))
             results[name] = self._named(result[:, 1], net, arguments[0])
         return results
 
@@ -345,15 +369,8 @@ class Model:
     def _run(self, function: str, arguments: tuple[Any, ...], tol: float | None = None) -> Floats:
         """A kernel's result as [compartment, order, time, node]."""
         kernel: Callable[..., Floats] = getattr(self._kernels, function)
-        try:
+        with _undefined_start():
             result = integrate(kernel, *arguments, tol=tol)
-        except InputError as error:
-            if not str(error).endswith("t = 0"):
-                raise
-            raise InputError(
-                f"{error}: a divisor, or the argument of a logarithm or of a power that is not a "
-                "whole number, is 0 or less there; start such a compartment above 0 in every node"
-            ) from None
         return result.reshape(len(self._definition.local), -1, *result.shape[-2:])
 
     def _named(self, arrays: Floats, net: Network, times: Floats) -> Compartments:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from epiderive.inputs import Floats
-from epiderive.models import accuracy
 from epiderive.network import Network
 
 _resident: dict[str, Any] = {}
@@ -44,5 +43,5 @@ class ModelJob:
         model, links = _with_links(self.model, net)
         constants = (values[name] for name in model.parameters)
         arguments = times, *state, *constants, people, links.repeated(lanes)
-        result, error = model._solved(arguments, people, self.tol, net.fastest_rate)
-        return result[:, 0], accuracy.doubt(error, self.tol)
+        solved: tuple[Floats, str] = model._solved(arguments, people, self.tol, net.fastest_rate)
+        return solved

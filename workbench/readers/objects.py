@@ -1,6 +1,6 @@
 """The arguments of `Network` that carry labels: mappings, pandas objects and NetworkX graphs."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from epiderive.errors import InputError
-from epiderive.graphs import adjacency
+from epiderive.graphs import adjacency, frame_values, is_default
 from epiderive.inputs import as_floats
-from epiderive.names import Names
+from epiderive.names import positions_in
 from epiderive.readers import headers, travel
 from epiderive.readers.formats import Reading, is_pandas, read_sheet
 from epiderive.readers.tables import Sheet
@@ -38,15 +38,11 @@ def aligned(
     if is_graph:
         matrix, labels = adjacency(flows, _weight_name(flows))
         order = labels if order is None else order
-        at = _positions("the graph", labels, order)
+        at = positions_in("the graph", labels, order)
         return sizes, _placed(matrix, at, at, len(order)), order
     if is_pandas(flows, "DataFrame") or is_pandas(flows, "Series"):
         return sizes, *_frame(flows, sizes, order, named=names is not None)
     return sizes, flows, order
-
-
-def _is_default(index: Any) -> bool:
-    return index.name is None and index.dtype.kind in "iu" and list(index) == [*range(len(index))]
 
 
 def _populations(
@@ -59,9 +55,9 @@ def _populations(
         labels, sizes = list(populations.index), populations.to_numpy()
         # Two columns of one frame pair up by row, and a default index names nothing.
         beside = is_pandas(names, "Series") and populations.index.equals(getattr(names, "index", 0))
-        if beside or (_is_default(populations.index) and order is not None):
+        if beside or (is_default(populations.index) and order is not None):
             return sizes, order
-        if _is_default(populations.index):
+        if is_default(populations.index):
             theirs = getattr(flows, "index", getattr(flows, "nodes", labels))
             return sizes, labels if set(theirs) <= set(labels) else None
     else:
@@ -70,7 +66,7 @@ def _populations(
         return sizes, labels
     if len(order) != len(labels):
         raise InputError(f"there are {len(order)} names for {len(labels)} populations")
-    at = _positions("populations", labels, order)
+    at = positions_in("populations", labels, order)
     return as_floats("populations", sizes)[np.argsort(at)], order
 
 
@@ -96,8 +92,8 @@ def _frame(frame: Any, sizes: Any, order: _Labels | None, named: bool) -> tuple[
         edges = read_sheet(frame, Reading("edges"))
         return travel.joined(edges, people, headers.Columns(None, ()))[1], order
     down, across = list(frame.index), list(frame.columns)
-    if _is_default(frame.index) and frame.shape[0] == frame.shape[1]:
-        if _is_default(frame.columns) and order is not None and (named or set(order) != set(down)):
+    if is_default(frame.index) and frame.shape[0] == frame.shape[1]:
+        if is_default(frame.columns) and order is not None and (named or set(order) != set(down)):
             return frame.to_numpy(), order
         if set(map(str, across)) != set(map(str, down)):
             down = across
@@ -106,12 +102,9 @@ def _frame(frame: Any, sizes: Any, order: _Labels | None, named: bool) -> tuple[
         raise InputError(
             f"flows has {len(order)} nodes, but there are {np.size(sizes)} populations"
         )
-    rows = _positions("the rows of flows", down, order)
-    columns = _positions("the columns of flows", across, order)
-    if all(hasattr(kind, "fill_value") and kind.fill_value == 0 for kind in frame.dtypes):
-        return _placed(frame.sparse.to_coo(), rows, columns, len(order)), order
-    values = as_floats("flows", frame.to_numpy())
-    return _placed(values, rows, columns, len(order)), order
+    rows = positions_in("the rows of flows", down, order)
+    columns = positions_in("the columns of flows", across, order)
+    return _placed(frame_values("flows", frame), rows, columns, len(order)), order
 
 
 def _lists_edges(frame: Any, order: _Labels | None) -> bool:
@@ -120,19 +113,6 @@ def _lists_edges(frame: Any, order: _Labels | None) -> bool:
     if frame.index.nlevels > 1:
         return True
     return not nodes.issuperset(titles) and all(headers.end_columns(titles))
-
-
-def _positions(what: str, labels: Sequence[Hashable], order: _Labels) -> NDArray[np.intp]:
-    # read_csv makes numbers of the labels down the side, and leaves those along the top as text.
-    exact, as_text = Names.of(order), Names.of(map(str, order))
-    seen: dict[int, Hashable] = {}
-    for label in labels:
-        if (at := exact.find(label)) < 0 and (at := as_text.find(str(label))) < 0:
-            raise InputError(f"{what}: there is no node {label!r}; {exact.hint(label)}")
-        if at in seen:
-            raise InputError(f"{what}: node {label!r} is given twice")
-        seen[at] = label
-    return np.array(list(seen), np.intp)
 
 
 def _placed(matrix: Any, rows: NDArray[np.intp], columns: NDArray[np.intp], size: int) -> Any:

@@ -16,7 +16,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from epiderive.errors import InputError, ValidityWarning
+from epiderive.graphs import is_default
 from epiderive.inputs import Floats, as_floats, as_number, check_output_size
+from epiderive.names import positions_in
 from epiderive.network import Network
 from epiderive.progress import progress, silenced
 from epiderive.sweeps.checkpoints import Checkpoints
@@ -73,6 +75,15 @@ def per_set(given: Mapping[str, Any], names: Sequence[Hashable]) -> dict[str, Fl
     arrays = {}
     for name, values in given.items():
         array = as_floats(name, values)
+        if hasattr(values, "columns") and array.shape[1] > 1 and not _counts(values.columns, names):
+            array = array[
+                :, np.argsort(positions_in(f"the columns of {name}", values.columns, names))
+            ]
+        elif hasattr(values, "items") and array.ndim == 1 and _names_nodes(values.index, names):
+            raise InputError(
+                f"{name} is indexed by nodes, but one row of values means one a set; give a frame "
+                "with a row a set and a column a node, or .to_numpy() for sets"
+            )
         array = array.reshape(-1, 1) if array.ndim < 2 else array
         if array.ndim > 2 or not array.size or array.shape[1] not in (1, len(names)):
             raise InputError(
@@ -91,6 +102,14 @@ def per_set(given: Mapping[str, Any], names: Sequence[Hashable]) -> dict[str, Fl
             "order, so make a grid with numpy.meshgrid and ravel it"
         )
     return {name: np.broadcast_to(array, (count, array.shape[1])) for name, array in arrays.items()}
+
+
+def _counts(columns: Any, names: Sequence[Hashable]) -> bool:
+    return is_default(columns) and set(columns) != set(names)
+
+
+def _names_nodes(index: Any, names: Sequence[Hashable]) -> bool:
+    return not is_default(index) and set(index) == set(names)
 
 
 def _batch(plan: Plan, lanes: int) -> dict[str, Any]:

@@ -1,0 +1,118 @@
+"""Integration that keeps the digits of small values, and finds out what lost ones could do."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from epiderive.inputs import FAINTEST, Floats
+from epiderive.integration import integrate
+from epiderive.progress import progress, silenced
+
+# The promise for each value, as a share of itself; and what the steps aim at to keep it.
+_OWN_DIGITS, _AIM = 1e-4, 1e-5
+# The integrators lose values below the first. The second leaves room for many, unequal nodes.
+_TINY, _LOST = 1e-250, 1e-240
+# Between two rescalings the infected change by e^90 at most. From 2^-200 they so stay far from
+# being lost, and far too few to be anything but linear.
+_STAGE, _LIFTED = 90, -200
+_MOST_STAGES = 100_000
+
+
+@dataclass(frozen=True)
+class Infected:
+    """The state whose equations are linear while it is small, and its fastest rate of change."""
+
+    state: int
+    fastest: float
+
+
+def follow(
+    integrator: Callable[..., Floats],
+    times: Floats,
+    states: Sequence[Floats],
+    constants: Sequence[Any],
+    allowed: Floats | float,
+    infected: Infected | None = None,
+    **control: Any,
+) -> tuple[Floats, str]:
+    """The states as [state, time, node], and any doubt about them.
+
+    Each value is right to 1e-4 of itself, or is too small to be followed and is given as 0.
+    `allowed` is the error that each node may have in any case.
+    """
+    losses: list[None] = []
+
+    def run(times: Floats, states: Sequence[Floats], **more: Any) -> Floats:
+        if more.get("alive"):
+            states = [np.where((x > 0) & (x < _TINY), _TINY, x) for x in states]
+        result = integrate(integrator, times, *states, *constants, **control | more, own=_AIM)
+        return result.reshape(len(states), len(times), -1)
+
+    result, message = run(times, states, on_loss=lambda: losses.append(None)), ""
+    if not losses:
+        return result, message
+    if _could_show(result, times, control.get("growth", math.inf)):
+        alive = run(times, states, alive=True)
+        if infected and _needs_stages(result, alive, infected, times[-1]):
+            staged = partial(_in_stages, run, times, states, infected, control["tol"])
+            result, alive = staged(False), staged(True)
+        message = _compare(result, alive, times, allowed)
+    result[(abs(result) < FAINTEST) & (times > 0)[:, None]] = 0
+    return result, message
+
+
+def _could_show(result: Floats, times: Floats, growth: float) -> bool:
+    """Whether what was lost could have grown enough to matter to the least value at some time."""
+    least = np.maximum(abs(result).min(axis=(0, 2)), FAINTEST)[times > 0]
+    return bool((growth * times[times > 0] > np.log(least * _AIM) - math.log(_LOST)).any())
+
+
+def _needs_stages(result: Floats, alive: Floats, infected: Infected, end: float) -> bool:
+    """Whether even the most infected node depends on lost values, and stages are affordable."""
+    low, high = (x[infected.state].max(axis=1) for x in (result, alive))
+    is_lost = ((high > FAINTEST) & (abs(high - low) > _OWN_DIGITS * low)).any()
+    return bool(is_lost) and infected.fastest * end < _STAGE * _MOST_STAGES
+
+
+def _compare(result: Floats, alive: Floats, times: Floats, allowed: Floats | float) -> str:
+    """Clear the small values that depend on lost ones. If large ones do too, say so."""
+    gap = abs(alive - result)
+    unsure = gap > _OWN_DIGITS * abs(result)
+    large = np.maximum(abs(result), abs(alive)) > allowed
+    result[unsure & ~large] = 0
+    if not (wrong := ((gap > allowed) | (unsure & large)).any(axis=(0, 2))).any():
+        return ""
+    return (
+        "some values were below 1e-250, where they cannot be followed, and could have come back: "
+        f"from t = {times[wrong.argmax()]:g} on, the result may be wrong"
+    )
+
+
+def _in_stages(
+    run: Callable[..., Floats],
+    times: Floats,
+    states: Sequence[Floats],
+    infected: Infected,
+    tol: float,
+    alive: bool,
+) -> Floats:
+    """While the infected are few in every node, they are counted in a smaller unit."""
+    count = math.ceil(infected.fastest * times[-1] / _STAGE)
+    ends = np.linspace(0, times[-1], count + 1)
+    state, few, lift, parts = np.array(states), infected.state, 0, []
+    control = {"tol": max(tol / count, 1e-16), "growth": math.inf, "alive": alive}
+    with progress("following a dip") as report:
+        for done, inside in enumerate(np.split(times, np.searchsorted(times, ends[1:-1]))):
+            change = max(_LIFTED - math.frexp(state[few].max())[1], -lift)
+            state[few], lift = np.ldexp(state[few], change), lift + change
+            with silenced():
+                part = run(np.append(inside, ends[done + 1]) - ends[done], state, **control)
+            state = part[:, -1].copy()
+            part[few] = np.ldexp(part[few], -lift)
+            parts.append(part[:, :-1])
+            report(done / count)
+    return np.concatenate(parts, axis=1)

@@ -1,0 +1,46 @@
+"""The linear stage as a sum of the modes of travel (Eq. 21)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from epiderive.eigenmodes import Eigenmodes, decomposed
+from epiderive.inputs import PerNode, as_number
+from epiderive.metapop.outbreak import Outbreak
+from epiderive.network import Network
+
+
+def eigenmodes(
+    net: Network, beta: float, gamma: float, infected: PerNode, times: ArrayLike, *, mu: float = 0.0
+) -> Eigenmodes:
+    """The modes of the travel matrix Ω, and their amplitudes while few are infected.
+
+    Args:
+        net, infected, times: As for `solve`; up to 5,000 nodes.
+        beta, gamma, mu: As for `solve`, but each one number for all nodes.
+
+    Returns:
+        The `.eigenvalues` λ of Ω, the `.growth_rates` β - γ - μ + λ, the vectors `.right` and
+        `.left`, and `.amplitudes`. The sizes of a right vector's entries add up to 1, so for
+        balanced flows the first is each node's share of the people, and its amplitude the total.
+
+    Raises:
+        InputError: If an argument is out of range, or Ω has no full set of modes.
+
+    Example:
+        >>> modes = eigenmodes(Network([300, 100], [[0, 3], [3, 0]]), 0.2, 0.1, [1, 0], [0])
+        >>> modes.eigenvalues.round(9), modes.right[0].round(9)
+        (array([ 0.  , -0.04]), array([0.75, 0.25]))
+    """
+    from epiderive.generated import metapop_numpy as formulas  # `solve` need not wait for it
+
+    given = {"beta": beta, "gamma": gamma, "mu": mu}
+    beta, gamma, mu = (as_number(name, value) for name, value in given.items())
+    outbreak = Outbreak.checked(net, beta, gamma, infected, times, mu)
+    travel = net.travel_rates + sparse.diags_array(formulas.travel_diagonal(net.travel_rates))
+    return decomposed(
+        *(travel, outbreak.infected, outbreak.times, net.names),
+        lambda *parts: formulas.mode_growth(*parts, beta, outbreak.gamma[0]),
+        norm=1,
+        scales=np.sqrt(net.populations),
+    )
