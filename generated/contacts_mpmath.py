@@ -499,7 +499,9 @@ def _integrate(
             raise FloatingPointError(
                 f"the solution blows up, or is undefined, at t = {float(now):.9g}"
             )
-        if taken > 1000 and (times[-1] - now) * batch > _MOST_STEPS * (now - before):
+        # Steps start short where a front runs into empty nodes, but then they keep growing.
+        is_steady = taken > 1000 and clock[1] * taken < 3 * now
+        if is_steady and (times[-1] - now) * batch > _MOST_STEPS * (now - before):
             raise FloatingPointError(
                 f"steps of {float(clock[1]):.2g} at t = {float(now):.6g} cannot reach "
                 f"t = {float(times[-1]):.6g}: the fastest rate is too fast for so long a time"

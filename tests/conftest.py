@@ -39,8 +39,10 @@ def shared():
 
 
 @pytest.fixture(scope="session")
-def reference(shared):
-    return lambda topic: json.loads(shared(f"reference/{topic}.json").read_text())
+def reference():
+    """Values that were computed without this project, each file with its conventions."""
+    folder = Path(__file__).parent / "reference"
+    return lambda topic: json.loads((folder / f"{topic}.json").read_text(encoding="utf-8"))
 
 
 @pytest.fixture

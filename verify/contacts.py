@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from mpmath import mp
 
 from epiderive.verify.checks import Agreement, Check, optional
@@ -33,7 +34,12 @@ def checks(module: str) -> list[Check]:
     """All checks of one generated module."""
     if module != "contacts":
         return []
-    return [*_integrators(), *_early_stage(), *_end_states(), *optional(_multiples())]
+    return [
+        *_integrators(),
+        *_early_stage(),
+        *_end_states(),
+        *optional([*_multiples(), *_every_state(), _mode_growth()]),
+    ]
 
 
 def _sis(case: Case, function: Function) -> Any:
@@ -156,6 +162,50 @@ def _end_states() -> list[Check]:
             lambda: [reference.transmissibility(*point) for point in _CONTACTS],
         ),
     ]
+
+
+def _every_state() -> list[Agreement]:
+    case = SEEDED
+    start, rates = ([1 - x for x in case.infected], case.infected), (case.beta, case.gamma, case.A)
+
+    def with_rest(*states: Any) -> list[Any]:
+        return [*states, 1 - sum(map(np.array, states))]
+
+    return [
+        Agreement(
+            "sis_states",
+            case.label,
+            lambda f: f(case.times, *start, *rates)[::-1],
+            lambda: with_rest(reference.sis(case)),
+        ),
+        Agreement(
+            "sir_states",
+            DIRECTED.label,
+            lambda f: f(case.times, [0.5, 1, 0.875], DIRECTED.infected, 0, *rates),
+            lambda: with_rest(*reference.sir(DIRECTED)),
+        ),
+    ]
+
+
+def _mode_growth() -> Agreement:
+    """On a directed triangle, the cube roots of 1 are a mode."""
+    case = replace(EQUAL, A=((0, 1, 0), (0, 0, 1), (1, 0, 0)), times=(0.25,))
+
+    def measured() -> list[Any]:
+        mode = mp.unitroots(3)
+        a, b = (
+            reference.sis(replace(case, infected=[*map(part, mode)]), linear=True)[0][0]
+            for part in (mp.re, mp.im)
+        )
+        rate = mp.log(mp.mpc(a, b)) / case.times[0]
+        return [rate.real, rate.imag]
+
+    return Agreement(
+        "mode_growth",
+        "a complex mode",
+        lambda f: f(-0.5, mp.sqrt(3) / 2, case.beta[0], case.gamma[0]),
+        measured,
+    )
 
 
 def _multiples() -> list[Agreement]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from mpmath import mp
 
-from epiderive.verify.checks import Agreement, Check, Convergence
+from epiderive.verify.checks import Agreement, Check, Convergence, optional
 from epiderive.verify.metapop_cases import CYCLE, DRIFTING, OWN_RATES, SEEDED, Function
 from epiderive.verify.metapop_orders import order_checks, own_rate_checks
 from epiderive.verify.references import metapop as reference
@@ -33,7 +33,7 @@ def checks(module: str) -> list[Check]:
         return own_rate_checks()
     if (order := module.removeprefix("metapop_order")).isdecimal():
         return order_checks(int(order))
-    return [*_closed_forms(), *_integrators()] if module == "metapop" else []
+    return [*_closed_forms(), *_integrators(), *optional(_modes())] if module == "metapop" else []
 
 
 def _first_order(function: Function) -> Any:
@@ -104,6 +104,34 @@ def _closed_forms() -> list[Check]:
             label,
             lambda f: f(mp.mpf(case.beta[0]) - case.gamma[0], case.beta[0], case.N, case.infected),
             partial(reference.short_time_limit, case),
+        ),
+    ]
+
+
+def _modes() -> list[Agreement]:
+    """Around a one-way triangle of equal nodes, the cube roots of 1 are a mode."""
+    case = replace(CYCLE, omega=((0, 1, 0), (0, 0, 1), (1, 0, 0)), times=(0.25,))
+
+    def measured() -> list[Any]:
+        a, b = (
+            reference.infected(replace(case, infected=[*map(part, mp.unitroots(3))]), linear=True)
+            for part in (mp.re, mp.im)
+        )
+        rate = mp.log(mp.mpc(a[0][0], b[0][0])) / case.times[0]
+        return [rate.real, rate.imag]
+
+    return [
+        Agreement(
+            "mode_growth",
+            "a complex mode",
+            lambda f: f(-1.5, mp.sqrt(3) / 2, case.beta[0], case.gamma[0]),
+            measured,
+        ),
+        Agreement(
+            "travel_diagonal",
+            "nobody is lost in travel",
+            lambda f: f(DRIFTING.omega),
+            lambda: [-mp.fsum(column) for column in zip(*DRIFTING.omega, strict=True)],
         ),
     ]
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from epiderive.errors import InputError
 from epiderive.inputs import FAINTEST, Floats
 from epiderive.integration import integrate
 from epiderive.progress import progress, silenced
@@ -55,8 +56,12 @@ def follow(
     result, message = run(times, states, on_loss=lambda: losses.append(None)), ""
     if not losses:
         return result, message
-    if _could_show(result, times, control.get("growth", math.inf)):
-        alive = run(times, states, alive=True)
+    growing = result[infected.state][None] if infected else result
+    if _could_show(growing, times, control.get("growth", math.inf)):
+        try:
+            alive = run(times, states, alive=True)
+        except InputError:  # what comes back may blow up
+            alive = np.where((times > 0)[:, None], np.inf, result)
         if infected and _needs_stages(result, alive, infected, times[-1]):
             staged = partial(_in_stages, run, times, states, infected, control["tol"])
             result, alive = staged(False), staged(True)

@@ -143,3 +143,20 @@ def test_births_and_deaths():
     assert ed.metapop.solve(*problem, mu=0.02).infected == pytest.approx(exact)
     assert ed.metapop.stitched(*problem, 8, mu=0.02).infected == pytest.approx(exact)
     assert ed.metapop.terms(*problem, 2, "closed", mu=0.02).sum() == pytest.approx(exact)
+
+
+def test_a_stitch_of_the_users_choice():
+    problem = ed.examples.new_zealand(2), 0.15, 0.1, [100, 0], np.linspace(0, 400, 41)
+    usual = ed.metapop.stitched(*problem)
+    same = ed.metapop.stitched(*problem, stitch_time=usual.stitch_time)
+    assert same.infected == pytest.approx(usual.infected, rel=1e-10)
+    sooner = ed.metapop.stitched(*problem, order=2, cutoff=4)
+    assert sooner.validity[0] == pytest.approx(4) and sooner.stitch_time < usual.stitch_time
+    assert len(sooner.stitch_times) == 1
+    repeated = ed.metapop.stitched(*problem, order=6, stitch_time=100)
+    assert repeated.stitch_time == 100 and repeated.error_estimate < 1e-6
+    for order in (1, 4):
+        with pytest.warns(ed.ValidityWarning, match="off by about"):
+            ed.metapop.stitched(*problem, order=order, stitch_time=260)
+    with pytest.raises(ed.InputError, match="leave out repeat and stitch_time"):
+        ed.metapop.stitched(*problem, stitch_time=100, cutoff=2)

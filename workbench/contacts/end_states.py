@@ -120,7 +120,7 @@ def _fixed_point(matrix: Any, alive: NDArray[np.bool_], respond: Response) -> Fl
         guess[nodes] = found + 1e-13 * found.max()  # still above what is lost in its noise
         return found
 
-    x = in_layers(matrix, guess, alive, solve)
+    x = in_layers(matrix, np.zeros(len(alive)), alive, solve)
     nodes, pressure = np.flatnonzero(x > 1e10 * FAINTEST), precise_product(matrix, x)
     image, slope = respond(nodes, pressure[nodes])
     # A positive vector that the derivative does not stretch shows that no mode grows.

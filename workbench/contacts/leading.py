@@ -85,9 +85,14 @@ def leading_mode(matrix: Any) -> LeadingMode:
 
 def _connected_vector(matrix: Any) -> Floats:
     value, vector = perron(matrix)
-    vector = _completed(matrix / value, vector / vector.max(), vector < LAYER * vector.max())
-    _require_digits(matrix / value, vector, np.arange(len(vector)) != vector.argmax())
-    return vector
+    matrix, vector = matrix / value, vector / vector.max()
+    # The vector is held fixed where walks along it spend most of their time.
+    visits = vector * (vector if is_symmetric(matrix) else perron(matrix.T.tocsr())[1])
+    free = np.arange(len(vector)) != visits.argmax()
+    if not np.allclose(precise_product(matrix, vector), vector, rtol=1e-13, atol=0):
+        vector = _completed(matrix, vector, vector < LAYER * vector[~free])
+    _require_digits(matrix, vector, free)
+    return np.where(vector < FAINTEST, 0, vector)
 
 
 def _completed(matrix: Any, vector: Floats, unknown: NDArray[np.bool_]) -> Floats:
