@@ -26,6 +26,7 @@ def checks(module: str) -> list[Check]:
         *(check for case in operators for check in _operator(*case)),
         *_blocks(),
         *optional(_observables()),
+        *optional([*_in_steps(), *_averages(), _balance()]),
     ]
 
 
@@ -69,7 +70,7 @@ def _operator(name: str, size: int) -> list[Check]:
 
 def _at_points(
     name: str, case: str, points: Sequence[tuple[Any, ...]], truth: Callable[..., Any]
-) -> Check:
+) -> Agreement:
     return Agreement(
         name, case, lambda f: [f(*point) for point in points], lambda: [truth(*p) for p in points]
     )
@@ -169,3 +170,66 @@ def _observables() -> list[Agreement]:
             "sojourn_rates", case, sojourns, lambda: reference.sojourns(size, start, _BETA, _GAMMA)
         ),
     ]
+
+
+def _in_steps() -> list[Agreement]:
+    size, start, dt = 5, 2, 0.125
+    states = [(size, at, n, _BETA, _GAMMA, dt) for at in range(3) for n in range(at, size - at + 1)]
+
+    def weak(function: Callable[..., Any]) -> Any:
+        lead = reference.agent_chance(reference.after_steps(size, start, 0, _GAMMA), 0)
+        return function(start, lead, 3 * dt, _BETA, _GAMMA, dt)
+
+    def first_order() -> Any:
+        return _BETA * mp.diff(
+            lambda beta: reference.agent_chance(
+                reference.after_steps(size, start, beta, _GAMMA), size - 1
+            ),
+            0,
+        )
+
+    return [
+        _at_points("sector_steps", "every sector of 5 agents", states, reference.sector_steps),
+        Agreement("weak_chance", "three steps from 2 of 5 agents", weak, first_order),
+    ]
+
+
+def _averages() -> list[Agreement]:
+    values, case = [0.5, 3.25, 0.125, 7.0, 2.5], "five values"
+
+    def running(function: Callable[..., Any]) -> list[Any]:
+        average, squares = mp.zero, mp.zero
+        for count, value in enumerate(values, start=1):
+            average, departure = map(mp.mpf, function(count, average, value))
+            squares += departure**2
+        return [average, squares]
+
+    return [
+        Agreement("running_average", case, running, lambda: reference.scatter(values)),
+        Agreement(
+            "standard_error",
+            case,
+            lambda f: f(len(values), mp.sqrt(reference.scatter(values)[1])),
+            lambda: reference.jackknife(values),
+        ),
+    ]
+
+
+def _balance() -> Agreement:
+    links = [[0, 1, 0.5], [0.25, 0, 0], [0, 2, 0]]
+    change = [[0, -1, 2], [0.5, 0, 1], [3, 0, 0]]
+    state, slope = [(1 + at * at) / 64 for at in range(8)], [(3 - at) / 8 for at in range(8)]
+    beta, gamma = [_BETA] * 3, [_GAMMA] * 3
+
+    def summed(function: Callable[..., Any]) -> Any:
+        H, V = reference.generator(links, beta, gamma), reference.generator(change, beta, [0] * 3)
+        rates = map(mp.fadd, reference.product(H, slope), reference.product(V, state))
+        return mp.fsum(map(function, state, reference.product(H, state), slope, rates))
+
+    def moved(epsilon: Any) -> Any:
+        weights = (mp.matrix(links) + epsilon * mp.matrix(change)).tolist()
+        vector = mp.matrix(state) + epsilon * mp.matrix(slope)
+        return reference.balance(reference.generator(weights, beta, gamma), vector)
+
+    case = "3 agents, against Eq. 10's sum over eigenvectors"
+    return Agreement("balance_change", case, summed, lambda: mp.diff(moved, 0))

@@ -2,7 +2,15 @@
 
 import sympy as sp
 
-from epiderive.derive.agents import collective, general, observables, sectors
+from epiderive.derive.agents import (
+    balance,
+    collective,
+    discrete,
+    ensembles,
+    general,
+    observables,
+    sectors,
+)
 from epiderive.derive.agents.model import GraphOperator, sis
 from epiderive.derive.steps import Derivation
 
@@ -15,14 +23,19 @@ def derivation(order: int = 1, model: sp.Expr | None = None) -> Derivation:
     symmetric = general.symmetric_part(H, whole)
     in_spins = Derivation("agents", (whole, symmetric, *collective.steps(H, whole, symmetric)))
     blocks = sectors.steps(H, in_spins)
+    chances = observables.agent_chances()
     steps = (
         *in_spins,
         *blocks,
-        observables.agent_chances(),
+        discrete.transition(whole, blocks[0]),
+        ensembles.ensemble_average(),
+        chances,
+        discrete.weak_chance(blocks[0], chances),
         observables.overlap_factor(),
         observables.sojourn_times(blocks[0]),
         general.shortcuts(H, symmetric),
         general.perturbation(H, symmetric),
+        *balance.steps(),
         *general.bethe_peierls(H, symmetric),
     )
     return Derivation("agents", steps)

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from epiderive.derive.agents import general, observables
+from epiderive.derive.agents import balance, discrete, ensembles, general, observables
 from epiderive.derive.agents.chain import derivation
 from epiderive.derive.agents.flips import Flips, one_agent
 from epiderive.derive.agents.model import Gamma, GraphOperator, N, sis
@@ -32,6 +32,9 @@ def modules(order: int = 1, model: sp.Expr | None = None) -> list[Module]:
         *_blocks(steps),
         *_observables(steps),
         _mean_field(steps["bethe_peierls"]),
+        *_in_steps(steps),
+        *_averages(steps["ensemble_average"]),
+        _balance(steps["balance_change"]),
     )
     return [Module("agents", "epiderive generate agents", SUMMARY, functions)]
 
@@ -195,4 +198,73 @@ def _mean_field(step: Step) -> Formula:
             "z": in_rates(length * where[sp.cos(general.theta)]),
             "x": in_rates(length * where[sp.sin(general.theta)]),
         },
+    )
+
+
+def _in_steps(steps: Derivation) -> list[Formula]:
+    dt, time = discrete.dt, discrete.time
+    scaled = {Gamma: gamma / beta, dt: beta * dt, time: beta * time, observables.start: start}
+    up, down, stay = (
+        steps["transition"].value(discrete.chance[m + move, m]).xreplace(_COUNTS | scaled)
+        for move in (1, -1, 0)
+    )
+    return [
+        Formula(
+            "sector_steps",
+            "A block of T for a step dt (Eq. 5): the chances to go from n to n + 1, to n - 1, and "
+            "to stay.\nA negative chance to stay means that dt is too long.",
+            (N, sector, n, beta, gamma, dt),
+            {
+                "up": sp.factor(up),
+                "down": sp.factor(down),
+                "stay": 1 - dt * _by_rate((1 - stay) / dt),
+            },
+            (n >= sector, n <= N - sector),
+        ),
+        Formula(
+            "weak_chance",
+            "p_other of agent_chances, to first order in beta N time; dt = 0 is continuous time.",
+            (start, observables.lead, time, beta, gamma, dt),
+            {"chance": steps["weak_chance"].rhs.xreplace(scaled)},
+            (gamma * dt < 1,),
+        ),
+    ]
+
+
+def _averages(step: Step) -> list[Formula]:
+    M, a, Q = ensembles.M, ensembles.a, ensembles.Q
+    before, value = sp.symbols("before value", real=True)
+    spread, gap = sp.symbols("spread gap", nonnegative=True)
+    growth = (step.value(Q[M]) - Q[M - 1]).xreplace({ensembles.x[M]: a[M - 1] + gap})
+    error = step.value(ensembles.error).xreplace({Q[M]: spread**2})
+    return [
+        Formula(
+            "running_average",
+            "The average of M values, from that of those before; and the departure, whose square "
+            "the last\nvalue adds to the sum of all squared departures from the average.",
+            (M, before, value),
+            {
+                "average": step.rhs.xreplace({a[M - 1]: before, ensembles.x[M]: value}),
+                "departure": sp.sqrt(growth).xreplace({gap: value - before}),
+            },
+        ),
+        Formula(
+            "standard_error",
+            "That average's standard error; spread is the root of that sum.",
+            (M, spread),
+            {"error": error},
+            (M >= 2,),
+        ),
+    ]
+
+
+def _balance(step: Step) -> Formula:
+    vectors = balance.P, balance.R, balance.P_1, balance.R_1
+    plain = {vector[balance.mu]: sp.Symbol(vector.name, real=True) for vector in vectors}
+    return Formula(
+        "balance_change",
+        "One state's term in the first order of <P|H|P> (Eq. 18). R is H P, and P_1 and R_1 are "
+        "their\nfirst orders.",
+        tuple(plain.values()),
+        {"term": summand_of(step.rhs, balance.STATES).xreplace(plain)},
     )

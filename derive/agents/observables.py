@@ -48,7 +48,7 @@ def _check_chances(printed: Printed) -> None:
             vector = basis_vector(size, first, own, level)
             for agent, chance in zip((0, size - 1), chances, strict=True):
                 true = sum(value for infected, value in vector.items() if agent in infected)
-                require(chance.subs(values) == true, f"it holds for {size} agents")
+                require(sp.expand(chance.subs(values)) == true, f"it holds for {size} agents")
 
 
 def overlap_factor() -> Step:

@@ -164,3 +164,33 @@ def mean_field(degree: float, density: float, beta: float, gamma: float) -> list
     lower, upper = mp.eigsy(matrix, eigvals_only=True)
     z = (matrix[1, 1] - matrix[0, 0]) / 2
     return [(lower + upper) / 2, (upper - lower) / 2, z, -matrix[0, 1]]
+
+
+def sector_steps(
+    size: int, sector: int, count: int, beta: float, gamma: float, dt: float
+) -> list[Any]:
+    """The chances of one step: up, down, and of no event at all."""
+    up, down, loss = (dt * rate for rate in sector_rates(size, sector, count, beta, gamma))
+    return [up, down, 1 - up - down - loss]
+
+
+def scatter(values: Sequence[float]) -> list[Any]:
+    """The average, and the sum of the squared departures from it."""
+    average = mp.fsum(values) / len(values)
+    return [average, mp.fsum((value - average) ** 2 for value in values)]
+
+
+def jackknife(values: Sequence[float]) -> Any:
+    """The average's standard error, from the averages that leave one value out."""
+    others = len(values) - 1
+    averages = [(mp.fsum(values) - value) / others for value in values]
+    return mp.sqrt(scatter(averages)[1] * others / len(values))
+
+
+def balance(elements: dict[tuple[int, int], Any], vector: Any) -> Any:
+    """Eq. 10's sum, over the eigenvectors of the symmetric part."""
+    matrix = mp.zeros(len(vector))
+    for place, value in symmetrized(elements).items():
+        matrix[place] = value
+    values, vectors = mp.eigsy(matrix)
+    return mp.fsum(value * g**2 for value, g in zip(values, vectors.T * vector, strict=True))
