@@ -220,7 +220,7 @@ def test_bethe_peierls_counts_the_links_into_an_agent():
         (lambda a: a.expansion(30, 1, 1, 1, [1]), "would need"),
         (lambda a: a.corrections(4, 1, 1, "add"), "change must be"),
         (lambda a: a.corrections(4, 1, 1, np.eye(3)), "4×4"),
-        (lambda a: a.corrections(4, 1, 1, 1j * np.eye(4)), "real weights"),
+        (lambda a: a.corrections(4, 1, 1, 1j * np.eye(4)), "real numbers"),
         (lambda a: a.corrections(4, 1, 1, nx.Graph([(0, 7)])), "no node 7"),
         (lambda a: a.corrections(4, 1, 1, "remove", -1), "order"),
         (lambda a: a.bethe_peierls(4, 1, 1, 2), "from 0 to 1"),

@@ -1,5 +1,6 @@
 """The exact agent-level SIS epidemic: its master equation, spectrum and perturbations."""
 
+from epiderive.agents.ensembles import Ensemble, ensemble
 from epiderive.agents.evolution import Evolution, evolve
 from epiderive.agents.extinction import QuasiStationary, log10_extinction_time, quasi_stationary
 from epiderive.agents.linear_response import Response, response
@@ -12,6 +13,7 @@ from epiderive.agents.stationary import Stationary, stationary_states
 
 __all__ = [
     "Corrections",
+    "Ensemble",
     "Evolution",
     "Expansion",
     "Levels",
@@ -21,6 +23,7 @@ __all__ = [
     "Stationary",
     "bethe_peierls",
     "corrections",
+    "ensemble",
     "evolve",
     "expansion",
     "levels",

@@ -1,29 +1,32 @@
 """A tridiagonal block in time, worked only where its state is not negligible.
 
 Where it is cheap, the block is uniformized, and each amplitude is right to its own digits. Long
-or stiff runs take L-stable Padé steps instead, whose error is bounded in sum.
+or stiff runs take L-stable Padé steps instead, whose error is bounded in sum, and for probabilities
+also one by one down to a floor.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from epiderive.agents.loops import TINY, mix_powers, rational_step, support
-from epiderive.agents.uniformization import poisson
+from epiderive.agents.loops import SMALLEST, TINY, mix_powers, rational_step, support
+from epiderive.agents.uniformization import ROUNDING, poisson
 from epiderive.errors import InputError
 from epiderive.inputs import Floats
 
 _POLES = 8
 _JUMPS_AT_ONCE = 3000
-_ROUNDING = 1e-12  # two Padé steps cannot be compared more closely
+_CLOSEST = 1e-12  # two Padé steps cannot be compared more closely
+_STEP_ROUNDING = 2e-15  # what a pair of them may add to the summed error
+_RELATIVE = 1e-3  # how closely they must agree on each probability
 _DROPPED = 1e-5  # what one step may cut off, as a share of its allowed error
-_LEAST_FOLLOWED = 1e-20
+_BELOW_FLOOR = 1e-8  # the same, as a share of the least probability that is followed
 _MOST_AMPLIFIED = 100.0
-_LONGEST = 1e140  # the square of rate times step must be finite
+LONGEST = 1e140  # the square of rate times step must be finite
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Chain:
     up: Floats
     down: Floats
     loss: Floats
+    absorbs: bool = False  # whether state 0 is that of no infected
 
     @property
     def exit(self) -> Floats:
@@ -41,10 +45,17 @@ class Chain:
     def part(self, low: int, high: int) -> "Chain":
         return Chain(self.up[low:high], self.down[low:high], self.loss[low:high])
 
+    @property
+    def barrier(self) -> float:
+        """The logarithm of how much the rates favour the likeliest state over state 1."""
+        up, down = self.up[1:-1], self.down[2:]
+        with np.errstate(divide="ignore"):
+            return float((np.log(up[up > down]) - np.log(down[up > down])).sum())
+
     def uniformizing_cost(self, times: Floats, tol: float) -> float:
         """The elements that it updates; infinite if its rounding could add up to `tol`."""
         jumps = float(self.exit.max()) * float(times[-1])
-        if jumps * 5e-16 > tol:
+        if jumps * ROUNDING > tol:
             return math.inf
         return len(self.up) * (jumps + 200 * len(times) + 37 * math.sqrt(jumps * len(times)))
 
@@ -82,12 +93,15 @@ class Run:
     """One chain's state, from amplitude 1 at `start`.
 
     `gain` is the factor by which the caller may magnify the amplitudes; their error is `tol` over
-    it. Without one they are probabilities: state 0 absorbs, and the error is `tol` times the rest.
+    it. Without one they are probabilities: their error is `tol` times what is not absorbed,
+    and each keeps its own digits down to `floor`. `rounding` bounds what rounding has added.
     """
 
-    def __init__(self, chain: Chain, start: int, tol: float, gain: float | None = None) -> None:
-        self.chain, self.tol, self.gain = chain, tol, gain
-        self.now = 0.0
+    def __init__(
+        self, chain: Chain, start: int, tol: float, floor: float, gain: float | None = None
+    ) -> None:
+        self.chain, self.tol, self.floor, self.gain = chain, tol, floor, gain
+        self.now = self.rounding = 0.0
         self.window = self._trimmed(start, np.ones(1), 0.0, 0.0)
         self.step = math.inf
         self.margins = [32, 32]
@@ -96,7 +110,7 @@ class Run:
         self, times: Floats, exact: bool, report: Callable[[float], None]
     ) -> Iterator[Window]:
         """The state at each time; with `exact`, by uniformization alone."""
-        if float(self.chain.exit.max()) * float(times[-1]) > _LONGEST:
+        if float(self.chain.exit.max()) * float(times[-1]) > LONGEST:
             raise InputError(f"times reach {times[-1]:g}, which is too long for these rates")
         at = 0
         while at < len(times):
@@ -111,11 +125,19 @@ class Run:
                 at += 1
             report(self.now / (times[-1] or 1))
 
+    def doubt(self, amplitude: float, exact: bool) -> float:
+        """An amplitude's error, with room for a few digits in a sum that it does not exceed."""
+        if exact:
+            return min(1e-11 * abs(amplitude), self.tol / 10)
+        if self.gain is None:
+            return min(1e-6 * abs(amplitude), self.tol / 10) + self.floor
+        return self.tol / 10 / self.gain
+
     def _mass(self) -> float:
         return float(abs(self.window.values).sum())
 
     def _trimmed(self, first: int, values: Floats, absorbed: float, negligible: float) -> Window:
-        if first == 0 and self.gain is None:
+        if first == 0 and self.chain.absorbs:
             first, values, absorbed = 1, values[1:], absorbed + values[0]
         low, high = support(values, negligible)
         return Window(first + low, values[low:high], absorbed)
@@ -137,6 +159,7 @@ class Run:
         if rate:
             chances = part.up / rate, part.down / rate, (rate - part.exit) / rate
             mix_powers(state, *chances, *poisson(rate * (then - self.now), cut))
+        self.rounding += ROUNDING * (rate * (then - self.now) + 1)
         self.now, self.window = then, self._trimmed(low, state, self.window.absorbed, cut)
 
     def _plan(self, ahead: Floats) -> tuple[float, float, float, bool]:
@@ -161,8 +184,8 @@ class Run:
         """
         first, second, then, has_output = self._plan(ahead)
         mass = self._mass()
-        allowed = self.tol * (1 / self.gain if self.gain else max(mass, _LEAST_FOLLOWED))
-        allowed = max(allowed, _ROUNDING * mass)
+        allowed = self.tol * (1 / self.gain if self.gain else max(mass, self.floor))
+        allowed = max(allowed, _CLOSEST * mass)
         low, high, coarse = self._widened(*self.margins)
         # An end of the window that is not the chain's holds what reaches it, to show a leak.
         ends = [end for end, cut in ((0, low > 0), (-1, high < len(self.chain.up))) if cut]
@@ -176,19 +199,23 @@ class Run:
         fine = middle.copy()
         rational_step(fine, *rates, second, _pade_factors(), work)
         rational_step(coarse, *rates, first + second, _pade_factors(), work)
-        error = float(abs(fine - coarse).sum())
+        errors, negligible = abs(fine - coarse), _DROPPED * allowed
+        error = float(errors.sum()) / allowed
+        if self.gain is None:
+            error = max(error, float((errors / (abs(fine) + self.floor)).max()) / _RELATIVE)
+            negligible = min(negligible, _BELOW_FLOOR * self.floor)
         if not error < math.inf or then == self.now:
             raise InputError(f"the steps cannot pass t = {self.now:g} within tol = {self.tol:g}")
-        stretch = min(max(0.85 * (allowed / (error + TINY)) ** (1 / (2 * _POLES)), 0.3), 2.5)
-        if error > allowed:
+        stretch = min(max(0.85 * (error + TINY) ** (-1 / (2 * _POLES)), 0.3), 2.5)
+        if error > 1:
             self.step = stretch * min(first, second)
             return None
-        negligible = _DROPPED * allowed
         if leaks := [end for end in ends if abs(fine[end]) + abs(middle[end]) > negligible]:
             for end in leaks:
                 self.margins[end] *= 4
             return None
         before = self.window
+        self.rounding += _STEP_ROUNDING
         self.now, self.window = then, self._trimmed(low, fine, before.absorbed, negligible)
         longer = stretch * max(first, second)
         if stretch > 1 and first < self.step:  # an output cut these steps short
@@ -198,3 +225,23 @@ class Run:
         spread = moved, len(self.window.values) - len(before.values) - moved
         self.margins = [32 + len(self.window.values) // 8 + 4 * max(n, 0) for n in spread]
         return self._trimmed(low, middle, before.absorbed, negligible) if has_output else None
+
+
+class Steps(Run):
+    """The same in discrete time, with T's `chances` to go up, to go down and to stay."""
+
+    def __init__(
+        self, chain: Chain, start: int, tol: float, chances: Sequence[Floats], dt: float
+    ) -> None:
+        super().__init__(chain, start, tol, SMALLEST)
+        self.chances, self.dt = chances, dt
+
+    def _uniformize(self, until: float, cut: float) -> None:
+        left = round((until - self.now) / self.dt)
+        count = min(left, _JUMPS_AT_ONCE)
+        low, high, state = self._widened(count, count)
+        up, down, stay = (chance[low:high].clip(0) for chance in self.chances)
+        mix_powers(state, up, down, stay, count, np.ones(1))
+        self.now = until - (left - count) * self.dt
+        self.window = self._trimmed(low, state, self.window.absorbed, cut)
+        self.rounding += ROUNDING * count

@@ -4,16 +4,18 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from itertools import accumulate
 from operator import mul
 from typing import Any
 
 import numpy as np
 
-from epiderive.agents.chains import Chain, Run, Window
-from epiderive.agents.general import General, Snapshot
-from epiderive.agents.loops import TINY
+from epiderive.agents.chains import LONGEST, Chain, Run, Steps, Window
+from epiderive.agents.general import General, Snapshot, shown
+from epiderive.agents.loops import SMALLEST, TINY
 from epiderive.agents.population import Integers
+from epiderive.agents.uniformization import check_length, jump_rate
 from epiderive.errors import InputError
 from epiderive.generated import agents_numpy as formulas
 from epiderive.inputs import Floats, check_output_size
@@ -23,11 +25,14 @@ from epiderive.progress import progress
 _CHEAP, _AFFORDABLE = 2e8, 2e9
 _MANY_SECTORS = 8
 _LARGEST_LOG_WEIGHT = 1280  # amplitudes below TINY must not matter
+_DEEPEST = 1e-205  # how far Padé steps follow a dying outbreak
+_WEAK = 1e-6  # below this beta N t, the first order has more digits than the exact form
 
 
 def sector_chain(size: int, sector: int, beta: float, gamma: float) -> Chain:
     counts = np.arange(sector, size - sector + 1)
-    return Chain(*formulas.sector_rates(size, sector, counts, beta, gamma))
+    up, down, loss = formulas.sector_rates(size, sector, counts, beta, gamma)
+    return Chain(up, down, loss, absorbs=not sector)
 
 
 def log_weights(size: int, start: int) -> Iterator[Floats]:
@@ -51,9 +56,15 @@ def weighted(log_weight: Floats, amplitudes: Floats) -> Floats:
     return np.asarray(np.exp(log_weight / 2) * amplitudes)
 
 
-def agents_chances(size: int, start: Integers, mean: Floats, lead: Floats) -> Floats:
+def agents_chances(
+    engine: "Complete", times: Floats, mean: Floats, lead: Floats, lead_for_weak: Floats
+) -> Floats:
     """[time, agent]. The initially infected lead the others by the sum of sector 1's amplitudes."""
+    size, start, beta = engine.population.size, engine.start, engine.beta
     initial, other = formulas.agent_chances(size, len(start), mean, lead)
+    if 0 < len(start) < size and (weak := beta * size * times < _WEAK).any():
+        rates = beta, engine.gamma, engine.dt
+        other[weak] = formulas.weak_chance(len(start), lead_for_weak[weak], times[weak], *rates)
     chances = np.repeat(other[:, None], size, axis=1)
     chances[:, start] = initial[:, None]
     return chances
@@ -91,53 +102,74 @@ class Complete(General):
     def _chain(self, sector: int) -> Chain:
         return sector_chain(self.population.size, sector, self.beta, self.gamma)
 
-    def _follow(self, sector: int, times: Floats) -> Iterator[Window]:
-        chain = self._chain(sector)
-        exact = chain.uniformizing_cost(times, self.tol) <= _CHEAP
-        run = Run(chain, len(self.start) - sector, self.tol, 1.0 if sector else None)
+    def _run(self, sector: int, tol: float, floor: float, gain: float | None = None) -> Run:
+        chain, size, at = self._chain(sector), self.population.size, len(self.start) - sector
+        if not self.dt:
+            return Run(chain, at, tol, floor, gain)
+        counts = np.arange(sector, size - sector + 1)
+        chances = formulas.sector_steps(size, sector, counts, self.beta, self.gamma, self.dt)
+        return Steps(chain, at, tol, chances, self.dt)
+
+    @cached_property
+    def _can_die(self) -> bool:
+        """Whether an established outbreak can end within the longest time that a run may take."""
+        return self._chain(0).barrier < math.log(LONGEST)
+
+    def _floor(self, tol: float) -> float:
+        """The least probability that Padé steps follow. Far tails cost ten times the work."""
+        return _DEEPEST if self._can_die else tol / 10 / self.population.size
+
+    def _follow(self, sector: int, times: Floats, tol: float) -> Iterator[Snapshot]:
+        top = self._chain(0)
+        if self.dt:
+            check_length(jump_rate(float(top.exit.max()), self.dt), times)
+        exact = self.dt > 0 or top.uniformizing_cost(times, tol) <= _CHEAP
+        run = self._run(sector, tol, SMALLEST if exact else self._floor(tol))
         with progress("evolving") as report:
-            yield from run.follow(times, exact, report)
+            for first, values, absorbed in run.follow(times, exact, report):
+                yield Snapshot(first, values.clip(0), max(absorbed, 0), run.rounding, run.floor)
 
     def snapshots(self, times: Floats) -> Iterator[Snapshot]:
-        for first, values, absorbed in self._follow(0, times):
-            yield Snapshot(first, values.clip(0), max(absorbed, 0))
+        return self._follow(0, times, self.tol)
 
     def infected(self, times: Floats) -> Floats:
         size, start = self.population.size, len(self.start)
         check_output_size("each agent's probability at each time", len(times), size)
-        mean = np.array([(np.arange(len(p)) + first) @ p for first, p, *_ in self.snapshots(times)])
-        lead = np.zeros(len(times))
+        mean, lead, floor = np.zeros((3, len(times)))
+        tol = min(self.tol, _WEAK * 1e-4)  # the two may cancel down to _WEAK of their size
+        for at, top in enumerate(self._follow(0, times, tol)):
+            mean[at], floor[at] = (np.arange(len(top.counts)) + top.first) @ top.counts, top.floor
         if 0 < start < size:
-            lead[:] = [window.values.sum() for window in self._follow(1, times)]
-        chances = agents_chances(size, self.start, mean, lead)
-        return np.clip(chances, 0, 1, out=chances)
+            lead[:] = [second.counts.sum() for second in self._follow(1, times, tol)]
+        return shown(agents_chances(self, times, mean, lead, lead), floor[:, None])
 
     def _is_exact(self, times: Floats) -> bool:
         sectors = 1 + min(len(self.start), self.population.size - len(self.start))
         # With many sectors |P|^2 gets far smaller than tol, so its own digits are worth more work.
         budget = _AFFORDABLE * (10 if sectors > _MANY_SECTORS else 1)
-        return sectors * self._chain(0).uniformizing_cost(times, self.tol) <= budget
+        return self.dt > 0 or sectors * self._chain(0).uniformizing_cost(times, self.tol) <= budget
 
-    def _sectors(self, times: Floats) -> Iterator[tuple[Chain, Floats, Iterator[Window]]]:
+    def _sectors(self, times: Floats) -> Iterator[tuple[Run, Floats, Iterator[Window]]]:
         size, start, exact = self.population.size, len(self.start), self._is_exact(times)
         count = 1 + min(start, size - start)
+        in_full = count <= _MANY_SECTORS and self._can_die
         with progress("summing sectors") as report:
             for sector, log_weight in enumerate(log_weights(size, start)):
-                chain = self._chain(sector)
-                gain = max(math.exp(log_weight[0] / 2), 1) if sector else None
-                windows = Run(chain, start - sector, self.tol, gain).follow(
+                gain = max(math.exp(log_weight[0] / 2), 1) if sector and not in_full else None
+                run = self._run(sector, self.tol, self._floor(self.tol), gain)
+                windows = run.follow(
                     times,
                     exact,
                     lambda share, done=sector: report((done + share) / count),  # type: ignore[misc]
                 )
-                yield chain, log_weight, windows
+                yield run, log_weight, windows
 
     def norms(self, times: Floats) -> tuple[Floats, Floats, Floats]:
         norm2, fall, outflow = np.zeros((3, len(times)))
-        for chain, log_weight, windows in self._sectors(times):
+        for run, log_weight, windows in self._sectors(times):
             for at, (first, values, absorbed) in enumerate(windows):
                 here = slice(first, first + len(values))
-                part = chain.part(here.start, here.stop)
+                part = run.chain.part(here.start, here.stop)
                 change = part.exit * values
                 change[1:] -= (part.up * values)[:-1]
                 change[:-1] -= (part.down * values)[1:]
@@ -150,14 +182,15 @@ class Complete(General):
         if self._is_exact(times):
             return norm2, fall, 1e-12 * outflow + 1e20 * TINY
         rate = outflow / np.maximum(norm2, TINY) + self.gamma + self.beta * self.population.size
-        return norm2, fall, self.tol * rate * (np.sqrt(norm2) + self.tol)
+        return shown(norm2, self.tol**2), fall, self.tol * rate * (np.sqrt(norm2) + self.tol)
 
     def probability(self, times: Floats, agents: Integers) -> Floats:
         size, start, count = self.population.size, len(self.start), len(agents)
         shared = len(np.intersect1d(agents, self.start))
-        total = np.zeros(len(times))
+        total, doubt = np.zeros((2, len(times)))
+        exact = self._is_exact(times)
         needed = range(1 + min(count, size - count))
-        for sector, (_, log_weight, windows) in zip(needed, self._sectors(times), strict=False):
+        for sector, (run, log_weight, windows) in zip(needed, self._sectors(times), strict=False):
             factor = _overlap_factor(size, sector, start, count, shared)
             if not factor:
                 continue
@@ -168,5 +201,6 @@ class Complete(General):
                 inside = first <= state < first + len(values)
                 amplitude = values[state - first] if inside else 0 if count else absorbed
                 total[at] += sign * scale * amplitude * scale
+                doubt[at] += scale * run.doubt(amplitude, exact) * scale
         total[times == 0] = shared == start == count  # here the sectors cancel most
-        return total.clip(0, 1)
+        return shown(total, doubt + SMALLEST)

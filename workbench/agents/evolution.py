@@ -1,6 +1,7 @@
 """The epidemic in time."""
 
 import math
+import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,33 +12,42 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from epiderive.agents.complete import Complete
-from epiderive.agents.general import General, Snapshot
-from epiderive.agents.population import as_agents, as_population, choose_method
+from epiderive.agents.general import General, Snapshot, shown
+from epiderive.agents.population import (
+    Integers,
+    Population,
+    as_agents,
+    as_population,
+    choose_method,
+)
 from epiderive.agents.rings import Ring
-from epiderive.errors import InputError
-from epiderive.inputs import Floats, as_times, as_tol, check_output_size
+from epiderive.errors import InputError, ValidityWarning
+from epiderive.inputs import Floats, as_positive, as_times, as_tol, check_output_size
 
 _KEPT_NUMBERS = 2**26  # a larger distribution is worked out again if it is asked for
 
 
 def moments(first: int, counts: Floats, extinct: float = 0.0) -> tuple[float, float]:
     """The mean and deviation, from the probabilities of 0, and of `first` and on."""
-    numbers = np.arange(first, first + len(counts), dtype=float)
-    total = counts.sum() + extinct
-    mean = float((numbers * counts).sum() / total)
-    return mean, math.sqrt((((numbers - mean) ** 2 * counts).sum() + mean**2 * extinct) / total)
+    numbers = np.append(0, np.arange(first, first + len(counts)))
+    shares = np.append(extinct, counts) / (counts.sum() + extinct)
+    mean = float((numbers * shares).sum())
+    # Counted from the nearest whole number, a tiny deviation is not lost in the mean's rounding.
+    offsets = numbers - round(mean)
+    return mean, math.sqrt(((offsets - (offsets * shares).sum()) ** 2 * shares).sum())
 
 
 def _fill(row: Floats, snapshot: Snapshot) -> None:
-    first, counts, extinct, _ = snapshot
-    row[0], row[first : first + len(counts)] = min(extinct, 1), counts.clip(0, 1)
+    row[0] = shown(snapshot.extinct, snapshot.floor)
+    row[snapshot.first :][: len(snapshot.counts)] = shown(snapshot.counts, snapshot.floor)
 
 
 @dataclass(frozen=True, eq=False)
 class Evolution:
     """The statistics of the number infected at each time, not conditioned on survival.
 
-    What the method does not give along the way is computed when it is first asked for.
+    What the method does not give along the way is computed when it is first asked for. A
+    probability that is too small for the method to follow is given as 0.
     """
 
     times: Floats
@@ -72,14 +82,14 @@ class Evolution:
     def norm2(self) -> Floats:
         """|P|², the sum of the squared probabilities of all configurations.
 
-        On a large complete graph it is right to `tol`, so values far below that are rough.
+        On a large complete graph it is right to `tol`, and 0 stands for a value below `tol`².
         """
-        return self._engine.norms(self.times)[0].clip(0, 1)
+        return shown(self._engine.norms(self.times)[0])
 
     @cached_property
     def t_c(self) -> float:
         """The time of the first minimum of |P|², where <P|H|P> = 0; it may lie beyond `times`."""
-        return _first_minimum(self._engine)
+        return first_minimum(self._engine)
 
     @cached_property
     def norm2_at_t_c(self) -> float:
@@ -92,18 +102,20 @@ class Evolution:
 
     def states(self) -> Iterator[Floats]:
         """P at each time in turn. The node at position k is bit k of a configuration's number."""
-        return (state.clip(0, 1) for state in self._engine.states(self.times, spare=2))
+        return (shown(state) for state in self._engine.states(self.times, spare=2))
 
 
-def _first_minimum(engine: General) -> float:
+def first_minimum(engine: General) -> float:
     """Scan spans of growing length for a sure rise, then find the zero of the rate before it."""
+    if engine.dt:
+        raise InputError("t_c needs continuous time; in steps, take the first minimum of norm2")
     rate = float(engine.norms(np.zeros(1))[1][0])
     if rate <= 0:
         raise InputError("nothing can happen in this configuration, so |P|² has no minimum")
     falling, end = 0.0, 1 / rate
     while end * rate < 1e12:
         times = end * np.geomspace(1 / 4, 1, 13)[1:]
-        norm2, fall, doubt = engine.norms(times)
+        _, fall, doubt = engine.norms(times)
         for time, value, uncertain in zip(times, fall, doubt, strict=True):
             if value < -uncertain:
                 return float(
@@ -119,9 +131,56 @@ def _first_minimum(engine: General) -> float:
             break
         end *= 4
     raise InputError(
-        f"|P|² falls until t = {falling:.6g}, and to {norm2[-1]:.3g} or less; from there on it "
-        "is too flat or too small to show a minimum, if it has one"
+        f"|P|² falls until t = {falling:.6g}; from there on it is too flat or too small to "
+        "show a minimum, if it has one"
     )
+
+
+def as_step(dt: Any, times: Floats) -> float:
+    """The length of a step that fits these times, or 0 for continuous time."""
+    if dt is None:
+        return 0.0
+    step = as_positive("dt", dt)
+    if (between := abs((times + step / 2) % step - step / 2) > 1e-9 * step + 1e-14 * times).any():
+        raise InputError(f"time {times[between][0]:.15g} is no multiple of dt = {step:.15g}")
+    return step
+
+
+def solved(
+    population: Population, start: Integers, times: Floats, tol: float, method: str, dt: float
+) -> tuple[Evolution, float]:
+    """`evolve` for checked arguments, and a bound on what rounding added to its error."""
+    method, size = choose_method(population, method), population.size
+    engine: General
+    if method == "complete":
+        engine = Complete(population, start, dt, *population.two_rates(), tol)
+    else:
+        engine = (Ring if method == "ring" else General)(population, start, dt)
+    rows, own = [], []
+    table = np.zeros((len(times), size + 1)) if len(times) * size <= _KEPT_NUMBERS else None
+    for at, snapshot in enumerate(engine.snapshots(times)):
+        first, counts, extinct, rounding, floor, chances = snapshot
+        everyone = counts[-1] if len(counts) and first + len(counts) > size else 0.0
+        mean, std = moments(first, counts, extinct)
+        ends = shown([extinct, everyone], floor)
+        rows.append((mean * (mean >= floor), std * (std**2 >= floor), *ends))
+        if table is not None:
+            _fill(table[at], snapshot)
+        if chances is not None:
+            own.append(chances)
+    means, stds, p_extinct, p_all = np.array(rows).T
+    private = engine, table, shown(own) if own else None
+    result = Evolution(times, population.names, method, means, stds, p_extinct, p_all, *private)
+    return result, rounding
+
+
+def check_rounding(rounding: float, tol: float) -> None:
+    if rounding > tol:
+        message = (
+            f"tol = {tol:g} may not be met: over so long a run, rounding can add up to an error "
+            f"of {rounding:.2g}"
+        )
+        warnings.warn(message, ValidityWarning, stacklevel=3)
 
 
 def evolve(
@@ -134,32 +193,35 @@ def evolve(
     tol: float = 1e-10,
     method: str = "auto",
     weight: str | None = "weight",
+    dt: float | None = None,
 ) -> Evolution:
     """Solve the master equation (Eqs. 5 and 6) from one configuration at time 0.
 
-    `graph` is a graph or matrix, or a number N for the complete graph. `infected` lists nodes, or
-    for graph=N may count them. `beta` is the rate for one unit of a link's weight.
-    `tol` bounds the summed error of the distribution of the number infected at each time.
-    `method` is "complete", "ring" or "general"; "auto" takes the first or the last.
+    Args:
+        graph: A graph or matrix, or a number N for the complete graph.
+        beta: The rate of infection for one unit of a link's weight; one number, or one a node.
+        gamma: The rate of recovery, likewise.
+        infected: The nodes infected at first. For graph=N it may count them.
+        times: Sorted times, 0 or later.
+        tol: A bound on the summed error of the distribution of the number infected at each time.
+            There is a `ValidityWarning` if rounding may pass it.
+        method: "complete", "ring" or "general"; "auto" takes the first or the last.
+        weight: The edges' attribute that holds their weight, or None to count each as 1.
+        dt: If given, time moves in steps of this length, by T = 1 - dt H (Eq. 5).
+
+    Returns:
+        The statistics at each time.
+
+    Raises:
+        InputError: For a bad argument, or work that would not fit in memory. With `dt`, also if T
+            has a negative entry or a time is no multiple of it.
+
+    Example:
+        >>> evolve(2, 0.5, 0.25, [0], [0, 1, 2], dt=1).p_extinct.tolist()
+        [0.0, 0.25, 0.3125]
     """
     population = as_population(graph, beta, gamma, weight)
     start, times, tol = as_agents("infected", infected, population), as_times(times), as_tol(tol)
-    method, size = choose_method(population, method), population.size
-    engine: General
-    if method == "complete":
-        engine = Complete(population, start, *population.two_rates(), tol)
-    else:
-        engine = (Ring if method == "ring" else General)(population, start)
-    rows, own = [], []
-    table = np.zeros((len(times), size + 1)) if len(times) * size <= _KEPT_NUMBERS else None
-    for at, snapshot in enumerate(engine.snapshots(times)):
-        first, counts, extinct, chances = snapshot
-        everyone = counts[-1] if len(counts) and first + len(counts) > size else 0.0
-        rows.append((*moments(first, counts, extinct), min(extinct, 1), min(everyone, 1)))
-        if table is not None:
-            _fill(table[at], snapshot)
-        if chances is not None:
-            own.append(chances)
-    mean, std, p_extinct, p_all = np.array(rows).T
-    kept = table, np.clip(own, 0, 1) if own else None
-    return Evolution(times, population.names, method, mean, std, p_extinct, p_all, engine, *kept)
+    result, rounding = solved(population, start, times, tol, method, as_step(dt, times))
+    check_rounding(rounding, tol)
+    return result

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from epiderive.agents.evolution import moments
+from epiderive.agents.general import shown
+from epiderive.agents.loops import SMALLEST
 from epiderive.agents.population import as_agents, complete_graph
 from epiderive.errors import InputError
 from epiderive.generated import agents_numpy as formulas
@@ -84,8 +86,12 @@ def quasi_stationary(graph: Any, beta: float, gamma: float) -> QuasiStationary:
             before = shares
             shares, log_time = sojourns.from_tails(np.cumsum(before[::-1])[::-1])
             change = float(abs(shares - before).sum())
-            if change < _SETTLED * math.sqrt(population.size):
+            # The far tail settles last.
+            steady = np.allclose(shares, before, rtol=1e-8, atol=1e-8 * SMALLEST)
+            if steady and change < _SETTLED * math.sqrt(population.size):
                 mean, std = moments(1, shares)
-                return QuasiStationary(np.append(0, shares), mean, std, log_time / math.log(10))
-            report(max(math.log(change) / math.log(_SETTLED), 0))
+                return QuasiStationary(
+                    np.append(0, shown(shares)), mean, std, log_time / math.log(10)
+                )
+            report(max(math.log(change + SMALLEST) / math.log(_SETTLED), 0))
     raise InputError(f"the quasi-stationary state still changes by {change:.1g} a round")

@@ -6,20 +6,41 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from epiderive.agents.loops import TINY, sums_by_halves
+from epiderive.agents.loops import SMALLEST, sums_by_halves
 from epiderive.agents.population import Integers, Population, configuration
-from epiderive.agents.uniformization import Jump, observed, uniformized, vectors_needed
+from epiderive.agents.uniformization import (
+    ROUNDING,
+    Jump,
+    jump_rate,
+    observed,
+    uniformized,
+    vectors_needed,
+)
 from epiderive.inputs import Floats
 
 
 class Snapshot(NamedTuple):
-    """The probabilities of `first` infected and on, and the agents' own if they came at no cost."""
+    """The probabilities of `first` infected and on, and the agents' own if they came at no cost.
+
+    `rounding` bounds what rounding has added to their summed error. Values below `floor` were not
+    followed.
+    """
 
     first: int
     counts: Floats
     extinct: float
+    rounding: float
+    floor: float = SMALLEST
     infected: Floats | None = None
+
+
+def shown(chances: ArrayLike, floor: ArrayLike = SMALLEST) -> Floats:
+    """A copy of some probabilities, with 0 for those that were not followed."""
+    copy = np.array(chances, dtype=float)
+    copy[copy < floor] = 0
+    return np.minimum(copy, 1, out=copy)
 
 
 @cache
@@ -41,15 +62,19 @@ def tally(state: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class General:
-    """An epidemic from one configuration. Subclasses use a symmetry to do less."""
+    """An epidemic from one configuration, in steps of `dt` unless that is 0.
+
+    Subclasses use a symmetry to do less.
+    """
 
     population: Population
     start: Integers
+    dt: float
 
     def _begun(self, vectors: int) -> tuple[Jump, float, Floats]:
         self.population.require_vectors(vectors + 1)
         generator = self.population.generator()
-        rate = float(generator.diagonal.max()) or TINY
+        rate = jump_rate(float(generator.diagonal.max()), self.dt)
         state = np.zeros(2**self.population.size)
         state[configuration(self.start)] = 1
         return lambda x, out: generator.apply(x, out, rate, -1 / rate), rate, state
@@ -57,16 +82,20 @@ class General:
     def states(self, times: Floats, spare: int = 0) -> Iterator[Floats]:
         """P at each time, valid until the next is taken; the caller needs `spare` more vectors."""
         size = self.population.size
-        return uniformized(*self._begun(vectors_needed(2**size) + spare), times, size)
+        begun = self._begun(vectors_needed(2**size) + spare)
+        # To reach a configuration, every agent may have to be infected and to recover.
+        return uniformized(*begun, times, 2 * size, discrete=self.dt > 0)
 
     def snapshots(self, times: Floats) -> Iterator[Snapshot]:
         size = self.population.size
-        for sums in observed(*self._begun(3), times, size, tally):
-            yield Snapshot(1, sums[1 : size + 1], sums[0], sums[size + 1 :])
+        jump, rate, state = self._begun(3)
+        table = observed(jump, rate, state, times, size, tally, self.dt > 0)
+        for sums, rounding in zip(table, ROUNDING * rate * times, strict=True):
+            yield Snapshot(1, sums[1 : size + 1], sums[0], rounding, infected=sums[size + 1 :])
 
     def infected(self, times: Floats) -> Floats:
         size = self.population.size
-        return np.array([tally(state)[size + 1 :] for state in self.states(times)]).clip(0, 1)
+        return shown(observed(*self._begun(3), times, size, tally, self.dt > 0)[:, size + 1 :])
 
     def norms(self, times: Floats) -> tuple[Floats, Floats, Floats]:
         """|P|^2, half its rate of fall <P|H|P>, and the uncertainty of that."""
@@ -77,5 +106,6 @@ class General:
         return norm2, fall, 1e-12 * outflow
 
     def probability(self, times: Floats, agents: Integers) -> Floats:
-        number, size = [configuration(agents)], self.population.size
-        return observed(*self._begun(3), times, size, lambda state: state[number])[:, 0].clip(0, 1)
+        number, reach = [configuration(agents)], 2 * self.population.size
+        found = observed(*self._begun(3), times, reach, lambda state: state[number], self.dt > 0)
+        return shown(found[:, 0])

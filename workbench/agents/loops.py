@@ -15,6 +15,7 @@ from epiderive.inputs import Floats
 _F = TypeVar("_F", bound=Callable[..., Any])
 # Below this, numbers are dropped before they slow the processor down.
 TINY = 1e-300
+SMALLEST = 1e-280  # from here up, what was dropped does not show
 
 
 def _compiled(function: _F, any_order: bool = False) -> _F:

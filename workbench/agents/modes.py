@@ -1,5 +1,6 @@
 """P(t) in the eigenvectors of the symmetrized generator, and the paper's Eqs. 7 to 10."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,16 +10,20 @@ from scipy.linalg import eigh
 
 from epiderive.agents import memory
 from epiderive.agents.general import General
-from epiderive.agents.population import Population, as_agents, as_matrix, as_population
+from epiderive.agents.population import Integers, Population, as_agents, as_matrix, as_population
+from epiderive.errors import ValidityWarning
 from epiderive.inputs import Floats, as_times
+
+SAME = 1e-10  # eigenvalues this close, relative to the terms that made them, are one level
+_ROUNDED = 1e-13  # rounding parts equal eigenvalues by less than this
 
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
     """g[time, μ] = <ψ_μ|P(t)>, for Λ_μ = eigenvalues[μ] and ψ_μ = vectors[:, μ].
 
-    Within a repeated eigenvalue the vectors are an arbitrary choice, and only the sum of g² is
-    fixed. `residuals` holds the largest error of Eqs. 7, 8 and 9, and of the total probability.
+    Within a repeated eigenvalue the vectors are an arbitrary choice, and only `weights` is fixed.
+    `residuals` holds the largest error of Eqs. 7, 8 and 9, and of the total probability.
     """
 
     times: Floats
@@ -32,6 +37,16 @@ class Expansion:
         """Σ Λ g² of Eq. 10. It is 0 in a stationary state, but also wherever |P|² turns."""
         return np.asarray(self.g**2 @ self.eigenvalues)
 
+    @property
+    def levels(self) -> Floats:
+        """Each eigenvalue once. Those within 1e-10 of the spectrum's size count as one."""
+        return self.eigenvalues[level_starts(self.eigenvalues)]
+
+    @property
+    def weights(self) -> Floats:
+        """The sum of g² over each level, as [time, level]: ρη² of Appendix A, at finite N."""
+        return np.add.reduceat(self.g**2, level_starts(self.eigenvalues), axis=1)
+
 
 def fixed_signs(vectors: Floats) -> Floats:
     """The sign that makes each column's first large element positive."""
@@ -39,11 +54,33 @@ def fixed_signs(vectors: Floats) -> Floats:
     return np.asarray(np.sign(vectors[first, np.arange(vectors.shape[1])]))
 
 
-def eigenbasis(population: Population) -> tuple[Floats, Floats]:
+def jittered(diagonal: Floats) -> Floats:
+    """A diagonal as other rounding could have left it, to show what depends on rounding."""
+    noise = np.random.default_rng(0).standard_normal(len(diagonal))
+    return np.asarray(diagonal + 2e-16 * abs(diagonal).max() * noise)
+
+
+def eigenbasis(population: Population, jitter: bool = False) -> tuple[Floats, Floats]:
     population.require_matrices(5)
     matrix = as_matrix(population.symmetric_part()).toarray()
+    if jitter:
+        np.fill_diagonal(matrix, jittered(matrix.diagonal()))
     values, vectors = eigh(matrix, overwrite_a=True, driver="evd")
     return values, vectors * fixed_signs(vectors)
+
+
+def level_starts(values: Floats) -> Integers:
+    """Where each level begins among sorted eigenvalues."""
+    return np.flatnonzero(np.diff(values, prepend=-np.inf) > SAME * abs(values).max())
+
+
+def unresolved(values: Floats, population: Population) -> Integers:
+    """The eigenvalues that are in one level with the next, but may not be equal to it."""
+    size, gaps = abs(values).max(), np.diff(values)
+    rates = np.append(population.beta[:, None] * population.weights(), population.gamma)
+    # Such a rate can part a level by less than rounding does.
+    faint = ((rates > 0) & (rates < SAME * size)).any()
+    return np.flatnonzero((gaps <= SAME * size) & (faint | (gaps > _ROUNDED * size)))
 
 
 def expansion(
@@ -55,12 +92,33 @@ def expansion(
     *,
     weight: str | None = "weight",
 ) -> Expansion:
-    """The coefficients g_μ(t) of Eq. 8. It needs all eigenvectors, so suits N up to about 12."""
+    """The coefficients g_μ(t) of Eq. 8. It needs all eigenvectors, so suits N up to about 12.
+
+    Args:
+        graph, beta, gamma, infected, times, weight: As for `evolve`.
+
+    Returns:
+        The eigenvalues, eigenvectors and coefficients. There is a `ValidityWarning` if distinct
+        eigenvalues are too close for their vectors to be told apart.
+
+    Raises:
+        InputError: For a bad argument, or work that is too long or would not fit in memory.
+
+    Example:
+        >>> expansion(3, 0.1, 0.3, [0], [0]).weights.sum().round(12).item()  # |P|²
+        1.0
+    """
     population = as_population(graph, beta, gamma, weight)
     start, times = as_agents("infected", infected, population), as_times(times)
     memory.require(48 * len(times) * 2**population.size, "the coefficients at every time")
     values, vectors = eigenbasis(population)
-    states = np.array([state.copy() for state in General(population, start).states(times)])
+    if len(close := unresolved(values, population)):
+        message = (
+            f"eigenvalues near {values[close[0]]:.6g} are too close to tell their vectors apart, "
+            "so their g are not determined; the levels' weights, and the balance, are"
+        )
+        warnings.warn(message, ValidityWarning, stacklevel=2)
+    states = np.array([state.copy() for state in General(population, start, 0.0).states(times)])
     generator, symmetric = population.generator(), population.symmetric_part()
     rates = np.array([-generator.apply(state) for state in states])
     forms = np.array([state @ symmetric.apply(state) for state in states])

@@ -1,7 +1,7 @@
 """Rayleigh-Schrödinger series of the symmetrized generator, for a change of links."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.linalg import eigh, eigh_tridiagonal
 
 from epiderive.agents import memory
-from epiderive.agents.modes import eigenbasis, fixed_signs
+from epiderive.agents.modes import SAME, eigenbasis, fixed_signs, jittered, level_starts, unresolved
 from epiderive.agents.population import (
     Population,
     as_change,
@@ -18,44 +18,92 @@ from epiderive.agents.population import (
     as_population,
     uses_sectors,
 )
-from epiderive.agents.spectra import as_level_count, copies_up_to, log_copies, symmetric_block
+from epiderive.agents.spectra import (
+    as_level_count,
+    bound,
+    copies_up_to,
+    log_copies,
+    lowest_levels,
+    symmetric_block,
+)
 from epiderive.errors import InputError, ValidityWarning
 from epiderive.generated import agents_numba as kernels
-from epiderive.inputs import Floats, as_count, as_floats
+from epiderive.inputs import Floats, as_count, as_floats, as_tol
 
-_SAME = 1e-10  # eigenvalues this close, relative to the terms that made them, are one level
 # A level that splits at order r needs r more orders for its vectors.
 _EXTRA_ORDERS = 6
 _MOST_ORDERS = 500
+# Other rounding may move a term by the first share of itself, plus the second of its order's scale.
+_STEADY, _NEGLIGIBLE = 1e-5, 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Corrections:
     """The series of the lowest levels, in their order for a small ε > 0.
 
-    `eigenvalues[order, level]`, and `vectors[order, configuration, level]` for unit vectors.
-    The blocks of the complete graph give no vectors.
+    It has `eigenvalues[order, level]`, and `vectors[order, configuration, level]` for unit vectors.
     """
 
     eigenvalues: Floats
-    vectors: Floats | None
+    _vectors: Floats | None = field(repr=False)
+    _population: Population = field(repr=False)
+    _change: Floats | None = field(repr=False)  # None for removal in the complete graph's blocks
+    _spoilt: str = field(default="", repr=False)
 
-    def at(self, epsilon: float) -> Floats:
-        """The eigenvalues summed at ε, with a warning if a level's terms are not yet falling."""
-        size = as_floats("epsilon", epsilon)
+    @property
+    def vectors(self) -> Floats | None:
+        """None in the blocks of the complete graph, and refused if rounding has spoilt them."""
+        if self._spoilt:
+            raise InputError(self._spoilt)
+        return self._vectors
+
+    def at(self, epsilon: float, *, tol: float = 1e-3) -> Floats:
+        """Sum the eigenvalues' series, and hold the sums against the changed graph's spectrum.
+
+        Args:
+            epsilon: The size of the change.
+            tol: There is a `ValidityWarning` unless the sums are the lowest exact eigenvalues,
+                each to this share of itself.
+
+        Returns:
+            Each level's sum.
+
+        Raises:
+            InputError: If `epsilon` is not one finite number, or the series overflows.
+
+        Example:
+            >>> corrections(8, 1 / 8, 0.3, "remove", order=2, k=1).at(0.01).round(3).tolist()
+            [-0.228]
+        """
+        size, tol = as_floats("epsilon", epsilon), as_tol(tol)
         if size.ndim or not np.isfinite(size):
             raise InputError(f"epsilon must be one finite number, not {epsilon!r}")
         with np.errstate(over="ignore", invalid="ignore"):
             terms = self.eigenvalues * size ** np.arange(len(self.eigenvalues))[:, None]
         if not np.isfinite(terms).all():
-            raise InputError(f"the series overflows at epsilon = {epsilon:g}")
-        middle = len(terms) // 2 + 1
-        if len(terms) > 2:
-            early, late = abs(terms[1:middle]).max(axis=0), abs(terms[middle:]).max(axis=0)
-            if (late > np.maximum(early, 1e-3 * abs(terms[:middle]).max())).any():
-                message = f"the terms grow at epsilon = {epsilon:g}; the series may diverge there"
-                warnings.warn(message, ValidityWarning, stacklevel=2)
-        return np.asarray(terms.sum(axis=0))
+            raise InputError(f"the series overflows at epsilon = {float(size):g}")
+        sums, (exact, rounding) = terms.sum(axis=0), self._exact(float(size))
+        if len(off := np.flatnonzero(~np.isclose(np.sort(sums), exact, tol, rounding))):
+            found, true = np.sort(sums)[off[0]], exact[off[0]]
+            message = (
+                f"at epsilon = {float(size):g} the series gives {found:.6g} for the eigenvalue "
+                f"{true:.6g}; it may diverge there or need more orders, or another level has crossed"
+            )
+            warnings.warn(message, ValidityWarning, stacklevel=2)
+        return np.asarray(sums)
+
+    def _exact(self, epsilon: float) -> tuple[Floats, float]:
+        """The lowest eigenvalues by an eigensolver, and how far its rounding can reach."""
+        population, count = self._population, self.eigenvalues.shape[1]
+        if self._change is not None:
+            links = sparse.csr_array(population.weights() + epsilon * self._change)
+            changed, method = replace(population, links=links), "general"
+        elif epsilon <= 1:
+            changed, method = replace(population, beta=population.beta * (1 - epsilon)), "complete"
+        else:
+            return np.full(count, np.nan), 0.0  # the blocks take no negative rate
+        rounding = 1e-11 * max(bound(population), bound(changed))
+        return lowest_levels(changed, count, method), rounding
 
 
 def _level(
@@ -93,7 +141,7 @@ def branches(
     repeated level is reduced to a series on its own subspace, which is treated the same way.
     """
     order = len(sizes) - 1
-    cuts = np.flatnonzero(np.diff(values) > _SAME * sizes[0]) + 1
+    cuts = np.flatnonzero(np.diff(values) > SAME * sizes[0]) + 1
     found_values, found_vectors = [], []
     for low, high in pairwise([0, *cuts, len(values)]):
         if low >= count:
@@ -126,25 +174,85 @@ def _series(
         raise InputError("the terms of the series overflow; ask for a lower order") from None
 
 
+def _first_spoilt(terms: Floats, moved: Floats, unit: float, ratio: float) -> int | None:
+    """The first order with a term that other rounding moved too far; both are [order, level].
+
+    Apart from close levels, order k would be about `unit` times `ratio` to the power k.
+    """
+    with np.errstate(over="ignore"):
+        scale = terms.max(axis=1) + unit * ratio ** np.arange(len(terms))
+    spoilt = (moved > _STEADY * terms + _NEGLIGIBLE * scale[:, None]).any(axis=1)
+    return int(spoilt.argmax()) if spoilt.any() else None
+
+
+def _check_eigenvalues(series: Floats, again: Floats, size: float, ratio: float) -> None:
+    if (order := _first_spoilt(abs(series), abs(series - again), size, ratio)) is not None:
+        raise InputError(
+            f"rounding spoils the series from order {order} on, as some levels lie too close "
+            "together; ask for a lower order, or use spectrum on the changed graph"
+        )
+
+
+def _scales(values: Floats, change: Any) -> tuple[float, float]:
+    """The spectrum's size, and the change's over that."""
+    size = float(abs(values).max()) or 1.0
+    return size, float(abs(change).sum(axis=1).max()) / size
+
+
 def _by_sectors(population: Population, order: int, count: int) -> Floats:
     """Removing links keeps the total spin, so each block has its own series."""
     size, (beta, gamma) = population.size, population.two_rates()
-    memory.require(32 * size**2, f"all eigenvectors of a block of {size + 1}")
+    memory.require(40 * size**2, f"all eigenvectors of a block of {size + 1}")
     best = np.zeros((order + 1, 0))
     for sector, log_count in enumerate(log_copies(size)):
-        values, vectors = eigh_tridiagonal(*symmetric_block(size, sector, beta, gamma))
-        same = _SAME * (beta * size + gamma) * size or 1.0
+        diagonal, beside = symmetric_block(size, sector, beta, gamma)
+        values, vectors = eigh_tridiagonal(diagonal, beside)
+        same = SAME * (beta * size + gamma) * size or 1.0
         if best.shape[1] == count and values[0] > best[0, -1] + same:
             break
-        diagonal, beside = symmetric_block(size, sector, beta, 0)
-        change = -sparse.diags_array([beside, diagonal, beside], offsets=(-1, 0, 1)).tocsr()
+        own, other = symmetric_block(size, sector, beta, 0)
+        change = -sparse.diags_array([other, own, other], offsets=(-1, 0, 1)).tocsr()
         copies = copies_up_to(log_count, count)
-        series, _ = _series(values, vectors, change, order, -(-count // copies))
+        wanted = change, order, -(-count // copies)
+        series, _ = _series(values, vectors, *wanted)
+        again, _ = _series(*eigh_tridiagonal(jittered(diagonal), beside), *wanted)
+        _check_eigenvalues(series, again, *_scales(values, change))
         best = np.hstack([best, np.repeat(series, copies, axis=1)])
         best = best[:, best[0].argsort(kind="stable")]
         level = np.cumsum(np.diff(best[0], prepend=-np.inf) > same)
         best = best[:, np.lexsort([*best[:0:-1], level])[:count]]
     return best
+
+
+def _in_full(population: Population, links: Floats, order: int, count: int) -> Corrections:
+    """The series is worked out twice, with other rounding, and kept as far as both agree."""
+    depth = order + _EXTRA_ORDERS if order else _EXTRA_ORDERS // 2
+    change = as_matrix(kernels.symmetric_part(links, population.beta, 0))
+    values, basis = eigenbasis(population)
+    level = np.searchsorted(level_starts(values), np.arange(len(values)), "right")
+    whole = int((level <= level[count - 1]).sum())  # to the end of the last level
+    if (unresolved(values, population) < whole).any():
+        raise InputError(
+            "some of these levels are too close to tell whether they are one, and the series "
+            "depends on that; use spectrum on the changed graph"
+        )
+    population.require_vectors(4 * (depth + 1) * (count + whole))
+    series, vectors = (x[: order + 1] for x in _series(values, basis, change, depth, count))
+    del basis
+    again, others = (
+        x[: order + 1] for x in _series(*eigenbasis(population, True), change, depth, whole)
+    )
+    size, ratio = _scales(values, change)
+    _check_eigenvalues(series, again[:, :count], size, ratio)
+    # Within a level, the two may have chosen different vectors.
+    turn = others[0].T @ vectors[0] * (level[:whole, None] == level[:count])
+    lengths, moved = abs(vectors).max(axis=1), abs(vectors - others @ turn).max(axis=1)
+    spoilt = _first_spoilt(lengths, moved, 1.0, ratio)
+    why = (
+        f"rounding spoils the vectors from order {spoilt} on, as some levels lie too close together"
+    )
+    signed = vectors * fixed_signs(vectors[0])
+    return Corrections(series, signed, population, links, "" if spoilt is None else why)
 
 
 def corrections(
@@ -160,18 +268,29 @@ def corrections(
 ) -> Corrections:
     """The series in ε of the `k` lowest levels of (H + Hᵀ)/2, as the links become A + ε G (Eq. 17).
 
-    `change` is G as a graph or matrix; or "remove", for the mean of losing each link with
-    probability ε (Eq. 14); or "shortcuts", for that of gaining each absent link (Eq. 16).
-    Removal from the complete graph uses its blocks, unless method="general".
+    Args:
+        graph, beta, gamma, weight: As for `evolve`.
+        change: G as a graph, matrix or labelled DataFrame; or "remove", for the mean of losing each
+            link with probability ε (Eq. 14); or "shortcuts", for that of gaining each absent link
+            (Eq. 16).
+        order: The last power of ε.
+        k: How many levels, with multiplicity; None for all.
+        method: Removal from the complete graph uses its blocks, unless this is "general".
+
+    Returns:
+        The terms by order.
+
+    Raises:
+        InputError: For a bad argument, for work that would not fit in memory, and if levels lie so
+            close that rounding would spoil the eigenvalues' terms.
+
+    Example:
+        >>> corrections(2, 1, 0, "remove", order=1, k=1).eigenvalues.round(4).tolist()
+        [[-0.366], [0.366]]
     """
     population = as_population(graph, beta, gamma, weight)
     order, count = as_count("order", order, _MOST_ORDERS), as_level_count(k, population)
     if uses_sectors(population, change, method):
-        return Corrections(_by_sectors(population, order, count), None)
-    depth = order + _EXTRA_ORDERS if order else _EXTRA_ORDERS // 2
-    population.require_vectors(4 * (depth + 1) * count)
+        return Corrections(_by_sectors(population, order, count), None, population, None)
     population.require_matrices(5)
-    links = as_change(change, population, weight)
-    operator = as_matrix(kernels.symmetric_part(links, population.beta, 0))
-    values, vectors = _series(*eigenbasis(population), operator, depth, count)
-    return Corrections(values[: order + 1], vectors[: order + 1] * fixed_signs(vectors[0]))
+    return _in_full(population, as_change(change, population, weight), order, count)

@@ -1,10 +1,12 @@
 """Plots of the agent-level epidemic, on figures of their own."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from epiderive.agents.ensembles import Ensemble
 from epiderive.agents.evolution import Evolution
 from epiderive.errors import InputError
 from epiderive.inputs import Floats
@@ -20,18 +22,28 @@ _QUANTITIES = {
 
 
 def statistics(
-    runs: Mapping[str, Evolution],
+    runs: Mapping[str, Evolution | Ensemble],
     quantities: Sequence[str] = ("mean", "std", "p_extinct"),
     title: str = "",
 ) -> Figure:
-    """A panel for each quantity, named as in `Evolution`, with a line for each labelled run."""
+    """A panel for each quantity, named as in `Evolution`, with a line for each labelled run.
+
+    An ensemble's line has a band of two standard errors on each side.
+    """
     if not quantities or not set(quantities) <= set(_QUANTITIES):
         raise InputError(f"quantities must be some of {', '.join(_QUANTITIES)}")
     figure = Figure(figsize=(1.5 + 3 * len(quantities), 3.4), layout="constrained")
     panels = figure.subplots(1, len(quantities), squeeze=False)[0]
     for panel, quantity in zip(panels, quantities, strict=True):
         for label, run in runs.items():
-            panel.plot(run.times, getattr(run, quantity), label=as_label(label))
+            if isinstance(run, Ensemble) and quantity not in run.standard_error:
+                raise InputError(f"an ensemble has no {quantity}")
+            values = getattr(run, quantity)
+            (line,) = panel.plot(run.times, values, label=as_label(label))
+            if isinstance(run, Ensemble):
+                band = 2 * run.standard_error[quantity]
+                style: Any = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
+                panel.fill_between(run.times, values - band, values + band, **style)
         panel.set(xlabel="time", ylabel=_QUANTITIES[quantity])
         if quantity == "norm2":
             panel.set_yscale("log")

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -13,7 +14,8 @@ from epiderive.agents import memory
 from epiderive.errors import InputError
 from epiderive.generated import agents_numba as kernels
 from epiderive.graphs import adjacency
-from epiderive.inputs import Floats, as_count, as_number, node_position, per_node
+from epiderive.inputs import Floats, as_count, as_floats, as_number, node_position, per_node
+from epiderive.names import listed
 
 Integers: TypeAlias = NDArray[np.int64]
 METHODS = ("auto", "complete", "ring", "general")
@@ -129,13 +131,30 @@ def uses_sectors(population: Population, change: Any, method: str) -> bool:
     return choose_method(population, method) == "complete" and removal
 
 
+def _lists_nodes(name: str, given: Any, names: Sequence[Hashable]) -> bool:
+    """Whether a pandas Series has nodes as its values, and not 0 or 1 for the nodes it labels."""
+    if getattr(given, "ndim", None) != 1:
+        return False
+    values = list(given)
+    if all(isinstance(value, bool | np.bool_) for value in values):
+        return False
+    if not all(isinstance(value, Real) and value in (0, 1) for value in values):
+        return True
+    if len(set(values)) == len(values) and all(value in names for value in values):
+        raise InputError(
+            f"{name} is a Series that may list nodes, or give 0 or 1 for the nodes of its index; "
+            "pass its .tolist() or its .to_dict()"
+        )
+    return False
+
+
 def as_agents(name: str, given: Any, population: Population) -> Integers:
     """The positions of some agents: from nodes, a mask, a mapping to 0 or 1, or a count."""
     names, size = population.names, population.size
     numbered = population.links is None
     if numbered and isinstance(given, Real):
         return np.arange(as_count(name, given, size))
-    if hasattr(given, "items"):
+    if hasattr(given, "items") and not _lists_nodes(name, given, names):
         for node, value in given.items():
             if as_number(f"{name} of node {node!r}", value) not in (0, 1):
                 raise InputError(f"{name} of node {node!r} is {value}; an agent has 0 or 1")
@@ -143,7 +162,9 @@ def as_agents(name: str, given: Any, population: Population) -> Integers:
     if isinstance(given, str) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0:
         raise InputError(f"{name} must list nodes, as in [{given!r}]; a count needs graph=N")
     nodes = list(given)
-    if len(nodes) == size and all(isinstance(node, bool | np.bool_) for node in nodes):
+    if nodes and all(isinstance(node, bool | np.bool_) for node in nodes):
+        if len(nodes) != size:
+            raise InputError(f"{name} is a mask of length {len(nodes)}, but there are {size} nodes")
         return np.flatnonzero(nodes)
     if not all(isinstance(node, Hashable) for node in nodes):
         raise InputError(f"{name} must be a flat list of nodes")
@@ -158,6 +179,38 @@ def as_agents(name: str, given: Any, population: Population) -> Integers:
     return agents
 
 
+def _positions(nodes: Iterable[Hashable], names: Sequence[Hashable]) -> Integers:
+    positions = {node: at for at, node in enumerate(names)}
+    return np.array([node_position("change", node, positions) for node in nodes], np.int64)
+
+
+def _from_edges(change: Any, names: Sequence[Hashable], weight: str | None) -> Floats:
+    edges = list(change.edges(data=True))
+    keys = {key for *_, data in edges for key in data}
+    if weight and edges and weight not in keys:
+        near = get_close_matches(str(weight).lower(), [str(key).lower() for key in keys])
+        if weight != "weight" or near:
+            has = listed(sorted(keys, key=str)) or "none"
+            raise InputError(f"no edge of change has the attribute {weight!r}; they have {has}")
+    matrix = np.zeros((len(names),) * 2)
+    ends = tuple(_positions((edge[end] for edge in edges), names) for end in (0, 1))
+    np.add.at(matrix, ends, as_floats("change", [data.get(weight, 1) for *_, data in edges]))
+    return matrix if change.is_directed() else matrix + matrix.T
+
+
+def _from_frame(change: Any, names: Sequence[Hashable]) -> Floats:
+    """By its labels, which may leave nodes out; by position only if it has none of its own."""
+    values, labels = as_floats("change", change.to_numpy()), [*map(list, change.axes)]
+    if labels == [list(range(len(names)))] * 2 and set(labels[0]) != set(names):
+        return values
+    rows, columns = (_positions(axis, names) for axis in labels)
+    if len(set(rows)) < len(rows) or len(set(columns)) < len(columns):
+        raise InputError("change has two rows or two columns for one node")
+    matrix = np.zeros((len(names),) * 2)
+    matrix[np.ix_(rows, columns)] = values
+    return matrix
+
+
 def as_change(change: Any, population: Population, weight: str | None) -> Floats:
     """The matrix G, laid out as `links`, by which the links change; its entries have any sign."""
     size = population.size
@@ -166,21 +219,12 @@ def as_change(change: Any, population: Population, weight: str | None) -> Floats
             raise InputError(f"change must be 'remove', 'shortcuts' or a graph, not {change!r}")
         present = population.weights()
         return -present if change == "remove" else (present == 0) - np.eye(size)
-    try:
-        if hasattr(change, "is_directed"):
-            positions = {node: at for at, node in enumerate(population.names)}
-            matrix = np.zeros((size, size))
-            for u, v, data in change.edges(data=True):
-                ends = tuple(node_position("change", node, positions) for node in (u, v))
-                matrix[ends] += data.get(weight, 1)
-            matrix = matrix if change.is_directed() else matrix + matrix.T
-        else:
-            given = change.toarray() if sparse.issparse(change) else change
-            matrix = np.asarray(given).astype(float, casting="same_kind")
-    except InputError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise InputError(f"change must hold real weights: {error}") from None
+    if hasattr(change, "is_directed"):
+        matrix = _from_edges(change, population.names, weight)
+    elif hasattr(change, "columns") and hasattr(change, "index"):
+        matrix = _from_frame(change, population.names)
+    else:
+        matrix = as_floats("change", change.toarray() if sparse.issparse(change) else change)
     if matrix.shape != (size, size) or not np.isfinite(matrix).all():
         raise InputError(
             f"change must be a graph on the same nodes, or a finite {size}×{size} matrix"

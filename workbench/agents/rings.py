@@ -8,9 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from epiderive.agents.general import General, Snapshot
-from epiderive.agents.loops import TINY
 from epiderive.agents.population import Population, as_population, choose_method, configuration
-from epiderive.agents.uniformization import Vector, sparse_jump, uniformized
+from epiderive.agents.uniformization import ROUNDING, Vector, jump_rate, sparse_jump, uniformized
 from epiderive.inputs import Floats
 
 
@@ -85,30 +84,18 @@ def momentum_blocks(
 
 @dataclass(frozen=True)
 class Ring(General):
-    """The number infected needs momentum 0 alone, which has about one state in N."""
+    """The number infected needs momentum 0 alone, which has about one state in N.
 
-    def _amplitudes(self, orbits: Orbits, momentum: int, times: Floats) -> Iterator[Vector]:
-        number, rate = configuration(self.start), float(orbits.diagonal.max()) or TINY
-        phases, orbit = orbits.phases(momentum), orbits.orbit[number]
-        state = np.zeros(len(orbits.first), phases.dtype)
-        state[orbit] = phases[orbits.shift[number]].conjugate() / np.sqrt(orbits.period[orbit])
-        jump = sparse_jump(orbits.block(momentum), rate)
-        return uniformized(jump, rate, state[orbits.members(momentum)], times, orbits.size)
+    All else takes the general path: it would need every momentum, and their sum cancels.
+    """
 
     def snapshots(self, times: Floats) -> Iterator[Snapshot]:
         orbits = Orbits(self.population, "generator")
         infected, root = np.bitwise_count(orbits.first), np.sqrt(orbits.period)
-        for amplitudes in self._amplitudes(orbits, 0, times):
+        rate = jump_rate(float(orbits.diagonal.max()), self.dt)
+        state = (np.arange(len(root)) == orbits.orbit[configuration(self.start)]) / root
+        jump = sparse_jump(orbits.block(0), rate)
+        states = uniformized(jump, rate, state, times, orbits.size, discrete=self.dt > 0)
+        for at, amplitudes in enumerate(states):
             counts = np.bincount(infected, amplitudes * root).astype(float)
-            yield Snapshot(1, counts[1:], counts[0])
-
-    def states(self, times: Floats, spare: int = 0) -> Iterator[Floats]:
-        self.population.require_vectors(36 + 2 * self.population.size + spare)
-        orbits = Orbits(self.population, "generator")
-        runs = [self._amplitudes(orbits, momentum, times) for momentum, _ in orbits.distinct()]
-        table = np.zeros((len(orbits.first), len(runs)), complex)
-        for parts in zip(*runs, strict=True):
-            for momentum, amplitudes in enumerate(parts):
-                table[orbits.members(momentum), momentum] = amplitudes
-            by_shift = np.fft.irfft(table, orbits.size, norm="forward")
-            yield (by_shift / np.sqrt(orbits.period)[:, None])[orbits.orbit, orbits.shift]
+            yield Snapshot(1, counts[1:], counts[0], ROUNDING * (rate * times[at] + at))

@@ -88,11 +88,10 @@ def _all_of(matrix: Any) -> Floats:
     return np.asarray(eigvalsh(matrix.toarray(), overwrite_a=True))
 
 
-def _bound(population: Population) -> float:
+def bound(population: Population) -> float:
     """No row's absolute sum is larger."""
-    return float(
-        1.5 * (population.beta @ population.weights().sum(axis=1) + population.gamma.sum())
-    )
+    degrees = population.size - 1 if population.links is None else abs(population.links).sum(axis=1)
+    return float(1.5 * (population.beta * degrees + population.gamma).sum())
 
 
 def _lowest_of_complete(population: Population, count: int) -> Floats:
@@ -117,7 +116,7 @@ def _lowest_of_ring(population: Population, count: int) -> Floats:
                 values = _all_of(block)
             else:
                 ceiling = best[-1] if len(best) == count else math.inf
-                values = lowest(block.dot, size, block.dtype, _bound(population), wanted, ceiling)
+                values = lowest(block.dot, size, block.dtype, bound(population), wanted, ceiling)
             best = np.sort(np.append(best, np.repeat(values, copies)))[:count]
             report((momentum + 1) / (population.size // 2 + 1))
     return best
@@ -138,7 +137,18 @@ def _lowest_of_any(population: Population, count: int) -> Floats:
             report(products / (products + 200))  # their number is not known in advance
             return operator.apply(vector)
 
-        return lowest(apply, size, float, _bound(population), count)
+        return lowest(apply, size, float, bound(population), count)
+
+
+def lowest_levels(population: Population, count: int, method: str) -> Floats:
+    """`spectrum` for checked arguments. Off the complete graph, links may have any sign."""
+    method = choose_method(population, method, rings=True)
+    if method == "complete":
+        return _lowest_of_complete(population, count)
+    population.require_vectors(1)
+    if not bound(population):
+        return np.zeros(count)
+    return (_lowest_of_ring if method == "ring" else _lowest_of_any)(population, count)
 
 
 def spectrum(
@@ -155,13 +165,7 @@ def spectrum(
     "auto" uses the blocks of the complete graph or of a ring where they apply.
     """
     population = as_population(graph, beta, gamma, weight)
-    count, method = as_level_count(k, population), choose_method(population, method, rings=True)
-    if method == "complete":
-        return _lowest_of_complete(population, count)
-    population.require_vectors(1)
-    if not _bound(population):
-        return np.zeros(count)
-    return (_lowest_of_ring if method == "ring" else _lowest_of_any)(population, count)
+    return lowest_levels(population, as_level_count(k, population), method)
 
 
 def levels(

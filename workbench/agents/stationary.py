@@ -43,6 +43,7 @@ def _balanced(block: Any) -> Floats:
     state = np.ones(size)
     for at in range(1, size):
         state[at] = rates[at, :at] @ state[:at]
+        state[: at + 1] /= max(state[at], 1)  # or the likeliest state could overflow
     return np.asarray(state / state.sum())
 
 

@@ -1,7 +1,8 @@
 """exp(-H t) as a Poisson mixture of the powers of U = 1 - H / rate.
 
 With `rate` at least the fastest rate out of any state, U has no negative element. Nothing is then
-subtracted, so even very small probabilities keep their digits.
+subtracted, so even very small probabilities keep their digits. The paper's T is U at the rate
+1/dt, so in `discrete` time the mixture is one power.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from epiderive.agents.loops import add_mixtures
+from epiderive.agents.loops import TINY, add_mixtures
 from epiderive.errors import InputError
 from epiderive.inputs import Floats
 from epiderive.progress import progress
@@ -20,7 +21,9 @@ from epiderive.progress import progress
 Vector: TypeAlias = NDArray[Any]
 Jump: TypeAlias = Callable[[Vector, Vector], object]
 
-# Each jump may round by 1e-16, always the same way.
+ROUNDING = (
+    5e-16  # what a jump may add to the summed error; it tends to round the same way each time
+)
 _MOST_JUMPS = 1e7
 _WORKING_BYTES = 1.1e9
 _MOST_OUTPUTS, _MOST_POWERS = 8, 4
@@ -28,21 +31,37 @@ _OBSERVED_AT_ONCE = 256
 
 
 def poisson(mean: float, cut: float, reach: int = 0) -> tuple[int, Floats]:
-    """The first count whose probability is over `cut` of the largest, and those from there on.
+    """The first count that is kept, and the probabilities from there on.
 
-    Counts up to `reach` are all kept, and what follows them is cut relative to the last of them.
+    They end at `cut` of the largest, or of that of `reach` if this count comes later. Low counts
+    are all kept, since they hold most of what is left of a dying outbreak.
     """
     if mean == 0:
         return 0, np.ones(1)
     mode, depth = int(mean), -math.log(cut)
     width = int(math.sqrt(2 * depth * mean) + depth) + 2
+    lowest = max(mode - int(math.sqrt(-2 * math.log(TINY) * mean)) - 2, 0)
     with np.errstate(under="ignore"):
         above = np.cumprod(mean / np.arange(mode + 1, max(mode, reach) + width))
-        below = np.cumprod(np.arange(mode, max(mode - width, 0), -1) / mean)
+        below = np.cumprod(np.arange(mode, lowest, -1) / mean)
         above = above[above > cut * (above[reach - mode - 1] if reach > mode else 1)]
-        below = below[below > cut]
+        below = below[below > TINY]
         weights = np.concatenate([below[::-1], [1], above])
         return mode - len(below), weights / weights.sum()
+
+
+def jump_rate(fastest: float, dt: float) -> float:
+    """The rate of U, given the fastest rate out of a state; dt is 0 in continuous time."""
+    if fastest * dt > 1 + 1e-14:
+        raise InputError(
+            f"T has a negative entry: one configuration's rates add up to {fastest:.6g}, so dt can "
+            f"be at most 1/{fastest:.6g}, not {dt:g}"
+        )
+    return max(fastest, 1 / dt if dt else TINY)
+
+
+def _mixture(jumps: float, cut: float, reach: int, discrete: bool) -> tuple[int, Floats]:
+    return (round(jumps), np.ones(1)) if discrete else poisson(jumps, cut, reach)
 
 
 def _layout(size: int) -> tuple[int, int]:
@@ -64,7 +83,7 @@ def _rows(count: int, like: Vector) -> Vector:
     return store[skip:][: count * len(like)].reshape(count, -1)
 
 
-def _check_length(rate: float, times: Floats) -> None:
+def check_length(rate: float, times: Floats) -> None:
     if rate * float(times[-1]) > _MOST_JUMPS:
         raise InputError(
             f"times reach {times[-1]:g}, but with rates that add up to {rate:g} this method keeps "
@@ -79,13 +98,14 @@ def observed(
     times: Floats,
     reach: int,
     observe: Callable[[Floats], Floats],
+    discrete: bool = False,
 ) -> Floats:
     """Linear functions of the state, as [time, function].
 
     They can be mixed in place of the states, so one run of powers serves all times.
     """
-    _check_length(rate, times)
-    mixtures = [poisson(rate * time, 1e-20, reach) for time in times]
+    check_length(rate, times)
+    mixtures = [_mixture(rate * time, 1e-20, reach, discrete) for time in times]
     needed = np.zeros(max(first + len(weights) for first, weights in mixtures), bool)
     for first, weights in mixtures:
         needed[first : first + len(weights)] = True
@@ -106,19 +126,25 @@ def observed(
 
 
 def uniformized(
-    jump: Jump, rate: float, state: Vector, times: Floats, reach: int = 0, cut: float = 1e-16
+    jump: Jump,
+    rate: float,
+    state: Vector,
+    times: Floats,
+    reach: int = 0,
+    cut: float = 1e-16,
+    discrete: bool = False,
 ) -> Iterator[Vector]:
     """The state at each time. `jump(x, out)` applies U.
 
     `state` is overwritten, and each result is valid only until the next is asked for.
     """
-    _check_length(rate, times)
+    check_length(rate, times)
     n_outputs, n_powers = _layout(state.nbytes)
     sums, powers = _rows(min(n_outputs, len(times)), state), _rows(n_powers, state)
     now = 0.0
     with progress("evolving") as report:
         for group in np.array_split(times, math.ceil(len(times) / n_outputs)):
-            mixtures = [poisson(rate * (time - now), cut, reach) for time in group]
+            mixtures = [_mixture(rate * (time - now), cut, reach, discrete) for time in group]
             count = max(first + len(weights) for first, weights in mixtures)
             sums[:] = 0
             powers[0] = state

@@ -2,6 +2,8 @@
 
 import json
 import math
+from collections.abc import Sized
+from itertools import combinations, compress, permutations
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ import click
 import numpy as np
 
 from epiderive import agents as solvers
+from epiderive.agents.population import as_population
 from epiderive.cli.options import (
     emit_table,
     graph_options,
@@ -20,6 +23,7 @@ from epiderive.cli.options import (
     together,
 )
 from epiderive.errors import InputError
+from epiderive.inputs import Floats, as_count, as_positive
 
 _COUNT = click.IntRange(1)
 _rates = together(
@@ -34,6 +38,19 @@ _population = together(
     graph_options,
     _rates,
 )
+_run = together(
+    click.option(
+        "--infected",
+        multiple=True,
+        required=True,
+        metavar="NAME",
+        help="A node infected at time 0; repeatable. With --complete, their number.",
+    ),
+    time_options,
+    click.option("--dt", type=float, help="Move in steps of this length, by T = 1 - dt H."),
+    click.option("--nodes", is_flag=True, help="Add each node's probability of infection."),
+)
+_CHANGE = click.Choice(["remove", "shortcuts"])
 _STATISTICS = ("mean", "std", "p_extinct", "p_all")
 
 
@@ -53,10 +70,50 @@ def _graph(source: dict[str, Any], outputs: list[Path | None]) -> Any:
     return nx.cycle_graph(map(str, range(source["ring"])))
 
 
-def _count(infected: tuple[str, ...]) -> int:
+def _start(graph: Any, infected: tuple[str, ...]) -> Any:
+    """The nodes' names, or with --complete their number."""
+    if not isinstance(graph, int):
+        return infected
     if len(infected) != 1 or not infected[0].isdecimal() or len(infected[0]) > 18:
         raise InputError("with --complete, give --infected once, as the number of agents infected")
+    if not int(infected[0]):
+        raise InputError(
+            "with --complete, --infected counts the agents infected, so 0 seeds nobody; "
+            "--infected 1 seeds agent 0"
+        )
     return int(infected[0])
+
+
+def _times(until: float, points: int, dt: float | None) -> Floats:
+    """With steps, all but the last are moved to the nearest step."""
+    times = output_times(until, points)
+    if dt is None:
+        return times
+    steps = np.unique((times / as_positive("--dt", dt)).round())
+    return np.append(steps[:-1] * dt, until)
+
+
+def _sample(graph: Any, change: str, probability: float, count: int, seed: int) -> list[Any]:
+    """Copies of a graph that lose each link, or gain each absent one, with a probability."""
+    import networkx as nx
+
+    pairs = permutations if graph.is_directed() else combinations
+    present = list(graph.edges(data="weight", default=1))
+    absent = [(u, v, 1) for u, v in pairs(graph, 2) if not graph.has_edge(u, v)]
+    kept, drawn, chance = (
+        ([], present, 1 - probability) if change == "remove" else (present, absent, probability)
+    )
+    random, copies = np.random.default_rng(seed), []
+    for _ in range(count):
+        copies.append(nx.create_empty_copy(graph))
+        copies[-1].add_weighted_edges_from(
+            [*kept, *compress(drawn, random.random(len(drawn)) < chance)]
+        )
+    return copies
+
+
+def _title(names: Sized, beta: float, gamma: float) -> str:
+    return f"SIS on {len(names):,} agents with β = {beta:g}, γ = {gamma:g}"
 
 
 @click.group()
@@ -66,16 +123,8 @@ def agents() -> None:
 
 @agents.command()
 @_population
-@click.option(
-    "--infected",
-    multiple=True,
-    required=True,
-    metavar="NAME",
-    help="A node infected at time 0; repeatable. With --complete, their number.",
-)
-@time_options
+@_run
 @click.option("--norm2", is_flag=True, help="Add |P|², which can be costly.")
-@click.option("--nodes", is_flag=True, help="Add each node's probability of infection.")
 @output_options
 def evolve(
     beta: float,
@@ -83,6 +132,7 @@ def evolve(
     infected: tuple[str, ...],
     until: float,
     points: int,
+    dt: float | None,
     norm2: bool,
     nodes: bool,
     out: Path | None,
@@ -91,8 +141,8 @@ def evolve(
 ) -> None:
     """Solve the master equation, and write the statistics of the number infected over time."""
     graph = _graph(source, [out, plot])
-    start = _count(infected) if isinstance(graph, int) else infected
-    result = solvers.evolve(graph, beta, gamma, start, output_times(until, points))
+    start, times = _start(graph, infected), _times(until, points, dt)
+    result = solvers.evolve(graph, beta, gamma, start, times, dt=dt)
     names = [*_STATISTICS, *["norm2"] * norm2]
     columns = [result.times, *(getattr(result, name) for name in names)]
     if nodes:
@@ -102,9 +152,67 @@ def evolve(
         from epiderive.agents.plots import statistics
         from epiderive.plots import save
 
-        title = f"SIS on {len(result.names):,} agents with β = {beta:g}, γ = {gamma:g}"
+        title = _title(result.names, beta, gamma)
         save(statistics({"": result}, [*_STATISTICS[:3], *["norm2"] * norm2], title), plot)
     emit_table(out, ["time", *names], columns)
+
+
+@agents.command()
+@_population
+@_run
+@click.option(
+    "--change", type=_CHANGE, required=True, help="Lose each link, or gain each absent one."
+)
+@click.option("--probability", type=float, required=True, help="The chance of that, for each link.")
+@click.option(
+    "--samples", type=click.IntRange(2, 10**5), default=100, show_default=True, help="Graphs drawn."
+)
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="For the draws.")
+@output_options
+def ensemble(
+    beta: float,
+    gamma: float,
+    infected: tuple[str, ...],
+    until: float,
+    points: int,
+    dt: float | None,
+    nodes: bool,
+    change: str,
+    probability: float,
+    samples: int,
+    seed: int,
+    out: Path | None,
+    plot: Path | None,
+    **source: Any,
+) -> None:
+    """Average over random graphs; write the standard errors, and the mean matrix's result too."""
+    import networkx as nx
+
+    if not 0 <= probability <= 1:
+        raise InputError(f"--probability must be from 0 to 1, not {probability:g}")
+    graph = _graph(source, [out, plot])
+    start, times = _start(graph, infected), _times(until, points, dt)
+    as_population(graph, beta, gamma).require_vectors(4)  # before any graph is drawn
+    if isinstance(graph, int):
+        graph, start = nx.complete_graph(graph), range(as_count("--infected", start, graph))
+    graphs = _sample(graph, change, probability, samples, seed)
+    result = solvers.ensemble(graphs, beta, gamma, start, times, dt=dt)
+    header, columns = ["time"], [result.times]
+    for name in [*_STATISTICS, *["infected"] * nodes]:
+        labels = [f"infected:{node}" for node in result.names] if name == "infected" else [name]
+        header += [f"{kind}{x}" for kind in ("", "standard_error:", "mean_matrix:") for x in labels]
+        columns += (
+            getattr(result, name),
+            result.standard_error[name],
+            getattr(result.mean_matrix, name),
+        )
+    if plot:
+        from epiderive.agents.plots import statistics
+        from epiderive.plots import save
+
+        runs = {f"{samples} graphs": result, "mean matrix": result.mean_matrix}
+        save(statistics(runs, title=_title(result.names, beta, gamma)), plot)
+    emit_table(out, header, columns)
 
 
 @agents.command()
@@ -112,7 +220,7 @@ def evolve(
 @click.option("--lowest", type=_COUNT, default=5, show_default=True, help="How many eigenvalues.")
 @click.option(
     "--change",
-    type=click.Choice(["remove", "shortcuts"]),
+    type=_CHANGE,
     help="Add the series in the probability of losing each link, or of gaining each absent one.",
 )
 @click.option("--order", type=click.IntRange(1), help="The order of that series.  [default: 2]")
