@@ -1,6 +1,6 @@
 """The steps of the topic, in order."""
 
-from epiderive.derive.diffusion import cases, degrees, local, network
+from epiderive.derive.diffusion import cases, courses, degrees, local, network, onset
 from epiderive.derive.diffusion.model import Update, reaction
 from epiderive.derive.steps import Derivation
 
@@ -9,6 +9,6 @@ def derivation(order: int = 0, model: Update | None = None) -> Derivation:
     """Derive and prove the topic. Nothing in it is a series, so `order` changes nothing."""
     model = model or reaction()
     found = Derivation("diffusion", (*local.steps(model), *network.steps(model)))
-    for part in (degrees.steps, cases.immobile, cases.mobile):
+    for part in (degrees.steps, courses.steps, onset.steps, cases.immobile, cases.mobile):
         found = Derivation(found.topic, (*found, *part(model, found)))
     return found

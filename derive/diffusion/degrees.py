@@ -31,7 +31,7 @@ Gamma, y = sp.IndexedBase("Gamma"), sp.IndexedBase("y")
 NEXT = {x: sp.IndexedBase(f"{x.base}_next")[i] for x in (I[i], S[i])}
 rho_S, rho_I, mean_Gamma, mean_J, mean_z = sp.symbols("rho_S rho_I Gamma_mean J_mean z_mean")
 
-_MEANS = {
+MEANS = {
     S[i]: rho_S,
     I[i]: rho_I,
     Gamma[i]: mean_Gamma,
@@ -48,11 +48,11 @@ def average(expr: sp.Expr) -> sp.Expr:
 
 def mean(expr: sp.Expr) -> sp.Expr:
     """The same for a linear combination of quantities whose means have names."""
-    plain = {x: sp.Dummy() for x in _MEANS}
+    plain = {x: sp.Dummy() for x in MEANS}
     polynomial = sp.expand(expr.xreplace(plain)).as_poly(*plain.values())
     if polynomial is None or polynomial.total_degree() > 1 or polynomial.has(i):
         raise DerivationError(f"the mean of {expr} is not a combination of known means")
-    return expr.xreplace(_MEANS)
+    return expr.xreplace(MEANS)
 
 
 def class_transfer() -> sp.Expr:
@@ -135,8 +135,8 @@ def threshold_term() -> sp.Expr:
     return sp.cancel(w[i] * only_root(equation, z[i], "the leading mode") / (D_I * mean_z))
 
 
-def _written_out(expr: sp.Expr) -> sp.Expr:
-    return expr.xreplace({name: average(x) for x, name in _MEANS.items() if name.is_Symbol})
+def written_out(expr: sp.Expr) -> sp.Expr:
+    return expr.xreplace({name: average(x) for x, name in MEANS.items() if name.is_Symbol})
 
 
 def _prove_update(model: Update, printed: Printed) -> None:
@@ -146,7 +146,7 @@ def _prove_update(model: Update, printed: Printed) -> None:
     prove_zero(arriving - degree[i] * NEIGHBOUR / degree[j], "Eq. 14")
     for x, name in NEXT.items():
         true = migration(model[x], MOBILITY[x]).xreplace({T[i, j]: transfer})
-        prove_zero(_written_out(printed[name]).xreplace(kernel) - true, f"the next {x}")
+        prove_zero(written_out(printed[name]).xreplace(kernel) - true, f"the next {x}")
 
 
 def _prove_mean_balance(update: Step, printed: Printed) -> None:
@@ -176,7 +176,7 @@ def _prove_quadratic(model: Update, update: Step, graph: Step, printed: Printed)
         return expr.xreplace({y[i]: sp.S.Zero, kappa[i]: sp.S.One})
 
     for x in (S[i], I[i]):
-        prove_zero(averaged(state[x]) - _MEANS[x], f"the mean of {x}")
+        prove_zero(averaged(state[x]) - MEANS[x], f"the mean of {x}")
     between_classes = (graph.lhs - graph.rhs).xreplace({T[i, j]: update.value(T[i, j])})
     local, summand = split_sum(between_classes.xreplace(at_both_ends(state)))
     arriving = kappa[i] * averaged(sp.cancel(summand / p[j] / kappa[i]).xreplace({j: i}))

@@ -2,20 +2,22 @@
 
 import sympy as sp
 
-from epiderive.derive.diffusion import degrees, local, network
+from epiderive.derive.diffusion import degrees, local, network, onset
 from epiderive.derive.diffusion.chain import derivation
-from epiderive.derive.diffusion.degrees import rho_I, rho_S, y
+from epiderive.derive.diffusion.degrees import MEANS, NEXT, Gamma, mean_Gamma, rho_I, rho_S, y
 from epiderive.derive.diffusion.local import J, N
 from epiderive.derive.diffusion.model import (
     D_I,
     D_S,
     TRANSFER,
     I,
+    P,
     S,
     T,
     Update,
     W,
     beta,
+    degree,
     mu,
     omega,
     p,
@@ -27,7 +29,7 @@ from epiderive.derive.proofs import summand_of
 from epiderive.derive.specs import Dynamics, Formula, Module, Spec
 from epiderive.derive.steps import Derivation
 from epiderive.derive.sums import split_sum
-from epiderive.derive.symbols import NODES, M, at_both_ends, i, j
+from epiderive.derive.symbols import NODES, M, at_both_ends, at_neighbour, i, j, over_nodes, t
 
 SUMMARY = """Reaction and diffusion on a network, after Lund, Lizana and Simonsen (2013).
 
@@ -42,6 +44,7 @@ def modules(order: int = 0, model: Update | None = None) -> list[Module]:
     model = model or reaction()
     steps = derivation(order, model)
     functions = (*_process(model), *_one_node(model, steps), *_classes(steps), *_graph(steps))
+    functions += (*_class_courses(steps), _change_parts(), _onset_terms(steps))
     return [Module("diffusion", "epiderive generate diffusion", SUMMARY, functions)]
 
 
@@ -211,3 +214,72 @@ def _graph(steps: Derivation) -> list[Spec]:
             (omega_i > 0, omega_j > 0),
         ),
     ]
+
+
+def _class_courses(steps: Derivation) -> list[Spec]:
+    update, rates = steps["degree_update"], steps["degree_continuous"]
+    kernel = at_both_ends({Gamma[i]: update.value(Gamma[i])})
+    parameters = (beta, mu, rho_x, D_S, D_I)
+    after = {x: degrees.written_out(update.value(NEXT[x])).xreplace(kernel) for x in (S[i], I[i])}
+    # An integrator sums over links alone, so the means are the state of one more node.
+    is_class, links = sp.IndexedBase("is_class")[i], sp.IndexedBase("star")[i, j]
+    as_node, joined = {MEANS[x]: x for x in after}, {}
+    for x in after:
+        own, mean = (rates.value(sp.Derivative(of, t)) for of in (x, MEANS[x]))
+        kept = is_class * own.xreplace({kappa[i]: 0}) + (1 - is_class) * mean.xreplace(
+            {mean_Gamma: 0}
+        )
+        sent = (1 - is_class) * own.diff(kappa[i]) + is_class * mean.diff(mean_Gamma) * Gamma[i]
+        rate = kept.xreplace(as_node) + over_nodes(links * at_neighbour(sent.xreplace(as_node)))
+        joined[x] = rate.xreplace(kernel)
+    plain = {x: sp.Symbol(str(x.base)) for x in (p[i], degree[i], P[i, j])}
+    return [
+        Formula(
+            "class_next_state",
+            "The state of uncorrelated degrees after one step (Eq. 16).",
+            (S[i], I[i], *parameters, kappa[i], p[i]),
+            {"susceptible": after[S[i]], "infected": after[I[i]]},
+        ),
+        Dynamics(
+            "class_continuous",
+            "The continuous-time limit of Eq. 16. One more node holds the means over the classes."
+            "\nis_class is 0 for it, else 1. Its row of star is p, and its column kappa.",
+            joined,
+            (*parameters, is_class, links),
+        ),
+        Formula(
+            "class_link",
+            "The capacity between a degree k, of share p, and one that it meets with chance P.",
+            tuple(plain.values()),
+            {"W": steps["correlated_degrees"].value(W[i, j]).xreplace(plain)},
+        ),
+    ]
+
+
+def _change_parts() -> Spec:
+    plain = {x: sp.Symbol(str(x.base)) for x in (S[i], I[i], J[i])}
+    change = network.change()
+    results = {f"gain_{x.base}": rate.xreplace({D_S: 0, D_I: 0}) for x, rate in change.items()}
+    for x, rate in change.items():
+        results[f"leaving_{x.base}"] = (split_sum(rate)[1] / T[i, j]).xreplace({j: i})
+    return Formula(
+        "change_parts",
+        "A compartment changes, over h, by its `gain` less the net departures of its `leaving`."
+        "\nThese are linear in S, I and the net infections J, so they hold for small changes too.",
+        (*plain.values(), D_S, D_I, h),
+        {name: value.xreplace(plain) for name, value in results.items()},
+    )
+
+
+def _onset_terms(steps: Derivation) -> Spec:
+    step = steps["onset_slope"]
+    known = {x: step.value(x) for x in (z[i], N[i])}
+    return Formula(
+        "onset_terms",
+        "At the threshold rho, the endemic branch has d rho / d rho_I = -mean(U) / mean(V).",
+        (kappa[i], w[i], rho, beta, D_S, D_I, h),
+        {
+            str(x.base): step.value(x).xreplace(known).xreplace(_IN_CROSSOVERS)
+            for x in (onset.U[i], onset.V[i])
+        },
+    )

@@ -1,4 +1,4 @@
-"""Eqs. 3, 8 and 14 of Lund, Lizana and Simonsen, "Effects of City-Size..." (2013).
+"""Eqs. 3, 8, 13 and 14 of Lund, Lizana and Simonsen, "Effects of City-Size..." (2013).
 
 These are the only equations of the topic that are typed in. `T[i, j]` is the share of those who
 leave node j that go to node i, and `rho_x` is the crossover population of each node. The paper's
@@ -22,6 +22,8 @@ TRANSFER = W[i, j] / omega[j]
 # Between classes of degree: the chance that a link leads to class j, without correlations (Eq. 14).
 p, degree, mean_degree = sp.IndexedBase("p"), sp.IndexedBase("k"), sp.Symbol("k_mean")
 NEIGHBOUR = p[j] * degree[j] / mean_degree
+# The same with them: P[i, j] is the paper's p(k'|k), for a link from class i.
+P = sp.IndexedBase("P")
 
 
 def reaction() -> Update:
@@ -33,3 +35,9 @@ def reaction() -> Update:
 def migration(people: sp.Expr, mobility: sp.Expr) -> sp.Expr:
     """A compartment after travel (Eq. 8a)."""
     return (1 - mobility) * people + mobility * over_nodes(T[i, j] * at_neighbour(people))
+
+
+def class_migration(people: sp.Expr, mobility: sp.Expr) -> sp.Expr:
+    """The people in each node of a class after travel (Eq. 13)."""
+    leaving = mobility * people
+    return people - leaving + degree[i] * over_nodes(P[i, j] * at_neighbour(leaving / degree[i]))

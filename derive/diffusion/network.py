@@ -71,13 +71,14 @@ def margin(model: Update) -> sp.Expr:
     return rate / (1 + h * rate)
 
 
-def _shorter(expr: sp.Expr) -> sp.Expr:
+def shorter(expr: sp.Expr) -> sp.Expr:
+    """With all rates times h."""
     return expr.xreplace({rate: h * rate for rate in (beta, mu, D_S, D_I)})
 
 
 def _gain(model: Update, x: sp.Indexed) -> sp.Expr:
     """What Eqs. 3 and 8 add to a compartment in a step of length h."""
-    return _shorter(migration(model[x], MOBILITY[x])) - x
+    return shorter(migration(model[x], MOBILITY[x])) - x
 
 
 def _prove_healthy(printed: Printed) -> None:
@@ -102,7 +103,7 @@ def _prove_stationary(model: Update, healthy: Step, printed: Printed) -> None:
 def _prove_threshold(model: Update, healthy: Step, printed: Printed) -> None:
     few = at_both_ends({I[i]: epsilon * I[i], S[i]: N[i]})
     gain, reacted = (
-        taylor_terms(x, few, epsilon, 1)[1] for x in (_gain(model, I[i]), _shorter(model[I[i]]))
+        taylor_terms(x, few, epsilon, 1)[1] for x in (_gain(model, I[i]), shorter(model[I[i]]))
     )
     equation = printed.difference().xreplace(at_both_ends({w[i]: printed[w[i]], z[i]: reacted}))
     prove_zero(gain - h * equation, "the linear problem")

@@ -62,6 +62,7 @@ def test_reference_values_of_a_graph(reference):
 @pytest.mark.parametrize("structure", [DEGREES, KARATE])
 @pytest.mark.parametrize("d_s", [0, 0.05, 0.6, 1])
 @pytest.mark.parametrize("d_i", [0, 0.05, 1])
+@pytest.mark.filterwarnings("ignore:this healthy state is unstable. with d_s = 0")
 def test_the_stationary_state_is_where_the_steps_lead(structure, d_s, d_i):
     T, p, kappa = transfer_and_shares(structure)
     rates = 0.9, 0.5, d_s, d_i
@@ -233,7 +234,7 @@ def test_the_bound_on_beta_is_sharp():
         (lambda: diffusion.threshold(nx.empty_graph(3), 0.2, 0.1), "no links"),
         (lambda: diffusion.threshold(nx.DiGraph([("a", "b")]), 0.2, 0.1), "both ways"),
         (lambda: diffusion.power_law(2), "mean degree is infinite"),
-        (lambda: diffusion.simulate(DEGREES, 0.2, 0.1, 1, 1, 5), "needs a graph"),
+        (lambda: diffusion.simulate(DEGREES, 0.2, 0.1, 1, 1, 5, stochastic=True), "needs a graph"),
         (lambda: diffusion.simulate(KARATE, 0.2, 0.1, 1.5, 1, 5, stochastic=True), "whole numbers"),
         (lambda: diffusion.simulate(KARATE, 1.2, 0.1, 1, 1, 5, stochastic=True), "up to 1"),
     ],

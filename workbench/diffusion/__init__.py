@@ -1,21 +1,32 @@
 """SIS with travel, and with a crossover from village to city.
 
-A `structure` is an undirected graph, as NetworkX has it or as a symmetric matrix, or a degree
-distribution {degree: probability}. Densities are mean populations in units of the crossover.
+A `structure` is an undirected graph, as NetworkX has it or as a symmetric matrix; a degree
+distribution {degree: probability}; or degrees that are `correlated`. Densities are mean populations
+in units of the crossover.
 """
 
 from epiderive.diffusion.simulation import Trajectory, simulate, solve
-from epiderive.diffusion.stationary import StationaryState, prevalence, stationary_state
-from epiderive.diffusion.structure import power_law
-from epiderive.diffusion.thresholds import threshold
+from epiderive.diffusion.stationary import (
+    StationaryState,
+    persistence_threshold,
+    prevalence,
+    stationary_state,
+    stationary_states,
+)
+from epiderive.diffusion.structure import correlated, power_law
+from epiderive.diffusion.thresholds import onset_slope, threshold
 
 __all__ = [
     "StationaryState",
     "Trajectory",
+    "correlated",
+    "onset_slope",
+    "persistence_threshold",
     "power_law",
     "prevalence",
     "simulate",
     "solve",
     "stationary_state",
+    "stationary_states",
     "threshold",
 ]

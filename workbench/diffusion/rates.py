@@ -10,6 +10,9 @@ from scipy.optimize import brentq
 from epiderive.errors import InputError
 from epiderive.inputs import as_number
 
+# Floats lose digits below TINY, and what is lost can show in values up to FOLLOWED.
+TINY, FOLLOWED = 1e-300, 1e-280
+
 
 def formulas() -> Any:
     """The generated closed forms. They run once an iteration, so compiling would not pay."""

@@ -1,4 +1,4 @@
-"""The process on a graph: in steps with real or whole numbers, and in continuous time."""
+"""The process over time: in steps with real or whole numbers, and in continuous time."""
 
 import warnings
 from collections.abc import Callable, Hashable
@@ -12,7 +12,8 @@ from scipy.sparse import csgraph
 
 from epiderive.diffusion.individuals import Individuals
 from epiderive.diffusion.rates import Rates, kernels
-from epiderive.diffusion.structure import routes
+from epiderive.diffusion.structure import Layout, as_layout
+from epiderive.diffusion.underflow import Bracket
 from epiderive.errors import InputError, ValidityWarning
 from epiderive.inputs import (
     Floats,
@@ -31,18 +32,22 @@ from epiderive.progress import progress
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """The people in each node, as [time, node]."""
+    """The people in each node, or in each node of a degree, as [time, node].
+
+    `shares` is each degree's share of all nodes, or None on a graph.
+    """
 
     susceptible: Floats
     infected: Floats
     times: Floats
     names: list[Hashable] = field(repr=False)
+    shares: Floats | None = field(default=None, repr=False)
 
     @property
     def prevalence(self) -> Floats:
         """The infected share of all people, at each time."""
-        infected = self.infected.sum(axis=1)
-        return np.asarray(infected / (infected + self.susceptible.sum(axis=1)))
+        S, I = (np.average(x, 1, self.shares) for x in (self.susceptible, self.infected))
+        return np.asarray(I / (S + I))
 
 
 def simulate(
@@ -63,37 +68,67 @@ def simulate(
 ) -> Trajectory:
     """Take `steps` of reaction and then travel; keep the start, every `every`th step and the last.
 
-    `crossover` is ρ× in the units of the populations. With `stochastic`, they are whole numbers of
-    people who each react and travel by chance; the same `seed` gives the same run.
+    Args:
+        graph: An undirected graph; or degrees, as {degree: probability} (Eq. 16) or `correlated`.
+        beta, mu, d_s, d_i, weight: As in `threshold`.
+        susceptible: The people at the start in each node, or in each node of a degree: one number,
+            a sequence or a mapping.
+        infected: The same; a mapping may leave nodes out.
+        steps: The last step.
+        crossover: ρ× in the units of the populations.
+        stochastic: Whole people on a graph, who each react and travel by chance.
+        seed: The same one gives the same stochastic run.
+        every: The steps between two that are kept.
+
+    Returns:
+        The trajectory. Infected below 1e-300 count as 0, with a warning if they would come back.
+
+    Raises:
+        InputError: If a rate could make a population negative, or the start does not fit.
+
+    Example:
+        >>> run = simulate({2: 0.9, 20: 0.1}, 0.4, 0.2, 1.9, 0.1, steps=500)
+        >>> run.infected.shape, round(float(run.prevalence[-1]), 3)
+        ((501, 2), 0.314)
     """
     rates = Rates.checked(beta, mu, d_s, d_i, continuous=False)
-    transfer, names, state = _start(graph, weight, susceptible, infected)
+    layout = as_layout(graph, weight)
+    names, transfer, state = layout.names, _transfer(layout), _start(layout, susceptible, infected)
     steps, every, crossover = as_count("steps", steps), as_count("every", every), _size(crossover)
     if not every:
         raise InputError("every must be 1 or more")
     check_output_size("the trajectory", 2, steps // every + 2, len(names))
     advance: Callable[..., Any]
+    if stochastic and not layout.is_graph:
+        raise InputError("stochastic=True needs a graph; degrees do not say who travels where")
     if stochastic:
         advance = Individuals(transfer, names, state, rates, crossover, seed).step
     elif seed is not None:
         raise InputError("seed needs stochastic=True: the real-valued process has no chance in it")
     else:
-        fixed = rates.beta, rates.mu, crossover, rates.d_s, rates.d_i, kernels().Links(transfer)
-
-        def advance(S: Floats, I: Floats) -> Any:
-            return np.maximum(kernels().next_state(S, I, *fixed), 0)
-
-    _warn_of_oscillation(transfer, rates, state)
+        advance = _real_step(layout, transfer, rates, crossover)
+    if transfer is not None:
+        _warn_of_oscillation(transfer, rates, state * layout.p)
     times = np.unique(np.append(np.arange(0, steps, every), steps))
     kept = np.empty((2, len(times), len(names)))
     kept[:, 0] = state
+    run = Bracket(advance, state)
     with progress("simulating") as report:
         for row in range(1, len(times)):
             for step in range(times[row - 1], times[row]):
-                state = np.asarray(advance(*state))
+                run.step()
                 report(step / steps)
-            kept[:, row] = state
-    return Trajectory(kept[0], kept[1], times.astype(float), names)
+            kept[:, row] = run.checked_state(times[row])
+    return _trajectory(layout, kept, times.astype(float))
+
+
+def _real_step(layout: Layout, transfer: Any, rates: Rates, crossover: float) -> Callable[..., Any]:
+    fixed = rates.beta, rates.mu, crossover, rates.d_s, rates.d_i
+    if transfer is None:
+        kappa = _kappa(layout)
+        return lambda S, I: kernels().class_next_state(S, I, *fixed, kappa, layout.p)
+    links = kernels().Links(transfer)
+    return lambda S, I: kernels().next_state(S, I, *fixed, links)
 
 
 def solve(
@@ -110,19 +145,47 @@ def solve(
     crossover: float = 1.0,
     weight: str | None = "weight",
 ) -> Trajectory:
-    """The continuous-time limit, within `tol` of each node's population. All four are rates."""
+    """The continuous-time limit, in which `beta`, `mu`, `d_s` and `d_i` are rates of any size.
+
+    Args:
+        graph, beta, mu, susceptible, infected, d_s, d_i, crossover, weight: As in `simulate`.
+        times: Sorted times, from 0 on.
+        tol: The error allowed, as a share of each node's population.
+
+    Returns:
+        The trajectory at `times`.
+
+    Raises:
+        InputError: If the start does not fit, or the rates are too fast for so long a time.
+
+    Example:
+        >>> round(float(solve({1: 1}, 2, 1, 2.9, 0.1, [100]).infected[0, 0]), 6)
+        1.0
+    """
     rates = Rates.checked(beta, mu, d_s, d_i, continuous=True)
-    transfer, names, state = _start(graph, weight, susceptible, infected)
-    times = as_times(times)
-    check_output_size("the trajectory", 2, len(times), len(names))
-    S, I = integrate(
-        kernels().continuous,
-        *(times, *state, rates.beta, rates.mu, _size(crossover), rates.d_s, rates.d_i, transfer),
+    layout, times = as_layout(graph, weight), as_times(times)
+    state, n = _start(layout, susceptible, infected), len(layout.names)
+    check_output_size("the trajectory", 2, len(times), n)
+    if (transfer := _transfer(layout)) is None:  # the means are one more node, the hub of a star
+        column, row = sparse.coo_array(_kappa(layout)[:, None]), sparse.coo_array(layout.p[None])
+        star = sparse.block_array([[None, column], [row, None]], format="csr")
+        integrator, links = kernels().class_continuous, [np.append(np.ones(n), 0), star]
+        state = np.column_stack([state, state @ layout.p])
+    else:
+        integrator, links = kernels().continuous, [transfer]
+    found = integrate(
+        integrator,
+        *(times, *state, rates.beta, rates.mu, _size(crossover), rates.d_s, rates.d_i, *links),
         tol=as_tol(tol) / 100,
         growth=max(rates.beta - rates.mu, 0.0),
         least=0.0,
     )
-    return Trajectory(S, I, times, names)
+    return _trajectory(layout, found[..., :n], times)
+
+
+def _trajectory(layout: Layout, states: Floats, times: Floats) -> Trajectory:
+    shares = None if layout.is_graph else layout.p
+    return Trajectory(states[0], states[1], times, layout.names, shares)
 
 
 def _size(crossover: float) -> float:
@@ -131,18 +194,29 @@ def _size(crossover: float) -> float:
     return size
 
 
-def _start(
-    graph: Any, weight: str | None, susceptible: PerNode, infected: PerNode
-) -> tuple[Any, list[Hashable], Floats]:
-    """T, the nodes, and S and I. Whoever sets out from a node without routes stays there."""
-    matrix, names = routes(graph, weight)
-    matrix = (matrix + sparse.diags_array(1.0 * (np.diff(matrix.indptr) == 0))).tocsr()
+def _start(layout: Layout, susceptible: PerNode, infected: PerNode) -> Floats:
+    names = layout.names
     state = np.array(
         [per_node("susceptible", susceptible, names), per_node("infected", infected, names, 0.0)]
     )
-    if not 0 < state.max() < 1e100:
+    if not (state[:, layout.p > 0].any() and state.max() < 1e100):
         raise InputError("susceptible and infected must hold some people, and fewer than 1e100")
-    return scaled(matrix, np.ones(len(names)), 1 / matrix.sum(axis=1)), names, state
+    if not layout.is_graph and state[:, layout.sizes == 0].any():
+        raise InputError("nodes of degree 0 must start empty: Eq. 13 has no way for people to stay")
+    return state
+
+
+def _kappa(layout: Layout) -> Floats:
+    return np.asarray(layout.sizes / (layout.p @ layout.sizes))
+
+
+def _transfer(layout: Layout) -> Any:
+    """T, or None for uncorrelated degrees. Whoever leaves a node without routes stays there."""
+    if layout.weights is None:
+        return None
+    matrix = (layout.weights + sparse.diags_array(1.0 * (layout.sizes == 0))).tocsr()
+    p = layout.p / layout.p.max()
+    return scaled(matrix, 1 / p, p / matrix.sum(axis=1))
 
 
 def _warn_of_oscillation(transfer: Any, rates: Rates, state: Floats) -> None:

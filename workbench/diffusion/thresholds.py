@@ -1,6 +1,7 @@
-"""The density above which an infection lasts."""
+"""The density above which a few infected multiply, and how the endemic states begin there."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import sparse
 
 from epiderive.diffusion.rates import Rates, formulas, root_between
 from epiderive.diffusion.structure import Part, as_structure
+from epiderive.diffusion.travel import Routes
 from epiderive.errors import InputError
 from epiderive.inputs import Floats
 from epiderive.progress import progress
@@ -26,13 +28,77 @@ def threshold(
     continuous: bool = False,
     weight: str | None = "weight",
 ) -> float:
-    """The critical density ρ_c / ρ×; inf if `beta` is not above `mu`.
+    """The threshold of invasion: the density ρ_c / ρ× above which a few infected multiply.
 
-    With `continuous`, all four parameters are rates in continuous time.
+    If `d_s` is below `d_i`, an infection that is already there can last at lower densities, down to
+    `persistence_threshold`. With `d_s` = 0 this is the density at which the endemic state begins.
+
+    Args:
+        structure: An undirected graph, {degree: probability}, or the result of `correlated`.
+        beta: Infection, for each step.
+        mu: The chance to recover in a step.
+        d_s: The share of the susceptible who travel in a step.
+        d_i: The same for the infected.
+        continuous: Take all four as rates in continuous time.
+        weight: The edges' attribute that holds their capacity, or None to count each as 1.
+
+    Returns:
+        The mean population of a node over ρ×; inf if `beta` is not above `mu`.
+
+    Raises:
+        InputError: If a rate could make a population negative, or routes are not symmetric.
+
+    Example:
+        >>> threshold({1: 1}, beta=0.2, mu=0.1)
+        1.0
     """
     rates = Rates.checked(beta, mu, d_s, d_i, continuous)
     parts = as_structure(structure, weight).parts
     return min(critical_density(part, rates) / part.crowding for part in parts)
+
+
+def onset_slope(
+    degrees: Mapping[float, float],
+    beta: float,
+    mu: float,
+    d_s: float = 1,
+    d_i: float = 1,
+    *,
+    continuous: bool = False,
+) -> float:
+    """dρ / dρ_I where the endemic states leave the threshold. If negative, some lie below it.
+
+    Args:
+        degrees: {degree: probability}, without correlations.
+        beta, mu, d_s, d_i, continuous: As in `threshold`; all above 0, and `beta` above `mu`.
+
+    Returns:
+        The slope. A positive one does not rule out a fold further on; see `persistence_threshold`.
+
+    Raises:
+        InputError: For other structures or rates, or if the threshold is that of one degree alone,
+            as in a power law without end.
+
+    Example:
+        >>> onset_slope({1: 1}, beta=0.2, mu=0.1)
+        2.0
+    """
+    rates = Rates.checked(beta, mu, d_s, d_i, continuous)
+    if not isinstance(degrees, Mapping):
+        raise InputError("onset_slope needs {degree: probability}; see persistence_threshold")
+    if not (rates.beta > rates.mu > 0 and rates.d_s and rates.d_i):
+        raise InputError("onset_slope needs beta above mu, and mu, d_s and d_i above 0")
+    [part] = as_structure(degrees, None).parts
+    density = critical_density(part, rates)
+    margins = _margins(part, rates, density)
+    if rates.d_i - margins.max() < 1e-9 * (rates.mu + abs(margins.max())):
+        raise InputError(
+            "the largest degree alone keeps the infection at the threshold, so rounding hides "
+            "the slope; see persistence_threshold"
+        )
+    travel = rates.d_s, rates.d_i, rates.h
+    U, V = formulas().onset_terms(part.kappa, margins, density, rates.beta, *travel)
+    return float(-(part.p @ U) / (part.p @ V) / part.crowding)
 
 
 def critical_density(part: Part, rates: Rates) -> float:
@@ -46,8 +112,9 @@ def critical_density(part: Part, rates: Rates) -> float:
     if not rates.d_s:
         return alone
     highest = alone / float(part.kappa.min())
-    solver = _of_classes if part.weights is None else _of_graph
-    return solver(part, rates, lowest, highest)
+    if isinstance(part.travel, Routes):
+        return _of_graph(part, part.travel, rates, lowest, highest)
+    return _of_classes(part, rates, lowest, highest)
 
 
 def _margins(part: Part, rates: Rates, density: float) -> Floats:
@@ -66,13 +133,12 @@ def _of_classes(part: Part, rates: Rates, lowest: float, highest: float) -> floa
     return root_between(excess, lowest, highest)
 
 
-def _of_graph(part: Part, rates: Rates, lowest: float, highest: float) -> float:
+def _of_graph(part: Part, routes: Routes, rates: Rates, lowest: float, highest: float) -> float:
     """Any trial mode breaks even at or above the threshold, and the leading mode there is better.
 
     Scaled by the roots of the capacities the problem is symmetric, so this converges quadratically.
     """
-    weights = part.weights / part.weights.max()  # their scale cancels, but could overflow
-    capacity, links = weights.sum(axis=1), weights.tocoo()
+    capacity, links = routes.capacity, routes.links
     ends = capacity[links.row], capacity[links.col]
     travel = sparse.csr_array(
         (formulas().symmetric_travel(links.data, *ends, rates.d_i), links.coords), links.shape

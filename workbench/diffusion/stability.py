@@ -1,0 +1,101 @@
+"""Whether a state is stationary, and whether it is stable, by the change over a step alone.
+
+Small changes x of S and I move by A x = -(kept x + L (sent x)) in a step of length h.
+"""
+
+import math
+
+import numpy as np
+
+from epiderive.diffusion.rates import FOLLOWED, Rates, formulas
+from epiderive.diffusion.structure import Part
+from epiderive.diffusion.travel import times
+from epiderive.inputs import Floats
+from epiderive.progress import progress
+
+_DENSE_NODES = 100
+_MOST_ROUNDS = 400
+
+
+def is_stationary(part: Part, rates: Rates, state: Floats, density: float) -> bool:
+    """Whether each entry's gains and losses agree to nine digits, and the totals too."""
+    (S, I), arrivals = state, part.travel.arrivals
+    J = formulas().reaction(S, I, rates.beta, rates.mu)[0]
+    gains, leaving = np.split(_parts(rates, S, I, J), 2)
+    reacting = abs(J) + rates.mu * I
+    sizes = state * [[rates.d_s], [rates.d_i]] + rates.h * reacting
+    for gain, out, size in zip(gains, leaving, sizes, strict=True):
+        allowed = 1e-9 * (reacting + size + arrivals(size)) + FOLLOWED
+        if not (abs(gain + arrivals(out) - out) <= allowed).all():
+            return False
+    # Fast travel would hide an error in the reactions.
+    balanced = bool(abs(part.p @ J) <= 1e-9 * part.p @ reacting + FOLLOWED)
+    return balanced and math.isclose(part.p @ (S + I), density, rel_tol=1e-9)
+
+
+def is_stable(part: Part, rates: Rates, state: Floats) -> bool | None:
+    """Whether no small change grows, by a margin of rounding; None if that cannot be told."""
+    (S, I), h = state, rates.h
+    J, by_S, by_I = formulas().reaction(S, I, rates.beta, rates.mu)
+    margin = 1e-9 * rates.beta + 1e-13 * max(rates.mu, rates.d_s, rates.d_i)
+    if rates.d_s == rates.d_i or not (S.any() and I.any()):
+        # Then either all people or one compartment only travel, and one block of A is left.
+        rate, mobility = by_I - by_S, rates.d_i if S.any() else rates.d_s
+        # A step keeps I with the factors 1 + h J / I, so it shrinks all with smaller ones.
+        neutral = np.divide(J, I, out=np.zeros(len(I)), where=I > 0)
+        if ((rate <= neutral + margin) & (h * (rate + neutral) >= -2)).all():
+            return True
+        kept, sent = -rate[:, None, None], mobility * (1 + h * rate)[:, None, None]
+    else:
+        columns = np.array([_parts(rates, 1, 0, by_S), _parts(rates, 0, 1, by_I)]).T
+        kept, sent = -columns[:, :2], columns[:, 2:]
+    kept = kept + margin * np.eye(kept.shape[1])
+    test = _by_eigenvalues if len(S) <= _DENSE_NODES else _by_decay
+    return test(part, kept / (1 + h * margin), sent / (1 + h * margin), h)
+
+
+def _parts(rates: Rates, S: Floats | int, I: Floats | int, J: Floats) -> Floats:
+    return np.array(formulas().change_parts(S, I, J, rates.d_s, rates.d_i, rates.h))
+
+
+def _by_eigenvalues(part: Part, kept: Floats, sent: Floats, h: float) -> bool:
+    (n, k, _), scale = kept.shape, np.sqrt(part.kappa / part.p)  # in which L is symmetric
+    L = np.array([part.travel.departures(column) / scale for column in np.diag(scale)]).T
+    A = -np.einsum("ij,jab->iajb", np.eye(n), kept) - np.einsum("ij,jab->iajb", L, sent)
+    values = np.linalg.eigvals(A.reshape(n * k, -1))
+    return bool((2 * values.real + h * abs(values) ** 2).max() <= 0)  # |1 + h value| <= 1
+
+
+def _by_decay(part: Part, kept: Floats, sent: Floats, h: float) -> bool | None:
+    """Follow a random change by trapezoidal steps of B = 2 A / (2 + h A), of any lengths.
+
+    Such a step shrinks just the modes that the process shrinks, and most those whose rate suits its
+    length. So each length is fitted to what is left, and slow modes cost no more than fast ones.
+    Each mode starts near 1, so a growing one is missed with a chance of about 1e-6.
+    """
+    (n, k, _), scale = kept.shape, np.sqrt(part.kappa / part.p)
+
+    def size(x: Floats) -> float:
+        return float(np.linalg.norm(x.T / scale))
+
+    x = np.random.default_rng(0).standard_normal((n, k)) * scale[:, None]
+    rate, start = float(abs(kept + sent).max()) / 2, size(x)
+    with progress("testing stability") as report:
+        for _ in range(_MOST_ROUNDS):
+            if k == 2:  # the number of people does not change
+                x[:, 0] -= part.kappa * (part.p @ x.sum(axis=1))
+            if not 1e-6 < (left := size(x)) < 1e20:
+                return left < 1
+            report(max(0, math.log(start / left) / math.log(start / 1e-6)))
+            moving = np.array([part.travel.departures(out) for out in times(sent, x).T]).T
+            right = rate * (2 * x - h * (times(kept, x) + moving))
+            weight = 2 - h * rate
+            try:
+                slow = part.travel.solve(
+                    2 * rate * np.eye(k) + weight * kept, weight * sent, right, scale
+                )
+            except (RuntimeError, np.linalg.LinAlgError):
+                break
+            rate *= min(max(size(x - slow) / size(slow), 0.1), 10)
+            x -= 2 * slow
+    return None
