@@ -46,7 +46,7 @@ def checks(module: str) -> list[Check]:
         *_one_node(),
         *_classes(CLASSES),
         *_classes(CONTINUOUS),
-        *optional(_graph()),
+        *optional([*_graph(), *_class_courses(), *_any_step(CLASSES), *_any_step(CONTINUOUS)]),
     ]
 
 
@@ -110,13 +110,16 @@ def _one_node() -> list[Check]:
     ]
 
 
+def _margins(case: Case, density: Any) -> list[Any]:
+    lone = replace(LONE, h=case.h)
+    growth = [reference.early_change(lone, density * kappa)[0, 0] for kappa in case.kappa]
+    return [rate / (1 + case.h * rate) for rate in growth]
+
+
 def _classes(case: Case) -> list[Check]:
     rates, travel = (case.beta, case.mu), (case.d_s, case.d_i, case.h)
 
-    def margins(density: Any) -> list[Any]:
-        lone = replace(LONE, h=case.h)
-        growth = [reference.early_change(lone, density * kappa)[0, 0] for kappa in case.kappa]
-        return [rate / (1 + case.h * rate) for rate in growth]
+    margins = partial(_margins, case)
 
     def threshold(function: Function) -> Any:
         """One step of Newton's method from the true threshold must stay there."""
@@ -208,4 +211,61 @@ def _graph() -> list[Agreement]:
             similar,
             pooled=2,
         ),
+    ]
+
+
+def _class_courses() -> list[Agreement]:
+    case, state = CLASSES, 4 * np.array([_S, _I])
+    parameters = case.beta, case.mu, 4, case.d_s, case.d_i
+    star = [*([0, 0, 0, kappa] for kappa in _KAPPA), [*_P, 0]]
+    with_means = np.column_stack([state, state @ _P])
+    degrees, people = [1, 2, 6], [3, 0.5, 8]
+    neighbours = [[0.25, 0.375, 0.375], [0.25, 0.5, 0.25], [0.25, 0.25, 0.5]]
+
+    def travel(function: Function) -> list[Any]:
+        """Eq. 8 for all the people of each class, with the generated weights."""
+        W = function(np.c_[list(_P)], np.c_[degrees], neighbours)
+        leaving = W.T / W.sum(axis=1) * _P * people
+        return list(leaving.sum(axis=1) / _P)
+
+    return [
+        Agreement(
+            "class_next_state",
+            case.label,
+            lambda f: np.concatenate(f(*state, *parameters, _KAPPA, _P)) / 4,
+            partial(reference.step, case, _S + _I),
+        ),
+        Agreement(
+            "class_continuous",
+            case.label,
+            lambda f: f(_TIMES, *with_means, *parameters, [1, 1, 1, 0], star)[..., :3] / 4,
+            partial(reference.continuous, case, _S + _I, _TIMES),
+        ),
+        Agreement(
+            "class_link",
+            "three degrees with correlations",
+            travel,
+            partial(reference.class_travel, degrees, neighbours, people),
+        ),
+    ]
+
+
+def _any_step(case: Case) -> list[Agreement]:
+    travel = case.d_s, case.d_i, case.h
+
+    def change(function: Function) -> Any:
+        net = [
+            reference.react(S, I, case.beta, case.mu)[1] - I for S, I in zip(_S, _I, strict=True)
+        ]
+        gains, leaving = np.split(np.array(function(_S, _I, net, *travel)), 2)
+        return np.ravel(gains + leaving @ np.transpose(case.T) - leaving)
+
+    def slope(function: Function) -> Any:
+        density = reference.threshold(case)
+        U, V = function(case.kappa, _margins(case, density), density, case.beta, *travel)
+        return -mp.fdot(case.p, U) / mp.fdot(case.p, V)
+
+    return [
+        Agreement("change_parts", case.label, change, partial(reference.change, case, _S + _I)),
+        Agreement("onset_terms", case.label, slope, partial(reference.onset_slope, case)),
     ]

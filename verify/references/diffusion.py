@@ -1,4 +1,4 @@
-"""References for `diffusion`, from Eqs. 3 and 8 alone. The crossover population is 1."""
+"""References for `diffusion`, from Eqs. 3, 8 and 13 alone. The crossover population is 1."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -90,6 +90,29 @@ def threshold(case: Case) -> Any:
         return max(mp.re(value) for value in mp.eig(early_change(case, density))[0])
 
     return mp.findroot(leading, (0.3, 0.4))
+
+
+def onset_slope(case: Case) -> Any:
+    """The change of the density with the mean infected, from two states with very few."""
+    n, few = len(case.T), +mp.eps
+
+    def density(mean: Any) -> Any:
+        def equations(*state: Any) -> Vector:
+            rates = change(case, [*state[:n], *(mean * share for share in state[n:])])
+            return [*rates[1:n], *(x / mean for x in rates[n:]), mp.fdot(case.p, state[n:]) - 1]
+
+        root = mp.findroot(equations, [*(start * kappa for kappa in case.kappa), *case.kappa])
+        return mp.fdot(case.p, root[:n]) + mean
+
+    start = threshold(case)
+    with mp.extraprec(2 * mp.prec):
+        return (density(2 * few) - density(few)) / few
+
+
+def class_travel(degrees: Vector, neighbours: Sequence[Vector], people: Vector) -> Vector:
+    """The people in each node of a degree after all have travelled (Eq. 13)."""
+    each_link = [mp.mpf(x) / k for x, k in zip(people, degrees, strict=True)]
+    return [k * mp.fdot(row, each_link) for k, row in zip(degrees, neighbours, strict=True)]
 
 
 def largest_beta(mu: float) -> Any:

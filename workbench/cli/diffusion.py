@@ -56,6 +56,19 @@ def _title(options: dict[str, Any]) -> str:
     return "β = {beta:g}, μ = {mu:g}, D_S = {d_s:g}, D_I = {d_i:g}".format(**options)
 
 
+def _window(structure: Any, rates: dict[str, Any], critical: float) -> dict[float, Any]:
+    """All states about the densities at which an infection lasts but cannot invade, if any."""
+    lowest, states = topic.persistence_threshold(structure, **rates), {}
+    # The branches part as the root of the distance from their fold.
+    shares = np.linspace(0.02, 1.15, 24) ** 2 if lowest < critical else []
+    with progress("branches") as report:
+        for at, share in enumerate(shares):
+            density = float(lowest + share * (critical - lowest))
+            states[density] = topic.stationary_states(structure, density=density, **rates)
+            report((at + 1) / len(shares))
+    return states
+
+
 @click.group()
 def diffusion() -> None:
     """SIS with travel, and a crossover from village to city."""
@@ -64,10 +77,12 @@ def diffusion() -> None:
 @diffusion.command()
 @_structure
 @_rates
-def threshold(continuous: bool, **options: Any) -> None:
-    """Print the critical mean population of a node, in units of the crossover population."""
+@click.option("--persistence", is_flag=True, help="The lowest at which an infection can last.")
+def threshold(continuous: bool, persistence: bool, **options: Any) -> None:
+    """Print the mean population of a node, over the crossover, above which infection invades."""
     structure = _load_structure(options, [])
-    click.echo(f"{topic.threshold(structure, **_named_rates(options), continuous=continuous):.13g}")
+    solver = topic.persistence_threshold if persistence else topic.threshold
+    click.echo(f"{solver(structure, **_named_rates(options), continuous=continuous):.13g}")
 
 
 @diffusion.command()
@@ -99,12 +114,10 @@ def prevalence(
     if plot:
         from epiderive.diffusion import plots
 
-        plots.save(
-            plots.phase_diagram(
-                densities, shares, topic.threshold(structure, **rates), _title(options)
-            ),
-            plot,
-        )
+        critical = topic.threshold(structure, **rates)
+        window = _window(structure, rates, critical)
+        figure = plots.phase_diagram(densities, shares, critical, _title(options), window=window)
+        plots.save(figure, plot)
     emit_table(out, ["density", "prevalence"], [densities, shares])
 
 

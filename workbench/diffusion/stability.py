@@ -13,8 +13,9 @@ from epiderive.diffusion.travel import times
 from epiderive.inputs import Floats
 from epiderive.progress import progress
 
-_DENSE_NODES = 100
-_MOST_ROUNDS = 400
+# All eigenvalues are quick up to the first size, and a last resort up to the second.
+_QUICK_NODES, _DENSE_NODES = 100, 1000
+_MOST_ROUNDS = 300
 
 
 def is_stationary(part: Part, rates: Rates, state: Floats, density: float) -> bool:
@@ -50,8 +51,9 @@ def is_stable(part: Part, rates: Rates, state: Floats) -> bool | None:
         columns = np.array([_parts(rates, 1, 0, by_S), _parts(rates, 0, 1, by_I)]).T
         kept, sent = -columns[:, :2], columns[:, 2:]
     kept = kept + margin * np.eye(kept.shape[1])
-    test = _by_eigenvalues if len(S) <= _DENSE_NODES else _by_decay
-    return test(part, kept / (1 + h * margin), sent / (1 + h * margin), h)
+    problem = part, kept / (1 + h * margin), sent / (1 + h * margin), h
+    stable = _by_decay(*problem) if len(S) > _QUICK_NODES else None
+    return _by_eigenvalues(*problem) if stable is None and len(S) <= _DENSE_NODES else stable
 
 
 def _parts(rates: Rates, S: Floats | int, I: Floats | int, J: Floats) -> Floats:
@@ -71,7 +73,8 @@ def _by_decay(part: Part, kept: Floats, sent: Floats, h: float) -> bool | None:
 
     Such a step shrinks just the modes that the process shrinks, and most those whose rate suits its
     length. So each length is fitted to what is left, and slow modes cost no more than fast ones.
-    Each mode starts near 1, so a growing one is missed with a chance of about 1e-6.
+    Each mode starts near 1, so a growing one is missed with a chance of about 1e-6. Modes that swing
+    many times before they fade are hardly shrunk, and can leave the question open.
     """
     (n, k, _), scale = kept.shape, np.sqrt(part.kappa / part.p)
 
@@ -79,7 +82,7 @@ def _by_decay(part: Part, kept: Floats, sent: Floats, h: float) -> bool | None:
         return float(np.linalg.norm(x.T / scale))
 
     x = np.random.default_rng(0).standard_normal((n, k)) * scale[:, None]
-    rate, start = float(abs(kept + sent).max()) / 2, size(x)
+    rate, start, stride = float(abs(kept + sent).max()) / 2, size(x), 1 / 3
     with progress("testing stability") as report:
         for _ in range(_MOST_ROUNDS):
             if k == 2:  # the number of people does not change
@@ -96,6 +99,9 @@ def _by_decay(part: Part, kept: Floats, sent: Floats, h: float) -> bool | None:
                 )
             except (RuntimeError, np.linalg.LinAlgError):
                 break
-            rate *= min(max(size(x - slow) / size(slow), 0.1), 10)
+            faster = size(x - slow) / size(slow)
             x -= 2 * slow
+            # Between modes of very different rates a step does little; move on to one of them.
+            stride = 3 if faster > 2 else 1 / 3 if faster < 0.5 else stride
+            rate *= stride if 0.6 < size(x) / left < 1.5 else min(max(faster, 0.1), 10)
     return None
