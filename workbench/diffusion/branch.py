@@ -5,6 +5,7 @@ infected obey one logistic equation with travel. It has one positive solution if
 times the threshold, and Newton's method falls to it from above. So the states form one curve in c,
 on which the folds of the density are no obstacle. As c = D_S rho_S + D_I rho_I, the states of a
 density rho lie between c = D_S rho and c = D_I rho, and the density can fall only if D_S < D_I.
+Even then it rises no faster than c, as the infected rise faster, which bounds it between points.
 """
 
 import math
@@ -24,6 +25,8 @@ from epiderive.inputs import Floats
 _MOST_POINTS = 2000
 # A slope of log density against log c is known to this.
 _FLAT = 1e-8
+# Two folds whose densities differ by less than this share can be missed.
+_RESOLUTION = 1e-6
 _LOST = "the stationary state cannot be found: rates or weights are too uneven"
 
 
@@ -57,35 +60,42 @@ class Branch:
     def crossings(self, density: float) -> list[Crossing]:
         """All endemic states of a density, the most infected first."""
         low, high = sorted((self.rates.d_s * density, self.rates.d_i * density))
+        ends = low * (1 - 1e-9), high * (1 + 1e-9)
+        points = self._scan(*ends, lambda least, most: least <= density <= most)
         return [
             Crossing(state, above.density > below.density)
-            for above, below in pairwise(self._scan(low * (1 - 1e-9), high * (1 + 1e-9)))
+            for above, below in pairwise(points)
             if (above.density < density) != (below.density < density)
             and (state := self._between(below, above, density))[1].any()
         ]
 
     def lowest_density(self) -> float:
-        return min(point.density for point in self._scan(0, self.rates.d_i * self.onset.density))
+        def lowest() -> float:
+            return min(point.density for point in self.points.values())
 
-    def _scan(self, low: float, high: float) -> list[_Point]:
-        """Points from `high` down to `low`, between which the density only rises or only falls."""
-        done, waiting = [self._at(high)], [max(low, self.onset.level)]
-        if self.rates.d_s >= self.rates.d_i:
+        self._scan(0, self.rates.d_i * self.onset.density, lambda least, _: least < lowest())
+        return lowest()
+
+    def _scan(self, low: float, high: float, wanted: Callable[..., bool]) -> list[_Point]:
+        """Points from `high` down to `low`, with no fold between two whose bounds are `wanted`."""
+        done, low = [self._at(high)], max(low, self.onset.level)
+        if self.rates.d_s >= self.rates.d_i or high <= low:
             return [*done, self._at(low)]
+        waiting = [low]
         while waiting:
             above = done[-1]
             if waiting[-1] < above.level / 3:
                 waiting.append(above.level / 2)
             below = self._at(waiting[-1])
-            if not self._is_resolved(below, above):
-                waiting.append(below.level**0.5 * above.level**0.5)
-                continue
-            if below is not self.onset and self._slope(below) * self._slope(above) < 0:
-                fold = self._root(self._slope, below, above)
-                done.append(self._at(fold))
+            ratio = above.level / below.level
+            if wanted(above.density / ratio, below.density * ratio):
+                if not self._is_resolved(below, above):
+                    waiting.append(below.level * ratio**0.5)
+                    continue
+                if below is not self.onset and self._slope(below) * self._slope(above) < 0:
+                    done.append(self._at(self._root(self._slope, below, above)))
             done.append(below)
-            waiting.pop()
-            self.report(math.log(high / below.level) / (1 + math.log(high / (low or high * 1e-9))))
+            self.report(math.log(high / waiting.pop()) / math.log(high / low))
         return done
 
     def _is_resolved(self, below: _Point, above: _Point) -> bool:
@@ -95,8 +105,8 @@ class Branch:
             return True
         secant, last = math.log(above.density / below.density) / width, self._slope(above)
         first = secant if below is self.onset else self._slope(below)
-        slack = (abs(first) + abs(last)) / 40 + _FLAT + 1e-14 / width
-        return abs(secant - (first + last) / 2) <= slack
+        slack = min((abs(first) + abs(last)) / 40, _RESOLUTION / width)
+        return abs(secant - (first + last) / 2) <= slack + _FLAT + 1e-14 / width
 
     def _between(self, below: _Point, above: _Point, density: float) -> Floats:
         """The state of a density, from two points so close that the curve is straight."""

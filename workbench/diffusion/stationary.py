@@ -278,4 +278,6 @@ def _infected_stay(part: Part, rates: Rates, density: float) -> Floats:
         return np.asarray(np.maximum(levels, 0))
 
     rho_s = root_between(lambda x: x + part.p @ infected(x) - density, 0, density)
-    return np.array([rho_s * part.kappa, infected(rho_s)])
+    # Where mu is far below beta, the last digit of rho_s is many digits of the infected.
+    levels = infected(rho_s)
+    return np.array([rho_s * part.kappa, levels * (density - rho_s) / (part.p @ levels or 1)])
