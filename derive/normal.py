@@ -73,8 +73,8 @@ _Size = sp.Function("size")
 def _sign(factor: sp.Expr) -> int:
     """1 or -1 where the terms show the sign at t = 0, and otherwise 0."""
     start = factor.xreplace({t: sp.S.Zero})
-    names = start.atoms(sp.Symbol, sp.Indexed, sp.Sum)
-    start = sp.factor_terms(start.xreplace({x: sp.Dummy(positive=True) for x in names}))
+    names = {x: sp.Dummy(positive=True) for x in start.atoms(sp.Symbol, sp.Indexed)}
+    start = sp.factor_terms(start.xreplace(names | {x: sp.Dummy() for x in start.atoms(sp.Sum)}))
     return bool(start.is_positive) - bool(start.is_negative)
 
 

@@ -1,6 +1,7 @@
 """Exact tests that a residual is zero, from which each step's test is built."""
 
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from math import factorial
 
 import sympy as sp
@@ -98,11 +99,15 @@ def prove_zero(residual: sp.Expr, what: str, zero_sum: sp.Expr | None = None) ->
 
 
 def check_zero(residual: sp.Expr, what: str) -> None:
-    """Raise unless the residual is zero to 30 digits at five points, all early in time."""
-    for seed in range(0, 10, 2):
-        point = sample(residual, seed)
-        value = residual.xreplace(point | {t: point.get(t, 0) / 1000}).evalf(50, chop=1e-30)
-        if value != 0:
+    """Raise unless the residual is zero to 30 digits at five early points where it is real."""
+    bases = [x.base for x in residual.atoms(sp.Pow) if not x.exp.is_Integer]
+    samples = (sample(residual, seed) for seed in range(400))
+    early = (point | {t: point.get(t, 0) / 10**5} for point in samples)
+    real = (x for x in early if all(base.xreplace(x).evalf(20).is_positive for base in bases))
+    points = list(islice(real, 5))
+    require(len(points) == 5, f"{what} has real values")
+    for point in points:
+        if residual.xreplace(point).evalf(60, chop=1e-30) != 0:
             raise DerivationError(f"the check of {what} failed")
 
 

@@ -6,9 +6,12 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 import sympy as sp
+from sympy.functions.elementary.hyperbolic import InverseHyperbolicFunction
+from sympy.functions.elementary.trigonometric import InverseTrigonometricFunction
 from sympy.polys.polyerrors import BasePolynomialError
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
+from sympy.tensor.indexed import IndexException
 
 from epiderive.derive.symbols import Orders
 
@@ -64,6 +67,12 @@ Line = tuple[sp.Expr, sp.Expr]
 
 # How a proof ends on a formula of a shape that it cannot take.
 _MISFITS = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
+# Functions with steps or branch cuts on the real line, other than logarithms and powers.
+_MAY_JUMP = (
+    *(sp.Piecewise, sp.sign, sp.Heaviside, sp.DiracDelta, sp.SingularityFunction),
+    *(sp.floor, sp.ceiling, sp.frac, sp.Mod, sp.arg, sp.im),
+    *(InverseTrigonometricFunction, InverseHyperbolicFunction),
+)
 
 
 class Printed:
@@ -168,8 +177,9 @@ class Step:
         printed = Printed(lines)
         try:
             if self.test is not None:
+                _refuse_jumps(lines)
                 self.test(printed)
-        except (*_MISFITS, NotImplementedError, BasePolynomialError) as error:
+        except (*_MISFITS, NotImplementedError, BasePolynomialError, IndexException) as error:
             raise DerivationError(f"the step {self.name} failed its test: {error}") from error
         if printed.unread:
             lhs = as_text(lines[min(printed.unread)][0])
@@ -201,6 +211,13 @@ class Step:
     def _repr_latex_(self) -> str:
         equations = [*self.latex_equations(), rf"\text{{({self.basis})}}"]
         return "\n".join(f"$${equation}$$" for equation in equations)
+
+
+def _refuse_jumps(lines: tuple[Line, ...]) -> None:
+    """A derivative of 0 shows that a difference is constant only if it has no jump."""
+    for call in sp.Tuple(*(rhs for _, rhs in lines)).atoms(*_MAY_JUMP):
+        if call.free_symbols:
+            raise DerivationError(f"{call} may jump")
 
 
 def _in_symbols_of(known: sp.Basic, expr: sp.Basic) -> sp.Basic:

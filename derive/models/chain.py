@@ -71,6 +71,7 @@ def _threshold(model: Definition) -> list[Step]:
         for matrix in (found.gains, found.losses)
     )
     open_ends = tests.conventions(model, found.state)
+    chosen = ", ".join(map(str, model.disease_free))
     healthy = Step(
         "disease_free",
         "The disease-free state of a node without travel",
@@ -79,8 +80,9 @@ def _threshold(model: Definition) -> list[Step]:
         model.at_node(sp.Tuple(*found.state.values())),
         "every local rate is 0 there."
         + f" The rates leave it open, so it is assumed that {' and that '.join(open_ends)}."
-        * bool(open_ends),
-        basis="argued" if open_ends else "proved",
+        * bool(open_ends)
+        + f" The model gives the value of {chosen}." * bool(chosen),
+        basis="argued" if open_ends else "given" if chosen else "proved",
         test=partial(tests.prove_disease_free, model),
     )
     basis: Basis = "proved"
@@ -92,12 +94,20 @@ def _threshold(model: Definition) -> list[Step]:
             sp.oo,
             "V is singular: some of the infected stay so for ever, and spread it.",
         )
+    elif found.r0 == 0:
+        result, proof = found.r0, "every eigenvalue of F V^-1 is 0."
     elif tests.has_one_route(gains):
         result, proof = model.at_node(found.r0), "it is the one eigenvalue of F V^-1 that is not 0."
     else:
         count = len(tests.meaningful_points(gains, losses))
         result, basis = model.at_node(found.r0), "checked" if count else "argued"
         proof = f"it is an eigenvalue of F V^-1, and was found to be the largest at {count} points."
+    if found.r0 not in (None, sp.oo):
+        proof += " It is R0 for the parameters at which F and V^-1 have no negative entry."
+        if not tests.meaningful_points(gains, losses):
+            basis, proof = "argued", f"{proof} No such parameters were found."
+    if healthy.basis != "proved":
+        proof += " The disease-free state above is assumed."
     origin = (
         "as the model lists them" if model.infections else "as they were inferred from the rates"
     )
@@ -118,25 +128,27 @@ def _threshold(model: Definition) -> list[Step]:
 
 def _every_order(model: Definition, order: int) -> list[Step]:
     ((x, local),) = model.local.items()
-    state, terms = model.at_node(x), Orders(model.labels[x])
+    terms, apart = Orders(model.labels[x]), single.apart_from_sis(model)
     if (constants := single.logistic_constants(model)) is None:
         title = "Orders 1 and above: no closed form was found"
         reason = "the rate is not logistic, so the recursion serves."
         return [_without_result("every_order", title, terms[i, k], reason)]
-    chi, level = map(model.at_node, constants)
-    mobility = at_neighbour(model.at_node(model.mobility(x)))
+    placed = partial(model.at_node, more=apart)
+    chi, level = map(placed, constants)
+    mobility = at_neighbour(placed(model.mobility(x)))
     links = "" if mobility == 1 else f" There {omega[i, j]} stands for {mobility * omega[i, j]}."
+    links += "".join(f" The model's {old} is written {new.base}." for old, new in apart.items())
     rescaling = Step(
         "every_order",
         "The rate is logistic, so every order has a closed form",
         "",
-        model.at_node(local),
+        placed(local),
         logistic.chi[i] * I[i] * (1 - I[i] / logistic.I_inf[i]),
         "by expanding. This is the SIS of the topic metapop, whose letters and equation "
         "numbers are used below. They need one chi for all nodes, and zero net flux of I_inf."
         + links,
         (
-            (I[i], state),
+            (I[i], placed(x)),
             (logistic.chi[i], chi),
             (logistic.I_inf[i], level),
             (logistic.V[i], level / initial_value(model) - 1),

@@ -10,7 +10,7 @@ from mpmath import mp
 from epiderive.derive.metapop.ground import I_inf, V, chi
 from epiderive.derive.metapop.model import I
 from epiderive.derive.models.definition import POPULATION, Definition, Table
-from epiderive.derive.models.single import initial_value
+from epiderive.derive.models.single import apart_from_sis, initial_value
 from epiderive.derive.models.threshold import force_of, is_unbounded, new_infections, untouched
 from epiderive.derive.normal import sample
 from epiderive.derive.proofs import prove_solution, prove_zero, require, vanishes
@@ -160,10 +160,10 @@ class OneNode:
 
 def prove_logistic(model: Definition, printed: Printed) -> None:
     ((x, local),) = model.local.items()
-    rate, logistic = printed.line(0)
+    (rate, logistic), apart = printed.line(0), apart_from_sis(model)
     names = {name: printed[name] for name in (I[i], chi[i], I_inf[i], V[i])}
-    prove_zero(rate - model.at_node(local), "the left side")
+    prove_zero(rate - model.at_node(local, apart), "the left side")
     prove_zero(logistic.xreplace(names) - rate, "the logistic form")
     prove_zero(logistic - chi[i] * I[i] * (1 - I[i] / I_inf[i]), "its constants")
-    prove_zero(names[I[i]] - model.at_node(x), "the meaning of I")
+    prove_zero(names[I[i]] - model.at_node(x, apart), "the meaning of I")
     prove_zero(names[I_inf[i]] / (1 + names[V[i]]) - initial_value(model), "the meaning of V")

@@ -31,6 +31,13 @@ def initial_value(model: Definition) -> sp.Indexed:
     return sp.IndexedBase(model.new_name(f"{model.labels[model.compartments[0]]}_0"))[i]
 
 
+def apart_from_sis(model: Definition) -> dict[sp.Symbol, sp.Indexed]:
+    """Other letters for the model's names that mean something else in the formulas of SIS."""
+    taken = {"chi", "I_inf", "V"} | ({"I"} - {model.labels[model.compartments[0]]})
+    clashing = (x for x, label in model.labels.items() if label in taken)
+    return {x: sp.IndexedBase(model.new_name(model.labels[x]))[i] for x in clashing}
+
+
 def closed_form(model: Definition) -> ClosedForm | None:
     """The solution without travel and the integrating factor, if a known substitution works."""
     positive = model.positive()

@@ -14,7 +14,7 @@ import epiderive as ed
 from epiderive.derive import DerivationError, Step
 from epiderive.derive.metapop.ground import I_inf, V, chi
 from epiderive.derive.proofs import vanishes
-from epiderive.derive.symbols import i, t
+from epiderive.derive.symbols import i, j, t
 
 ROOT = Path(__file__).parents[2]
 x, y = sp.symbols("x y")
@@ -146,3 +146,48 @@ def test_the_disease_free_state_has_someone_to_infect():
     rates = {"S": "r*S*(1 - S/K) - b*S*I", "I": "b*S*I - g*I"}
     step = ed.Model(rates, [*"rKbg"], infected=["I"]).derivation()["disease_free"]
     assert step.basis == "proved" and not step.accepts(sp.Tuple(0, 0))
+
+
+@pytest.mark.parametrize(
+    "rate", ["sqrt((a - b)*x)", "sqrt((b - a)*x)", "sqrt((a - 1)*x)", "sqrt((a - b)*x) - c*x"]
+)
+def test_a_root_of_a_difference_is_checked_where_it_is_real(rate):
+    step = ed.Model({"x": rate}, [p for p in "abc" if p in rate]).derivation()["zeroth_order"]
+    assert step.basis in ("proved", "checked") and not step.accepts(step.rhs + t**2)
+
+
+@pytest.mark.parametrize(
+    "jump",
+    [
+        sp.Piecewise((0, t < 1), (1, True)),
+        sp.atan(1 / (t - 1)) + sp.atan(t - 1) + sp.pi / 2,
+        sp.floor(t),
+    ],
+)
+def test_a_solution_has_no_jump(jump):
+    step = ed.Model({"x": "a"}, ["a"]).derivation()["zeroth_order"]
+    assert step.accepts(step.rhs) and not step.accepts(step.rhs + jump)
+
+
+def test_a_sum_has_no_sign_for_free():
+    total = sp.Sum(V[j] - chi[j], (j, 1, sp.Symbol("M", integer=True)))
+    assert not vanishes(sp.sqrt(total**2) - total)
+
+
+@pytest.mark.parametrize(("state", "rate", "level"), [("V", "chi", "I"), ("I", "V", "I_inf")])
+def test_a_logistic_model_may_use_the_letters_of_sis(state, rate, level):
+    model = ed.Model({state: f"2*{rate}*{state}*(1 - {state}/{level})"}, [rate, level])
+    step = model.derivation(1)["every_order"]
+    assert f"chi[i] = 2*{rate}prime[i]" in step.text()
+    assert f"I_inf[i] = {level}prime[i]" in step.text()
+
+
+def test_r0_states_what_it_rests_on():
+    rates = {"S": "-b*S*I/N", "I": "b*S*I/N - g*I"}
+    steps = ed.Model(rates, ["b", "g"], infected=["I"], disease_free={"S": "N/2"}).derivation()
+    assert steps["disease_free"].basis == "given" and "is assumed" in steps["r0"].proof
+    growing = ed.Model(
+        rates | {"I": "b*S*I/N + g*I"}, ["b", "g"], infected=["I"], infections={"I": "b*S*I/N"}
+    )
+    step = growing.derivation()["r0"]
+    assert step.basis == "argued" and "No such parameters" in step.proof

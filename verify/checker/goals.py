@@ -44,6 +44,13 @@ def entries(sign: str, lhs: Any, rhs: Any, node: Node) -> Iterator[tuple[sp.Expr
         yield lhs, rhs, ""
         return
     rows, columns = (lhs if lhs.is_Matrix else rhs).shape
+    if (
+        lhs.is_Matrix
+        and rhs.is_Matrix
+        and 1 in lhs.shape
+        and rhs.shape == (columns, rows) != lhs.shape
+    ):
+        raise node.ambiguous("a row against a column", "two lists", "transpose one side")
     for side in (lhs, rhs):
         if (side.shape != (rows, columns)) if side.is_Matrix else (side != 0 and rows != columns):
             raise node.error("the two sides differ in shape")

@@ -170,10 +170,11 @@ def _meanings(draft: Wording, choices: Choices) -> dict[str, str]:
     alike = defaultdict(list)
     for name in sorted(draft.names | (set(definitions.table) - {*CONSTANTS})):
         is_shape = name.startswith(("cal", "var")) and name.partition("_")[0] in definitions.words
-        alike[(name[3:] if is_shape else name).replace("_", "")].append((name, is_shape))
+        is_script = is_shape and name.startswith("cal")
+        alike[(name[3:] if is_shape else name).replace("_", "")].append((name, is_script))
     for group in alike.values():
         names = sorted((name for name, _ in group), key=lambda x: x not in definitions.table)
-        apart = any(is_shape for _, is_shape in group) and set(names) <= stated
+        apart = any(is_script for _, is_script in group) and set(names) <= stated
         if len(names) > 1 and not apart and set(names) & stated:
             same = choices.second(f"whether {' and '.join(names)} are one name", even=False)
             meanings |= {x: names[0] for x in names[1:] if same and x not in definitions.table}
