@@ -204,8 +204,8 @@ class Control(NamedTuple):
     own: if above 0, each value of order 0 is also held to about this share of itself, however
         small it is beside `size`. That holds down to 1e-250, where values are lost.
     on_loss: with `own`, called at the end if a value has come near to being lost.
-    alive: with `own`, values are held at 1e-250 and so cannot be lost. The difference that this
-        makes shows what the lost ones can do.
+    hold: with `own`, values are held at this level and so cannot be lost; if it is negative, those
+        below its size are dropped. The difference that this makes shows what lost ones can do.
     """
 
     tol: Any = None
@@ -215,7 +215,7 @@ class Control(NamedTuple):
     progress: Callable[[float], None] | None = None
     own: Any = 0
     on_loss: Callable[[], None] | None = None
-    alive: bool = False
+    hold: Any = 0
 
 
 def _routine(function: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
@@ -292,9 +292,12 @@ def _own_error(series: Array, state: int, x: Any, values: Array, tiny: float) ->
 
 
 def _keep_alive(new: Array, old: Array, faint: float, level: Any) -> int:
-    """Count the values that are faint but have not been 0 throughout, and hold them at `level`."""
+    """Count the values that are faint but have not been 0 throughout, and hold them at `level`.
+
+    With a negative level, those below its size are dropped instead.
+    """
     chosen = (abs(new) < faint) & ((new != 0) | (old != 0))
-    new[chosen & (abs(new) < level)] = level
+    new[chosen & (abs(new) < abs(level))] = max(level, 0)
     return int(chosen.sum())
 
 
@@ -363,8 +366,7 @@ def _advance(
         for order in range(series.shape[2]):
             _polynomial(spare, series, state, order, (then - now) / step)
             if own > 0 and order == 0:
-                level = _TINY * settings[5]
-                clock[5] += _keep_alive(spare, series[state, 0, 0], _FAINT, level)
+                clock[5] += _keep_alive(spare, series[state, 0, 0], _FAINT, settings[5])
             _copy_at_least(series[state, 0, order], spare, least[state])
     clock[0], clock[2], clock[3] = then, when, 0 if now < then < end else 1
     # States that start at 0 make the first step far too short to be a scale for the second.
@@ -389,7 +391,7 @@ def _integrate(
     control: Control | None,
 ) -> Array:
     """The states as [state, order, time, node]."""
-    tol, growth, size, least, progress, own, on_loss, alive = control or Control()
+    tol, growth, size, least, progress, own, on_loss, hold = control or Control()
     tol = _default_tol() if tol is None else tol
     if len(times) and (times[0] < 0 or (times[1:] < times[:-1]).any()):
         raise ValueError("t must be sorted, and 0 or later")
@@ -409,7 +411,7 @@ def _integrate(
     scratch, sizes = _aligned((slots[1], n_nodes)), _zeros((2, n_nodes))
     sizes[0] = -1 if size is None else _array(size)
     factors = _array(constants).reshape(-1, n_nodes)
-    settings = _array([tol, growth, *_damping(degree), own, +alive, *np.full(len(states), least)])
+    settings = _array([tol, growth, *_damping(degree), own, hold, *np.full(len(states), least)])
     clock = _array([0, times[-1], at_start, 0, 100, 0])
     # Control comes back often enough for progress and for Ctrl-C.
     batch = 1 + 10**8 // (degree * (order + 1) * len(links.weights) + degree * series.size)

@@ -17,6 +17,8 @@ from epiderive.progress import progress, silenced
 _OWN_DIGITS, _AIM = 1e-4, 1e-5
 # The integrators lose values below the first. The second leaves room for many, unequal nodes.
 _TINY, _LOST = 1e-250, 1e-240
+# A value of this size differs by far more than its error if it has grown from a cut.
+_ARRIVED = 1e-100
 # Between two rescalings the infected change by e^90 at most. From 2^-200 they so stay far from
 # being lost, and far too few to be anything but linear.
 _STAGE, _LIFTED = 90, -200
@@ -48,7 +50,7 @@ def follow(
     losses: list[None] = []
 
     def run(times: Floats, states: Sequence[Floats], **more: Any) -> Floats:
-        if more.get("alive"):
+        if more.get("hold", 0) > 0:
             states = [np.where((x > 0) & (x < _TINY), _TINY, x) for x in states]
         result = integrate(integrator, times, *states, *constants, **control | more, own=_AIM)
         return result.reshape(len(states), len(times), -1)
@@ -59,12 +61,18 @@ def follow(
     growing = result[infected.state][None] if infected else result
     if _could_show(growing, times, control.get("growth", math.inf)):
         try:
-            alive = run(times, states, alive=True)
+            alive = run(times, states, hold=_TINY)
         except InputError:  # what comes back may blow up
             alive = np.where((times > 0)[:, None], np.inf, result)
         if infected and _needs_stages(result, alive, infected, times[-1]):
             staged = partial(_in_stages, run, times, states, infected, control["tol"])
-            result, alive = staged(False), staged(True)
+            result, alive = staged(0), staged(_TINY)
+        elif _is_overtaken(result, alive, allowed):
+            # Holding values puts 1e-250 far ahead of a front. As the front gets there, a cut that
+            # drops more than was lost shows whether the lost ones had any part in that.
+            cut, grown = run(times, states, hold=-_LOST), abs(result) > _ARRIVED
+            if np.allclose(cut[grown], result[grown], _OWN_DIGITS, 0):
+                alive = cut
         message = _compare(result, alive, times, allowed)
     result[(abs(result) < FAINTEST) & (times > 0)[:, None]] = 0
     return result, message
@@ -81,6 +89,13 @@ def _needs_stages(result: Floats, alive: Floats, infected: Infected, end: float)
     low, high = (x[infected.state].max(axis=1) for x in (result, alive))
     is_lost = ((high > FAINTEST) & (abs(high - low) > _OWN_DIGITS * low)).any()
     return bool(is_lost) and infected.fastest * end < _STAGE * _MOST_STAGES
+
+
+def _is_overtaken(result: Floats, alive: Floats, allowed: Floats | float) -> bool:
+    """Whether held values come back, but only where followed ones arrive by the end."""
+    is_back = abs(alive - result) > allowed
+    arrives = np.logical_or.accumulate(abs(result[:, ::-1]) > _ARRIVED, axis=1)[:, ::-1]
+    return bool(is_back.any() and arrives[is_back].all())
 
 
 def _compare(result: Floats, alive: Floats, times: Floats, allowed: Floats | float) -> str:
@@ -103,13 +118,13 @@ def _in_stages(
     states: Sequence[Floats],
     infected: Infected,
     tol: float,
-    alive: bool,
+    hold: float,
 ) -> Floats:
     """While the infected are few in every node, they are counted in a smaller unit."""
     count = math.ceil(infected.fastest * times[-1] / _STAGE)
     ends = np.linspace(0, times[-1], count + 1)
     state, few, lift, parts = np.array(states), infected.state, 0, []
-    control = {"tol": max(tol / count, 1e-16), "growth": math.inf, "alive": alive}
+    control = {"tol": max(tol / count, 1e-16), "growth": math.inf, "hold": hold}
     with progress("following a dip") as report:
         for done, inside in enumerate(np.split(times, np.searchsorted(times, ends[1:-1]))):
             change = max(_LIFTED - math.frexp(state[few].max())[1], -lift)

@@ -72,9 +72,12 @@ def _own_error(series: Array, state: int, x: Any, values: Array, tiny: float) ->
 
 
 def _keep_alive(new: Array, old: Array, faint: float, level: Any) -> int:
-    """Count the values that are faint but have not been 0 throughout, and hold them at `level`."""
+    """Count the values that are faint but have not been 0 throughout, and hold them at `level`.
+
+    With a negative level, those below its size are dropped instead.
+    """
     chosen = (abs(new) < faint) & ((new != 0) | (old != 0))
-    new[chosen & (abs(new) < level)] = level
+    new[chosen & (abs(new) < abs(level))] = max(level, 0)
     return int(chosen.sum())
 
 

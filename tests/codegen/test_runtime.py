@@ -70,7 +70,7 @@ def test_a_result_too_large_for_float64_is_an_error(module):
 def test_products_over_many_times(n_times):
     rng = np.random.default_rng(n_times)
     omega = sparse.random_array((20, 20), density=0.1, rng=rng)
-    arguments = np.linspace(0, 9, n_times), 0.5, 2, rng.uniform(0, 9, 20), omega
+    arguments = np.linspace(0, 9, n_times), 0.5, 2, rng.uniform(0, 9, 20), omega + omega.T
     assert np.allclose(
         metapop_numba.first_order(*arguments), metapop_numpy.first_order(*arguments), 1e-12, 1e-15
     )

@@ -11,7 +11,7 @@ from epiderive.generated import metapop_own_rates_numba as own_fast
 from epiderive.new_orders import order_module
 
 NZ = ed.examples.new_zealand()
-OMEGA = np.array([[0, 0.3, 0.1], [0.2, 0, 0.4], [0.2, 0.2, 0]])
+OMEGA = np.array([[0, 0.3, 0.1], [0.2, 0, 0.4], [0.2, 0.3, 0]])
 
 
 def test_reference_terms(reference):

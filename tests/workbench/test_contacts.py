@@ -169,6 +169,7 @@ def test_steady_state_is_zero_up_to_the_threshold():
 
 def test_a_distant_second_cluster_ignites_too():
     graph = nx.barbell_graph(10, 40)
+    nx.set_edge_attributes(graph, 1, "weight")
     for a, b in nx.complete_graph(10).edges:
         graph[a][b]["weight"] = 1 + 1e-5
     x = contacts.steady_state(graph, (1 + 2e-5) * contacts.threshold(graph), 1)

@@ -1,13 +1,14 @@
 import networkx as nx
 import pytest
 
-from epiderive import InputError
+from epiderive import InputError, InputWarning
 from epiderive.graphs import adjacency
 
 
 def test_direction_weights_and_order():
     edges = [("b", "a", {"weight": 2}), ("b", "a", {}), ("a", "a", {})]
-    matrix, names = adjacency(nx.MultiDiGraph(edges))
+    with pytest.warns(InputWarning, match="weight"):
+        matrix, names = adjacency(nx.MultiDiGraph(edges))
     assert (matrix.toarray().tolist(), names) == ([[0, 3], [0, 0]], ["b", "a"])
     assert adjacency(nx.MultiGraph(edges), None)[0].toarray().tolist() == [[0, 2], [2, 0]]
     assert adjacency([[1, 5], [0, 0]], None)[0].toarray().tolist() == [[0, 1], [0, 0]]

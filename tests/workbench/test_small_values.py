@@ -90,19 +90,17 @@ def test_a_seed_too_small_to_follow_is_counted_in_a_smaller_unit():
 
 def test_a_lost_infection_that_could_come_back_gets_a_warning():
     apart = ed.Network([1e3, 1e3], np.zeros((2, 2)))
-    with pytest.warns(ed.ValidityWarning, match="could have come back: from t = 700 on"):
-        ed.metapop.solve(apart, 2, 1, [1, 1e-290], [10, 700])
+    with pytest.warns(ed.ValidityWarning, match="could have come back: from t = 660 on"):
+        ed.metapop.solve(apart, 2, 1, [1, 1e-290], [10, 660])
     with pytest.warns(ed.ValidityWarning, match="could have come back"):
-        ed.metapop.sweep(apart, [2], 1, [1, 1e-290], [10, 700])
+        ed.metapop.sweep(apart, [2], 1, [1, 1e-290], [10, 660])
     dipping = ed.Model({"x": "k", "I": "(x - 1)*I"}, ["k"])
     with pytest.warns(ed.ValidityWarning, match="could have come back"):
         dipping.solve(apart, {"k": 5e-4}, {"x": 0, "I": 1}, [1000, 4000])
 
 
 def test_a_front_on_a_long_chain_is_not_refused_for_its_first_steps():
-    # Nothing shows that the far end was not reached by a value too small to follow.
-    with pytest.warns(ed.ValidityWarning, match="could have come back"):
-        found = ed.contacts.solve(nx.path_graph(1500), "SIS", 1, 1, {0: 1}, [700], 1e-6)
+    found = ed.contacts.solve(nx.path_graph(1500), "SIS", 1, 1, {0: 1}, [700], 1e-6)
     assert found.infected[0, 200:1000] == pytest.approx(0.5, abs=1e-6)
 
 
@@ -131,3 +129,12 @@ def test_a_large_star_just_above_its_threshold():
     excess = beta**2 * leaves - 1
     true = [excess / (beta * (1 + beta * leaves)), excess / (beta * leaves * (1 + beta))]
     assert found[:2] == pytest.approx(true, rel=1e-11)
+
+
+@pytest.mark.parametrize("end", [600, 950, 1100])
+def test_a_remote_cluster_that_ignites_from_a_lost_value_gets_a_warning(end):
+    size = 100
+    net = ed.Network(np.full(size, 1e5), 10 * (np.eye(size, k=1) + np.eye(size, k=-1)))
+    beta = np.r_[np.full(size - 1, 0.1), 2.1 if end == 600 else 1.1]
+    with pytest.warns(ed.ValidityWarning, match="could have come back"):
+        ed.metapop.solve(net, beta, 0.1, {0: 1}, np.linspace(0, end, 30))
