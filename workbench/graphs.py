@@ -72,11 +72,11 @@ def square_matrix(name: str, given: Any) -> tuple[Any, list[Hashable] | None]:
         raise InputError(
             f"{name} must be a NetworkX graph or a square matrix, not of shape {matrix.shape}"
         )
-    if not hasattr(matrix, "iloc"):
+    if not hasattr(given, "iloc"):
         return matrix, None
-    down, across = matrix.index.tolist(), matrix.columns.tolist()
+    down, across = given.index.tolist(), given.columns.tolist()
     # Rows that are only counted take the names of the columns, as those of `read_csv` must.
-    if is_default(matrix.index) and set(map(str, across)) != set(map(str, down)):
+    if is_default(given.index) and set(map(str, across)) != set(map(str, down)):
         down = across
     positions_in(f"the rows of {name}", down, down)
     order = np.argsort(positions_in(f"the columns of {name}", across, down))

@@ -32,7 +32,7 @@ def test_dates_are_not_numbers(times):
 
 def test_weights_that_are_not_there():
     club = nx.karate_club_graph()
-    with pytest.raises(ed.InputError, match="no edge has the attribute 'Weight'.*have 'weight'"):
+    with pytest.raises(ed.InputError, match=r"no edge has the attribute 'Weight'.*have 'weight'"):
         ed.contacts.threshold(club, weight="Weight")
     with pytest.warns(ed.InputWarning, match="each edge counts 1, but the edges have 'hours'"):
         assert ed.contacts.threshold(nx.Graph([(0, 1, {"hours": 4})])) == 1

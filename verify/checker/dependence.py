@@ -13,7 +13,7 @@ from epiderive.verify.checker.definitions import Definitions
 from epiderive.verify.checker.wording import Wording
 
 # A letter from one of these sets is seldom constant where another is a function.
-_KIN = ("SEIR", "xyz", "uv", "si")
+_KIN = ("SEIR", "TV", "xyz", "uv", "si")
 TIMES = ("t", "tau")
 
 
@@ -201,6 +201,7 @@ class Dependence:
     def _is_definition(self, name: str, value: Node, is_right: bool) -> bool:
         """Whether `name = value` says what the name stands for, and is no condition on it."""
         moving, is_formula = self._moving(value), bool(self.names(value) & self.variables)
+        question = f"whether {name} is short for the other side of its equation, or constant"
         if name in self.moved:
             own = (sides for sides in self.differential if name in self.names(*sides))
             has_rate = any(side.kind != "number" for sides in own for side in sides[1:])
@@ -208,17 +209,33 @@ class Dependence:
         if not moving:
             others = (sides for sides in self.algebraic if value not in sides)
             is_bound = any(name in self.names(*x) and self._moving(*x) - {name} for x in others)
+            if is_right and is_formula and name not in self.functions:
+                return self.choices.second(question, even=False)
             return (name in self.functions or not is_right) and (is_formula or not is_bound)
         if name in self.functions:
             return True
-        question = f"whether {name} is short for the other side of its equation, or constant"
         if moving - self.moved:
             is_total = value.kind == "add" and all(x.kind == "name" for x in value.children)
             if is_total and (is_right or name == "N"):
-                return False
+                return self._has_births() and self.choices.second(question)
             return not self.choices.second(question, even=False)
         in_rates = any(name in self.names(*sides) for sides in self.differential)
         return not ((in_rates or is_right) and self.choices.second(question))
+
+    def _has_births(self) -> bool:
+        """Whether an ODE has a gain that comes from no compartment, so that a total may change."""
+        sums = (right for _, right in self.differential if right.kind == "add")
+        gains = (term for total in sums for term in total.children if term.kind != "negate")
+        return not all(map(self._moving, gains))
+
+    def is_open(self, node: Node) -> bool:
+        """Whether a derivative is by a name such as R0 = beta/gamma, which can vary in many ways."""
+        for subject, value in self.algebraic:
+            parts = self.names(value) & self.tied(subject.value) - set(self.functions)
+            is_by = subject.kind == "name" and subject.value in set(variables_of(node)) - {*TIMES}
+            if is_by and len(parts) > 1 and parts & self.names(node.children[0]):
+                return True
+        return False
 
     def _rates(self) -> Iterator[tuple[tuple[str, str], Node]]:
         """The right sides of the ODEs that read `dS/dt = ...`, the fullest last."""

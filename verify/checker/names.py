@@ -75,11 +75,22 @@ class Names(Matrices):
 
     def _integral(self, node: Node) -> sp.Expr:
         span = node.children[-1].children if node.children else ()
+        if span and span[0].value == "t":
+            self._refuse_still(node.children[0])
         self._integrals.append((span[0].value if span else "", self.dependence.names(*span[1:])))
         try:
             return super()._integral(node)
         finally:
             self._integrals.pop()
+
+    def _refuse_still(self, body: Node) -> None:
+        """Where nothing in an integrand changes with time, its compartments were meant to."""
+        dependence, names = self.dependence, self.dependence.names(body)
+        if not names & {"t", *dependence.functions, *self.bound}:
+            taken = {*dependence.constants, *dependence.fixed, *self.definitions.table}
+            for name in sorted(names & set("SEIR") - taken):
+                remedy = f"assume '{name} constant', or write the function {name}(t)"
+                raise body.ambiguous(f"a constant {name}", "one that changes with t", remedy)
 
     def build(self, node: Node) -> Any:
         if self._integrals and node.kind in ("name", "index") and (earlier := self._earlier(node)):
@@ -163,7 +174,7 @@ class Names(Matrices):
         name = node.value
         running = self._running()
         for variable in running + self._summing if name not in self.dependence.constants else ():
-            is_tied = name in self.dependence.tied(variable)
+            is_tied = self.dependence.names(node) & self.dependence.tied(variable)
             is_label = (
                 variable in running and variable in RUNNING and variable in name.split("_")[1:]
             )

@@ -19,7 +19,7 @@ from epiderive.errors import InputError
 from epiderive.verify.checker import subscripts
 from epiderive.verify.checker.claims import Claim, Counterpart
 from epiderive.verify.checker.definitions import Definitions
-from epiderive.verify.checker.dependence import TIMES, Dependence
+from epiderive.verify.checker.dependence import TIMES, Dependence, is_derivative
 from epiderive.verify.checker.domain import Domain, Fact
 from epiderive.verify.checker.facts import (
     Families,
@@ -200,8 +200,8 @@ class Statement:
         equated = set().union(*(dependence.names(*sides) for sides in dependence.equations))
         known = equated | {key.removesuffix("()") for key in self.definitions.table}
         for name in sorted(free | self.wording.names):
-            slope = re.fullmatch("(.+?)(?:'+|_([txyz]{1,3}))", name)
-            is_slope = slope and set(slope[2] or "") <= self.wording.names
+            slope = re.fullmatch("(.+?)(?:'+|_([atxyz]{1,3}))", name)
+            is_slope = slope and set(slope[2] or "") <= {"t", *self.wording.names}
             if slope and is_slope and slope[1] in known | set(dependence.functions):
                 yield f"{name} is read as a name; for a derivative, write diff({slope[1]}, ...)"
         for node in self.wording.nodes if "d" in self.wording.names else ():
@@ -209,10 +209,13 @@ class Statement:
             if is_fraction and not {x.value for x in node.children} & {*TIMES, *dependence.moved}:
                 yield "d is a name here, but d.../d... is read as a derivative"
         for name in sorted(self.wording.names - {*dependence.fixed, *self.definitions.table}):
-            stem = name.removesuffix("0").removesuffix("_")
-            is_start = stem != name and stem in equated & set(dependence.functions)
-            if is_start and not (stem == "R" and name in equated):
-                yield f"{name} is read as any number, and not as the first value of {stem}"
+            base = name.removesuffix("0").removesuffix("_")
+            in_time = {x for x, value in dependence.fixed.items() if "t" in dependence.names(value)}
+            is_start = base != name and base in equated & {*dependence.functions, *in_time}
+            if is_start and not (base == "R" and name in equated):
+                yield f"{name} is read as any number, and not as the first value of {base}"
+        if any(map(dependence.is_open, filter(is_derivative, self.wording.nodes))):
+            yield "a derivative is by a name with several parts, and it is not said which are held"
         for sides in dependence.differential:
             names = {x.value for side in sides for x in side.walk()} & dependence.moved
             if names & set(dependence.fixed) and sides[1].kind != "number":

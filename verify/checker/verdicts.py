@@ -64,6 +64,8 @@ def _require_agreement(statement: Statement, result: Result, seconds: float) -> 
     for turned in _other_readings(forks):
         try:
             other = _decided(Statement(statement.claim, Choices(turned)), seconds, lambda _: None)
+        except Ambiguous as error:
+            other = Result("undecided", "", reading=str(error).splitlines()[0])
         except (ParseError, InputError):
             continue  # this reading makes no sense
         if other.verdict == "undecided" or bool(other) != bool(result):

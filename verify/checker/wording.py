@@ -48,6 +48,11 @@ class Wording:
         return declared | {node.value for node in self.nodes if node.kind == "name"}
 
     @cached_property
+    def stated(self) -> set[str]:
+        """The names of the claim itself."""
+        return self.definitions.names(*self.equations)
+
+    @cached_property
     def variables(self) -> set[str]:
         """The names by which something is differentiated, or over which something runs."""
         found = set()
@@ -105,7 +110,8 @@ def read_claim(claim: Claim, choices: Choices) -> Wording:
         draft = _read(claim, {}, Choices(choices.turned, spellings=choices.spellings), words)
     wording = _read(claim, _meanings(draft, choices), choices, words | _gammas(draft, choices))
     _refuse_labels(wording)
-    wording.doubts += [*_brackets(wording), *_split_names(wording)]
+    _refuse_differentials(wording)
+    wording.doubts += [*_brackets(wording), *_split_names(wording), *_other_customs(wording)]
     return wording
 
 
@@ -136,12 +142,14 @@ def _spellings(draft: Wording, choices: Choices) -> dict[str, tuple[str, ...]]:
     words = {*draft.definitions.known, *GREEK, *CONSTANTS, *draft.assumptions.constants}
     pieces = draft.names | set(draft.definitions.known) | set(FUNCTIONS) | {"pi"}
     subjects = {tree.children[0].value for tree in draft.assumptions.trees}
+    is_typeset = any(is_latex(tree.text) for tree in draft.equations)
     spellings = {}
     for name in sorted(draft.names - words - draft.variables):
         parts = _split(name, pieces - {name})
         is_shuffled = any(x != name and sorted(x) == sorted(name) for x in draft.names)
+        is_joined = is_typeset and len(name) > 1 and name not in {*subjects, *draft.stated}
         question = "whether names that join other names are products"
-        if parts is None and name.isalpha() and (len(name) == 2 or is_shuffled):
+        if parts is None and name.isalpha() and (len(name) == 2 or is_shuffled or is_joined):
             parts, question = tuple(name), "whether names of several letters are products"
         # What is true of any number is true of a product, unless a factor of it varies.
         varies = bool(draft.variables & set(parts or ())) and name not in subjects
@@ -165,7 +173,7 @@ def _meanings(draft: Wording, choices: Choices) -> dict[str, str]:
     """The definitions that a second reading takes for granted."""
     definitions = draft.definitions
     meanings: dict[str, str] = {}
-    stated = definitions.names(*draft.equations)
+    stated = draft.stated
     assumed = definitions.names(*draft.assumptions.trees) | draft.assumptions.integers
     alike = defaultdict(list)
     for name in sorted(draft.names | (set(definitions.table) - {*CONSTANTS})):
@@ -181,7 +189,9 @@ def _meanings(draft: Wording, choices: Choices) -> dict[str, str]:
     is_free = "i" in stated - assumed - draft.variables - set(definitions.table)
     indexes = any(x.kind == "index" or x.value.endswith("_i") for x in draft.nodes)
     if is_free and not indexes and all(set(x.value) <= set("= ") for x in draft.equations):
-        is_unit = choices.second("whether i is a real number, or the imaginary unit", even=False)
+        has_size = any(x.kind == "call" and x.value.lower() == "abs" for x in draft.nodes)
+        question = "whether i is a real number, or the imaginary unit"
+        is_unit = choices.second(question, even=has_size and len(stated) > 1)
         meanings |= {"i": "sqrt(-1)"} if is_unit else {}
     has_matrices = any(x.kind == "list" and x.children[0].kind == "list" for x in draft.nodes)
     if has_matrices and "I" in stated - assumed - draft.variables - set(definitions.table):
@@ -230,7 +240,47 @@ def _refuse_labels(wording: Wording) -> None:
             raise node.ambiguous("a power", "a name with a label", remedy)
 
 
+def _refuse_differentials(wording: Wording) -> None:
+    """`dS/S = dI/I` is no claim on a rate d, nor on numbers dS and dI."""
+    nodes = [node for tree in wording.equations for node in tree.walk()]
+    products = (x.children for x in nodes if x.kind == "multiply")
+    pairs = (pair for factors in products for pair in pairwise(factors) if _is_d(pair[0]))
+    after = [b for a, b in pairs if not re.search(r"[*(]|cdot|times", a.text[a.start : b.start])]
+    after = [x for x in after if x.kind == "name"]
+    is_lone = len(after) == sum(x.kind == "name" and x.value == "d" for x in nodes)
+    joined = [x for x in nodes if x.kind == "name" and x.value[0] == "d"]
+    joined = [x for x in joined if x.value[1:] in wording.names]
+    assumed = wording.definitions.names(*wording.assumptions.trees) | wording.assumptions.constants
+    assumed |= set(wording.definitions.table)
+    for found in (after * (is_lone and "d" not in assumed), joined):
+        if len({x.value for x in found} - (assumed if found is joined else set())) > 1:
+            remedy = "write a derivative as diff(S, t), and a product as d*S"
+            raise found[0].ambiguous("a differential", "a number", remedy)
+
+
+def _other_customs(wording: Wording) -> Iterator[str]:
+    """Ways of writing that mean something else in papers."""
+    assumed = [x for tree in wording.assumptions.trees for x in tree.walk()]
+    factors = [x for node in assumed if node.kind == "multiply" for x in node.children]
+    if 0 < sum(x.value == "i" for x in factors) == sum(x.value == "i" for x in wording.nodes):
+        yield "i is read as a real number"
+    for text in {tree.text for tree in wording.trees}:
+        if star := re.search(r"(\w+)\*\s+[-+]", text):
+            yield f"{star[1]}* is read as a factor; give an equilibrium a name of its own"
+    for base, top in (x.children for x in wording.nodes if x.kind == "power"):
+        name = (top.children[0] if top.kind == "negate" else top).value
+        if re.fullmatch("C_[nN]", base.value) and top.kind == "name":
+            yield f"{base.value}^{name} is read as a power; there is binomial(n, k)"
+        if name in wording.names and _split(name, wording.names - {name}):
+            yield f"the exponent {name} is read as one name; a product needs * and brackets"
+
+
 def _brackets(wording: Wording) -> Iterator[str]:
+    formulas = (x.children for x in wording.assumptions.trees if x.value == "=")
+    given = {a.value for a, b in formulas if b.kind not in ("name", "number")}
+    for node in (x for tree in wording.equations for x in tree.walk() if x.kind == "name"):
+        if node.marks and node.value in given and re.fullmatch("[fgFG](_?[01])?", node.value):
+            yield f"{node.value}(...) is read as a product; a function can be given in define"
     for node in wording.nodes:  # I(t - tau) is a delay, wherever else I stands
         is_compartment = node.kind == "name" and re.fullmatch("[SEIR](_[^0]+)?", node.value)
         if is_compartment and "t" in node.marks and node.value not in wording.assumptions.constants:
@@ -261,8 +311,7 @@ def call_or_product(node: Node) -> ParseError:
 
 def _split_names(wording: Wording) -> Iterator[str]:
     """LaTeX reads `N_tot` as N_t*o*t, where a plain assumption has one name."""
-    stated = wording.definitions.names(*wording.equations)
-    for name in sorted(wording.names - stated):
+    for name in sorted(wording.names - wording.stated):
         pattern = re.compile(rf"(?<![A-Za-z\\]){re.escape(name)}(?![A-Za-z0-9_])")
         texts = (tree.text for tree in wording.equations if is_latex(tree.text))
         if re.search(r"_\w\w", name) and any(map(pattern.search, texts)):

@@ -40,7 +40,7 @@ def eigenmodes(
     travel = net.travel_rates + sparse.diags_array(formulas.travel_diagonal(net.travel_rates))
     return decomposed(
         *(travel, outbreak.infected, outbreak.times, net.names),
-        lambda *parts: formulas.mode_growth(*parts, beta, outbreak.gamma[0]),
+        lambda real, imaginary: formulas.mode_growth(real, imaginary, beta, outbreak.gamma[0]),
         norm=1,
         scales=np.sqrt(net.populations),
     )
