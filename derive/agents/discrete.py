@@ -43,10 +43,16 @@ def _prove_transition(whole: Step, elements: Step, printed: Printed) -> None:
         prove_zero(rate - elements.value(block[m + move, m]), "a block of T")
 
 
+def stays_infected(elements: Step) -> sp.Expr:
+    """The chance that a lone agent does not recover in one step."""
+    return 1 - dt * elements.value(block[m, m]).subs({N: 1, s: sp.S.Half, m: sp.S.Half})
+
+
 def weak_chance(elements: Step, chances: Step) -> Step:
     """Where little infection has happened, the two terms of the exact chance cancel."""
+    along_a_link = -elements.value(block[m + 1, m]).subs({N: 2, s: 1, m: 0})
     # An agent is infected in one of the steps, and has a step less than its source to recover in.
-    in_one_step = start * dt * lead / (1 - Gamma * dt)
+    in_one_step = start * along_a_link * dt * lead / stays_infected(elements)
     return Step(
         "weak_chance",
         "The chance of an agent that was not infected at first, to first order in the links",

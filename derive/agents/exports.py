@@ -46,6 +46,7 @@ def _in_rates(expr: sp.Expr) -> sp.Expr:
 
 def _operator(name: str, summary: str, operator: GraphOperator) -> Flips:
     rows = one_agent(operator).applyfunc(_in_rates).tolist()
+    summary += "\n\nSigns are not checked: it is linear, so links of any sign give a change of H."
     return Flips(name, summary, tuple(map(tuple, rows)), (beta, gamma))
 
 
@@ -141,6 +142,7 @@ def _observables(steps: Derivation) -> list[Formula]:
             "The chance to be infected, of an agent that was at first and of one that was not.",
             (N, start, observables.mean, observables.lead),
             {str(name): value.xreplace(plain) for name, value in chances.lines},
+            (start <= N,),
         ),
         Formula(
             "overlap_ratios",
@@ -149,6 +151,11 @@ def _observables(steps: Derivation) -> list[Formula]:
             (N, sector, start, count, shared, overlap),
             whole_numbers("lowest", lower / lowest)
             | whole_numbers("subsets", _ratio(subsets, overlap, -1)),
+            (
+                *(start >= sector, start <= N - sector, count >= sector, count <= N),
+                *(shared <= start, shared <= count, shared >= start + count - N),
+                *(overlap >= 1, overlap <= sector),
+            ),
         ),
         Formula(
             "subsets_ratio",
@@ -156,6 +163,7 @@ def _observables(steps: Derivation) -> list[Formula]:
             "quotient of whole numbers.",
             (sector, start, count),
             whole_numbers("total", _ratio(total, sector, 1)),
+            (sector < start, sector <= count),
         ),
         Formula(
             "sojourn_rates",
@@ -198,6 +206,7 @@ def _mean_field(step: Step) -> Formula:
             "z": in_rates(length * where[sp.cos(general.theta)]),
             "x": in_rates(length * where[sp.sin(general.theta)]),
         },
+        (density <= 1,),
     )
 
 
@@ -226,7 +235,7 @@ def _in_steps(steps: Derivation) -> list[Formula]:
             "p_other of agent_chances, to first order in beta N time; dt = 0 is continuous time.",
             (start, observables.lead, time, beta, gamma, dt),
             {"chance": steps["weak_chance"].rhs.xreplace(scaled)},
-            (gamma * dt < 1,),
+            (discrete.stays_infected(steps["sector_elements"]).xreplace(scaled) > 0,),
         ),
     ]
 
@@ -247,6 +256,7 @@ def _averages(step: Step) -> list[Formula]:
                 "average": step.rhs.xreplace({a[M - 1]: before, ensembles.x[M]: value}),
                 "departure": sp.sqrt(growth).xreplace({gap: value - before}),
             },
+            (sp.Ge(M, 1, evaluate=False),),  # or SymPy would turn it into True
         ),
         Formula(
             "standard_error",
