@@ -96,7 +96,21 @@ class Evolution:
         return float(self._engine.norms(np.array([self.t_c]))[0][0])
 
     def probability(self, infected: Any) -> Floats:
-        """The probability, at each time, that exactly these nodes are infected."""
+        """The probability of one configuration.
+
+        Args:
+            infected: The nodes that are infected in it, and no others; as for `evolve`.
+
+        Returns:
+            Its probability at each time.
+
+        Raises:
+            InputError: For a node that the graph lacks, or work that is too large.
+
+        Example:
+            >>> evolve(2, 0.5, 0.25, [0], [1], dt=1).probability([0, 1]).tolist()
+            [0.5]
+        """
         agents = as_agents("infected", infected, self._engine.population)
         return self._engine.probability(self.times, agents)
 

@@ -63,7 +63,18 @@ class _Sojourns:
 def log10_extinction_time(graph: Any, beta: float, gamma: float, infected: Any) -> float:
     """log₁₀ of the mean time to extinction on the complete graph.
 
-    It is infinite without recovery, and minus infinity if no one is infected.
+    Args:
+        graph, beta, gamma, infected: As for `evolve`.
+
+    Returns:
+        The logarithm. It is infinite without recovery, and minus infinity if no one is infected.
+
+    Raises:
+        InputError: For a bad argument, or unless the graph is complete, with equal rates.
+
+    Example:
+        >>> round(10 ** log10_extinction_time(2, 1, 1, 1), 9)
+        1.5
     """
     population, beta, gamma = complete_graph(graph, beta, gamma)
     start = len(as_agents("infected", infected, population))
@@ -75,7 +86,22 @@ def log10_extinction_time(graph: Any, beta: float, gamma: float, infected: Any) 
 
 
 def quasi_stationary(graph: Any, beta: float, gamma: float) -> QuasiStationary:
-    """The quasi-stationary state of the complete graph, by inverse iteration."""
+    """The quasi-stationary state of the complete graph, by inverse iteration.
+
+    Args:
+        graph, beta, gamma: As for `evolve`.
+
+    Returns:
+        The distribution of the number infected given long survival, its moments and its lifetime.
+
+    Raises:
+        InputError: For a bad argument, or unless the graph is complete, with equal rates; also if
+            `gamma` is 0, or the iteration does not settle.
+
+    Example:
+        >>> round(quasi_stationary(2, 1, 1).mean, 6)  # √2
+        1.414214
+    """
     population, beta, gamma = complete_graph(graph, beta, gamma)
     if not gamma:
         raise InputError("gamma is 0, so the epidemic never ends and has no quasi-stationary state")

@@ -26,7 +26,22 @@ class MeanField:
 def bethe_peierls(
     graph: Any, beta: Any, gamma: Any, density: float, *, weight: str | None = "weight"
 ) -> MeanField:
-    """Replace each infecting agent by the mean share infected, `density`. It is not exact."""
+    """Replace each infecting agent by the mean share infected (Eq. 19). It is not exact.
+
+    Args:
+        graph, beta, gamma, weight: As for `evolve`.
+        density: That share, from 0 to 1.
+
+    Returns:
+        Each agent's two levels, and its angle.
+
+    Raises:
+        InputError: For a bad argument.
+
+    Example:
+        >>> bethe_peierls(2, 1, 0.5, 0.5).upper.round(9).tolist()
+        [1.0, 1.0]
+    """
     population = as_population(graph, beta, gamma, weight)
     if (density := as_number("density", density)) > 1:
         raise InputError(f"density is a share, from 0 to 1, not {density:g}")

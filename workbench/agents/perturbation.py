@@ -87,7 +87,8 @@ class Corrections:
             found, true = np.sort(sums)[off[0]], exact[off[0]]
             message = (
                 f"at epsilon = {float(size):g} the series gives {found:.6g} for the eigenvalue "
-                f"{true:.6g}; it may diverge there or need more orders, or another level has crossed"
+                f"{true:.6g}; it may diverge there or need more orders, or another level has "
+                "crossed"
             )
             warnings.warn(message, ValidityWarning, stacklevel=2)
         return np.asarray(sums)

@@ -26,9 +26,23 @@ def statistics(
     quantities: Sequence[str] = ("mean", "std", "p_extinct"),
     title: str = "",
 ) -> Figure:
-    """A panel for each quantity, named as in `Evolution`, with a line for each labelled run.
+    """Draw statistics over time.
 
-    An ensemble's line has a band of two standard errors on each side.
+    Args:
+        runs: Results by their labels. An ensemble's line has a band of two standard errors.
+        quantities: Some of "mean", "std", "p_extinct", "p_all" and "norm2".
+        title: The figure's title.
+
+    Returns:
+        A figure with a panel for each quantity, and a line for each run.
+
+    Raises:
+        InputError: For another quantity, or an ensemble's "norm2".
+
+    Example:
+        >>> from epiderive.agents import evolve
+        >>> len(statistics({"five": evolve(5, 0.2, 0.3, 1, [0, 1, 2])}).axes)
+        3
     """
     if not quantities or not set(quantities) <= set(_QUANTITIES):
         raise InputError(f"quantities must be some of {', '.join(_QUANTITIES)}")
@@ -54,7 +68,20 @@ def statistics(
 
 
 def spectra(eigenvalues: Mapping[str, Floats], title: str = "") -> Figure:
-    """Labelled lists of eigenvalues, each in ascending order."""
+    """Draw eigenvalues against their rank, as in Fig. 6.
+
+    Args:
+        eigenvalues: Lists of them, by their labels.
+        title: The figure's title.
+
+    Returns:
+        A figure with one panel.
+
+    Example:
+        >>> from epiderive.agents import spectrum
+        >>> len(spectra({"five": spectrum(5, 0.2, 0.3, None)}).axes)
+        1
+    """
     figure = Figure(figsize=(5.5, 3.4), layout="constrained")
     panel = figure.subplots()
     for label, values in eigenvalues.items():

@@ -72,9 +72,23 @@ class Orbits:
 def momentum_blocks(
     graph: Any, beta: Any, gamma: Any, *, symmetric: bool = True, weight: str | None = "weight"
 ) -> Iterator[Any]:
-    """The sparse blocks of (H + Hᵀ)/2, or of H, for the momenta 0 to N - 1 in turn.
+    """A ring's operator, split by the total momentum that it conserves.
 
-    The nodes must be in their order round the ring, and may have links of any length.
+    Args:
+        graph: A ring with its nodes in their order round it. Links may have any length.
+        beta, gamma, weight: As for `evolve`.
+        symmetric: Whether to split (H + Hᵀ)/2, or H.
+
+    Returns:
+        The sparse blocks for the momenta 0 to N - 1 in turn.
+
+    Raises:
+        InputError: For a bad argument, for work that would not fit in memory, and if moving each
+            node one place along changes the links or the rates.
+
+    Example:
+        >>> [block.shape[0] for block in momentum_blocks(3, 1, 1)]
+        [4, 2, 2]
     """
     population = as_population(graph, beta, gamma, weight)
     choose_method(population, "ring")

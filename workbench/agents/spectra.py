@@ -36,7 +36,21 @@ class Levels:
         return np.asarray(np.exp(self.log_multiplicities).round())
 
     def density(self, bins: Any = 50) -> tuple[Floats, Floats]:
-        """ρ(Λ) of Appendix A over 2^N, so that all of it integrates to 1; and the bins' edges."""
+        """ρ(Λ) of Appendix A over 2^N, so that all of it integrates to 1.
+
+        Args:
+            bins: The number of equal bins, or their edges.
+
+        Returns:
+            The density in each bin, and the bins' edges.
+
+        Raises:
+            InputError: If there is no bin, or the edges do not rise.
+
+        Example:
+            >>> levels(1, 0, 1).density([-1, 0, 2])[0].tolist()
+            [0.5, 0.25]
+        """
         shares = np.exp(self.log_multiplicities - np.logaddexp.reduce(self.log_multiplicities))
         bins = as_floats("bins", bins) if np.ndim(bins) else as_count("bins", bins, 10**8)
         if not (
@@ -160,9 +174,22 @@ def spectrum(
     method: str = "auto",
     weight: str | None = "weight",
 ) -> Floats:
-    """The `k` lowest eigenvalues of (H + Hᵀ)/2, with multiplicity; all 2^N if k is None or more.
+    """The lowest eigenvalues of (H + Hᵀ)/2, with multiplicity (Eqs. 11 to 13).
 
-    "auto" uses the blocks of the complete graph or of a ring where they apply.
+    Args:
+        graph, beta, gamma, weight: As for `evolve`.
+        k: How many; all 2^N if it is None or more than that.
+        method: "complete", "ring" or "general"; "auto" takes the first that applies.
+
+    Returns:
+        The eigenvalues in ascending order.
+
+    Raises:
+        InputError: For a bad argument, or work that would not fit in memory.
+
+    Example:
+        >>> spectrum(3, 0.1, 0, k=1).round(6).tolist()  # Table I
+        [-0.108613]
     """
     population = as_population(graph, beta, gamma, weight)
     return lowest_levels(population, as_level_count(k, population), method)
@@ -171,7 +198,21 @@ def spectrum(
 def levels(
     graph: Any, beta: Any, gamma: Any, *, method: str = "auto", weight: str | None = "weight"
 ) -> Levels:
-    """The whole spectrum of (H + Hᵀ)/2, with each eigenvalue once."""
+    """The whole spectrum of (H + Hᵀ)/2, with each eigenvalue once.
+
+    Args:
+        graph, beta, gamma, method, weight: As for `spectrum`.
+
+    Returns:
+        The distinct eigenvalues and their multiplicities.
+
+    Raises:
+        InputError: For a bad argument, or work that would not fit in memory.
+
+    Example:
+        >>> levels(3, 0, 1).multiplicities.tolist()  # three agents who only recover
+        [1.0, 3.0, 3.0, 1.0]
+    """
     population = as_population(graph, beta, gamma, weight)
     method, size = choose_method(population, method, rings=True), population.size
     parts: list[tuple[Floats, float]] = []

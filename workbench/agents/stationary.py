@@ -50,7 +50,21 @@ def _balanced(block: Any) -> Floats:
 def stationary_states(
     graph: Any, beta: Any, gamma: Any, *, weight: str | None = "weight"
 ) -> Stationary:
-    """One state for each class of configurations that cannot be left, confirmed by H P = 0."""
+    """One state for each class of configurations that cannot be left, confirmed by H P = 0.
+
+    Args:
+        graph, beta, gamma, weight: As for `evolve`.
+
+    Returns:
+        The states, and the residuals of H P = 0 and of Eq. 10.
+
+    Raises:
+        InputError: For a bad argument, for work that would not fit in memory, and if H P is not 0.
+
+    Example:
+        >>> stationary_states(3, 0.1, 0).states.indices.tolist()  # no one infected, and all
+        [0, 7]
+    """
     population = as_population(graph, beta, gamma, weight)
     population.require_vectors(8 * (population.size + 1))
     matrix = as_matrix(population.generator())
