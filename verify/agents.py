@@ -216,8 +216,8 @@ def _averages() -> list[Agreement]:
 
 
 def _balance() -> Agreement:
-    links = [[0, 1, 0.5], [0.25, 0, 0], [0, 2, 0]]
-    change = [[0, -1, 2], [0.5, 0, 1], [3, 0, 0]]
+    links: list[list[float]] = [[0, 1, 0.5], [0.25, 0, 0], [0, 2, 0]]
+    change: list[list[float]] = [[0, -1, 2], [0.5, 0, 1], [3, 0, 0]]
     state, slope = [(1 + at * at) / 64 for at in range(8)], [(3 - at) / 8 for at in range(8)]
     beta, gamma = [_BETA] * 3, [_GAMMA] * 3
 

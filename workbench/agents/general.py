@@ -40,7 +40,8 @@ def shown(chances: ArrayLike, floor: ArrayLike = SMALLEST) -> Floats:
     """A copy of some probabilities, with 0 for those that were not followed."""
     copy = np.array(chances, dtype=float)
     copy[copy < floor] = 0
-    return np.minimum(copy, 1, out=copy)
+    np.minimum(copy, 1, out=copy)
+    return copy
 
 
 @cache

@@ -216,7 +216,8 @@ def _by_sectors(population: Population, order: int, count: int) -> Floats:
         copies = copies_up_to(log_count, count)
         wanted = change, order, -(-count // copies)
         series, _ = _series(values, vectors, *wanted)
-        again, _ = _series(*eigh_tridiagonal(jittered(diagonal), beside), *wanted)
+        other_values, other_vectors = eigh_tridiagonal(jittered(diagonal), beside)
+        again, _ = _series(other_values, other_vectors, *wanted)
         _check_eigenvalues(series, again, *_scales(values, change))
         best = np.hstack([best, np.repeat(series, copies, axis=1)])
         best = best[:, best[0].argsort(kind="stable")]

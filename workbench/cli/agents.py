@@ -210,7 +210,7 @@ def ensemble(
         from epiderive.agents.plots import statistics
         from epiderive.plots import save
 
-        runs = {f"{samples} graphs": result, "mean matrix": result.mean_matrix}
+        runs: dict[str, Any] = {f"{samples} graphs": result, "mean matrix": result.mean_matrix}
         save(statistics(runs, title=_title(result.names, beta, gamma)), plot)
     emit_table(out, header, columns)
 
