@@ -87,7 +87,8 @@ class Corrections:
             found, true = np.sort(sums)[off[0]], exact[off[0]]
             message = (
                 f"at epsilon = {float(size):g} the series gives {found:.6g} for the eigenvalue "
-                f"{true:.6g}; it may diverge there or need more orders, or another level has crossed"
+                f"{true:.6g}; it may diverge there or need more orders, or another level has "
+                "crossed"
             )
             warnings.warn(message, ValidityWarning, stacklevel=2)
         return np.asarray(sums)
@@ -215,7 +216,8 @@ def _by_sectors(population: Population, order: int, count: int) -> Floats:
         copies = copies_up_to(log_count, count)
         wanted = change, order, -(-count // copies)
         series, _ = _series(values, vectors, *wanted)
-        again, _ = _series(*eigh_tridiagonal(jittered(diagonal), beside), *wanted)
+        other_values, other_vectors = eigh_tridiagonal(jittered(diagonal), beside)
+        again, _ = _series(other_values, other_vectors, *wanted)
         _check_eigenvalues(series, again, *_scales(values, change))
         best = np.hstack([best, np.repeat(series, copies, axis=1)])
         best = best[:, best[0].argsort(kind="stable")]
