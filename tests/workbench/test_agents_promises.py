@@ -97,7 +97,7 @@ def test_a_change_is_read_by_its_labels():
         ed.agents.response(PATH, 1, 1, [0], [1], x) for x in (frame, nx.DiGraph([(0, 3)]))
     )
     assert_array_equal(by_frame.infected, by_edge.infected)
-    with pytest.raises(ed.InputError, match="attribute 'weight'"):
+    with pytest.warns(ed.InputWarning, match="the edges have 'wieght'"):
         ed.agents.response(PATH, 1, 1, [0], [1], nx.Graph([(0, 3, {"wieght": 2})]))
 
 

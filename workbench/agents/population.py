@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -13,9 +12,9 @@ from scipy import sparse
 from epiderive.agents import memory
 from epiderive.errors import InputError
 from epiderive.generated import agents_numba as kernels
-from epiderive.graphs import adjacency
+from epiderive.graphs import adjacency, edge_weights
 from epiderive.inputs import Floats, as_count, as_floats, as_number, node_position, per_node
-from epiderive.names import listed
+from epiderive.names import positions_in
 
 Integers: TypeAlias = NDArray[np.int64]
 METHODS = ("auto", "complete", "ring", "general")
@@ -179,22 +178,11 @@ def as_agents(name: str, given: Any, population: Population) -> Integers:
     return agents
 
 
-def _positions(nodes: Iterable[Hashable], names: Sequence[Hashable]) -> Integers:
-    positions = {node: at for at, node in enumerate(names)}
-    return np.array([node_position("change", node, positions) for node in nodes], np.int64)
-
-
 def _from_edges(change: Any, names: Sequence[Hashable], weight: str | None) -> Floats:
-    edges = list(change.edges(data=True))
-    keys = {key for *_, data in edges for key in data}
-    if weight and edges and weight not in keys:
-        near = get_close_matches(str(weight).lower(), [str(key).lower() for key in keys])
-        if weight != "weight" or near:
-            has = listed(sorted(keys, key=str)) or "none"
-            raise InputError(f"no edge of change has the attribute {weight!r}; they have {has}")
+    places = dict(zip(change, positions_in("change", change, names), strict=True))
+    ends = np.array([(places[u], places[v]) for u, v in change.edges()], np.intp).reshape(-1, 2)
     matrix = np.zeros((len(names),) * 2)
-    ends = tuple(_positions((edge[end] for edge in edges), names) for end in (0, 1))
-    np.add.at(matrix, ends, as_floats("change", [data.get(weight, 1) for *_, data in edges]))
+    np.add.at(matrix, tuple(ends.T), edge_weights(change, weight))
     return matrix if change.is_directed() else matrix + matrix.T
 
 
@@ -203,11 +191,8 @@ def _from_frame(change: Any, names: Sequence[Hashable]) -> Floats:
     values, labels = as_floats("change", change.to_numpy()), [*map(list, change.axes)]
     if labels == [list(range(len(names)))] * 2 and set(labels[0]) != set(names):
         return values
-    rows, columns = (_positions(axis, names) for axis in labels)
-    if len(set(rows)) < len(rows) or len(set(columns)) < len(columns):
-        raise InputError("change has two rows or two columns for one node")
     matrix = np.zeros((len(names),) * 2)
-    matrix[np.ix_(rows, columns)] = values
+    matrix[np.ix_(*(positions_in("change", axis, names) for axis in labels))] = values
     return matrix
 
 
