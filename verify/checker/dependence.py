@@ -76,6 +76,7 @@ class Dependence:
         self._link_summands()
         self._link_kin()
         self._link_implicit()
+        self._refuse_peaks()
 
     def names(self, *trees: Node) -> set[str]:
         """The names on which these trees depend, through definitions and fixed names."""
@@ -279,9 +280,30 @@ class Dependence:
         taken |= {name for name, _ in self.links}
         for name in sorted(names - taken - set(self.wording.definitions.table)):
             kin = next((x for x in self.functions if _are_kin(name, x)), None)
+            if name in ("S", "E", "I"):  # a compartment, wherever it drives another
+                driven = (
+                    x
+                    for (x, by), rate in self.rates.items()
+                    if by in TIMES and name in self.names(rate)
+                )
+                kin = kin or next(driven, None)
             if kin and self.choices.second("whether names like a function's are constant"):
                 for variable in self.functions[kin]:
                     self.link(name, variable)
+
+    def _refuse_peaks(self) -> None:
+        """`S = gamma/beta` holds at a peak alone, and a second derivative would need the ODE of S."""
+        driving = self.wording.definitions.names(*self.rates.values()) & set("SEI")
+        still = driving - {*self.moved, *self.constants}
+        for sides in self.algebraic:
+            names = self.wording.definitions.names(*sides)
+            if not names & still or self._moving(*sides) - still or names & self.variables:
+                continue
+            for node in (x for tree in self.wording.equations for x in tree.walk()):
+                if is_derivative(node) and (node.children[2:] or is_derivative(node.children[0])):
+                    name = min(names & still)
+                    remedy = f"assume '{name} constant', or give its ODE"
+                    raise node.ambiguous(f"a constant {name}", "its value at one instant", remedy)
 
     def entries(self) -> set[str]:
         """The names `x_1` that are written `x[1]`, and the families `x[]` with other indices."""

@@ -35,7 +35,24 @@ class Scope(Names):
                 raise Undecided(
                     f"{held} is a function of {name}, and runs in a limit or an integral"
                 )
-        return self._with_rates(super().derivative(node, body, variable, order), node)
+        held = self._held(body, name)
+        with self.binding(held):
+            slope = super().derivative(node, body, variable, order)
+        values = {x: self.scalar(node.made("name", name)) for name, x in held.items()}
+        return self._with_rates(slope.xreplace(values), node)
+
+    def _held(self, body: Node, variable: str) -> dict[str, sp.Symbol]:
+        """An entry of a Jacobian is taken first, and the equilibrium is put in afterwards."""
+        dependence, written = self.dependence, self.definitions.names(body)
+        following = [
+            name
+            for name in sorted(written & set(dependence.fixed) - set(self.bound))
+            if variable in dependence.names(dependence.fixed[name]) & written - {*TIMES}
+        ]
+        question = "whether an assumed value is put in before a derivative, or after it"
+        if following and self.choices.second(question, even=False):
+            return {name: sp.Dummy(real=True) for name in following}
+        return {}
 
     def _operand(self, body: Node) -> Node:
         """What a derivative of any order acts on. One that has an ODE stands for its right side."""

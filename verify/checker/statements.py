@@ -33,9 +33,9 @@ from epiderive.verify.checker.facts import (
 from epiderive.verify.checker.goals import Case, Goal, entries, goal_of
 from epiderive.verify.checker.matrices import MAX_SPINS
 from epiderive.verify.checker.motion import Motion
+from epiderive.verify.checker.reading import read_claim
 from epiderive.verify.checker.remainders import Remainder, expansion
 from epiderive.verify.checker.scope import Scope
-from epiderive.verify.checker.wording import read_claim
 
 MAX_CASES = 500
 DERIVED = "the comparison with the derived formula"
@@ -208,12 +208,13 @@ class Statement:
             is_fraction = node.marks == ("d",) and node.kind == "call"
             if is_fraction and not {x.value for x in node.children} & {*TIMES, *dependence.moved}:
                 yield "d is a name here, but d.../d... is read as a derivative"
-        for name in sorted(self.wording.names - {*dependence.fixed, *self.definitions.table}):
+        for name in sorted(self.wording.names - set(self.definitions.table)):
             base = name.removesuffix("0").removesuffix("_")
-            in_time = {x for x, value in dependence.fixed.items() if "t" in dependence.names(value)}
-            is_start = base != name and base in equated & {*dependence.functions, *in_time}
+            parts = dependence.names(dependence.fixed[base]) if base in dependence.fixed else set()
+            changes = base in dependence.functions or ("t" in parts and name not in parts)
+            is_start = base != name and base in equated and changes
             if is_start and not (base == "R" and name in equated):
-                yield f"{name} is read as any number, and not as the first value of {base}"
+                yield f"{name} is read as a number of its own, and not as the first value of {base}"
         if any(map(dependence.is_open, filter(is_derivative, self.wording.nodes))):
             yield "a derivative is by a name with several parts, and it is not said which are held"
         for sides in dependence.differential:

@@ -1,0 +1,138 @@
+"""Notation that papers use for something else than it would be read as here."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
+
+from epiderive.derive.parsing.tokens import is_latex
+from epiderive.derive.parsing.writing import written
+from epiderive.verify.checker.wording import (
+    Wording,
+    call_or_product,
+    is_d,
+    only_before_brackets,
+    split,
+)
+
+# Before a bracket, and nowhere else, these letters are functions more often than factors.
+_FUNCTION_LETTERS = re.compile("[fghFGHPE]|(var)?phi|psi|Phi|Psi")
+_SPECIAL_FUNCTIONS = re.compile("[JW]|delta|theta|Theta")
+_EXPECTATIONS = ("E", "P", "Var", "Cov", "Pr")
+
+
+def doubts_on(wording: Wording) -> list[str]:
+    """Refuse what could be proved by mistake, and list what could only be refuted by mistake."""
+    _refuse_labels(wording)
+    _refuse_differentials(wording)
+    _refuse_own_constants(wording)
+    return [*_brackets(wording), *_split_names(wording), *_other_customs(wording)]
+
+
+def _refuse_labels(wording: Wording) -> None:
+    """`S^0` is a disease-free state, and `R_0^v = ...` names a quantity more often than a power."""
+    powers = [x for x in wording.nodes if x.kind == "power" and x.children[0].kind == "name"]
+    uses = Counter(x.value for x in wording.nodes if x.kind == "name")
+    uses -= Counter(x.children[1].value for x in powers if x.children[1].kind == "name")
+    equations = (tree for tree in wording.assumptions.trees if "=" in tree.value.split())
+    subjects = [side for tree in equations for side in tree.children]
+    subjects += [x.children[0] for x in wording.nodes if x.marks == ("d",) and x.kind == "call"]
+    for node in powers:
+        base, top = node.children
+        is_lone = top.kind == "name" and not uses[top.value] and node in subjects
+        is_lone = is_lone and top.value not in {*wording.assumptions.integers, *wording.variables}
+        is_lone = is_lone and not wording.definitions.key(top.value)
+        is_idle = top.value == "0" or (top.value == "1" and node in subjects)
+        if base.value != "e" and (is_lone or is_idle):
+            remedy = f"give a label as a subscript, and a power as (1*{base.value})^{top.value}"
+            raise node.ambiguous("a power", "a name with a label", remedy)
+
+
+def _refuse_differentials(wording: Wording) -> None:
+    """`dS/S = dI/I` is no claim on a rate d, nor on numbers dS and dI."""
+    nodes = [node for tree in wording.equations for node in tree.walk()]
+    products = (x.children for x in nodes if x.kind == "multiply")
+    pairs = (pair for factors in products for pair in pairwise(factors) if is_d(pair[0]))
+    after = [b for a, b in pairs if not re.search(r"[*(]|cdot|times", a.text[a.start : b.start])]
+    after = [x for x in after if x.kind == "name"]
+    is_lone = len(after) == sum(x.kind == "name" and x.value == "d" for x in nodes)
+    joined = [x for x in nodes if x.kind == "name" and x.value[0] == "d"]
+    joined = [x for x in joined if x.value[1:] in wording.names]
+    assumed = wording.definitions.names(*wording.assumptions.trees) | wording.assumptions.constants
+    assumed |= set(wording.definitions.table)
+    for found in (after * (is_lone and "d" not in assumed), joined):
+        if len({x.value for x in found} - (assumed if found is joined else set())) > 1:
+            remedy = "write a derivative as diff(S, t), and a product as d*S"
+            raise found[0].ambiguous("a differential", "a number", remedy)
+
+
+def _refuse_own_constants(wording: Wording) -> None:
+    """In `s + e + i + r = 1` and in `beta*(1 - pi)`, e and pi are shares."""
+    if any(x.kind == "call" and x.value != "diff" for x in wording.nodes) or any(
+        x.kind == "power" and x.children[0].value == "e" for x in wording.nodes
+    ):
+        return
+    is_bound = any(set(tree.value) & set("<>") for tree in wording.equations)
+    for node in wording.nodes:
+        names = [x for x in node.children if x.kind == "name"]
+        found = [x for x in names if x.value == "e" and len(names) > 1]
+        if not (node.kind == "add" or (node.kind == "multiply" and is_bound)):
+            found = []
+        if node.kind == "add" and [x.value for x in node.children[:-1]] == ["1"]:
+            last = node.children[-1]
+            found += [x for x in last.children if last.kind == "negate" and x.value == "pi"]
+        for name in found if len(wording.names) > 1 else ():
+            if name.value not in wording.definitions.texts:
+                remedy = "rename yours, or write exp(1) or acos(-1)"
+                raise name.ambiguous(f"the number {name.value}", "a name of your own", remedy)
+
+
+def _other_customs(wording: Wording) -> Iterator[str]:
+    """Ways of writing that mean something else in papers."""
+    assumed = [x for tree in wording.assumptions.trees for x in tree.walk()]
+    factors = [x for node in assumed if node.kind == "multiply" for x in node.children]
+    if 0 < sum(x.value == "i" for x in factors) == sum(x.value == "i" for x in wording.nodes):
+        yield "i is read as a real number"
+    for text in {tree.text for tree in wording.trees}:
+        if star := re.search(r"(\w+)\*\s+[-+]", text):
+            yield f"{star[1]}* is read as a factor; give an equilibrium a name of its own"
+    for base, top in (x.children for x in wording.nodes if x.kind == "power"):
+        name = (top.children[0] if top.kind == "negate" else top).value
+        if re.fullmatch("C_[nN]", base.value) and top.kind == "name":
+            yield f"{base.value}^{name} is read as a power; there is binomial(n, k)"
+        if name in wording.names and split(name, wording.names - {name}):
+            yield f"the exponent {name} is read as one name; a product needs * and brackets"
+
+
+def _brackets(wording: Wording) -> Iterator[str]:
+    formulas = (x.children for x in wording.assumptions.trees if x.value == "=")
+    given = {a.value for a, b in formulas if b.kind not in ("name", "number")}
+    for node in (x for tree in wording.equations for x in tree.walk() if x.kind == "name"):
+        if node.marks and node.value in given and re.fullmatch("[fgFG](_?[01])?", node.value):
+            yield f"{node.value}(...) is read as a product; a function can be given in define"
+    for node in wording.nodes:  # I(t - tau) is a delay, wherever else I stands
+        is_compartment = node.kind == "name" and re.fullmatch("[SEIR](_[^0]+)?", node.value)
+        if is_compartment and "t" in node.marks and node.value not in wording.assumptions.constants:
+            raise call_or_product(node)
+    for node in only_before_brackets(wording):
+        stem = re.split("[_0-9']", node.value)[0]
+        if _FUNCTION_LETTERS.fullmatch(stem) or "t" in node.marks:
+            raise call_or_product(node)
+        if _SPECIAL_FUNCTIONS.fullmatch(stem):
+            yield f"{node.value} may be a function; for a product, write {node.value}*(...)"
+    for node in wording.nodes:
+        if node.kind == "index" and node.value in _EXPECTATIONS:
+            names = {x.value for x in node.walk() if x.kind == "name"}
+            counters = wording.variables | wording.assumptions.integers | set("ijklmnNMt")
+            if names - counters and wording.definitions.key(node.value + "[]") is None:
+                remedy = "expectations are not checked, and an index can be declared an integer"
+                raise node.ambiguous(f"the entry {written(node)}", "an expectation", remedy)
+
+
+def _split_names(wording: Wording) -> Iterator[str]:
+    """LaTeX reads `N_tot` as N_t*o*t, where a plain assumption has one name."""
+    for name in sorted(wording.names - wording.stated):
+        pattern = re.compile(rf"(?<![A-Za-z\\]){re.escape(name)}(?![A-Za-z0-9_])")
+        texts = (tree.text for tree in wording.equations if is_latex(tree.text))
+        if re.search(r"_\w\w", name) and any(map(pattern.search, texts)):
+            yield f"the assumptions have the name {name}, which in LaTeX needs braces"
