@@ -230,7 +230,7 @@ class Dependence:
         return not all(map(self._moving, gains))
 
     def is_open(self, node: Node) -> bool:
-        """Whether a derivative is by a name such as R0 = beta/gamma, which can vary in many ways."""
+        """Whether a derivative is by a name like R0 = beta/gamma, which can vary in many ways."""
         for subject, value in self.algebraic:
             parts = self.names(value) & self.tied(subject.value) - set(self.functions)
             is_by = subject.kind == "name" and subject.value in set(variables_of(node)) - {*TIMES}
@@ -292,7 +292,7 @@ class Dependence:
                     self.link(name, variable)
 
     def _refuse_peaks(self) -> None:
-        """`S = gamma/beta` holds at a peak alone, and a second derivative would need the ODE of S."""
+        """`S = gamma/beta` holds at a peak alone, and a second derivative needs the ODE of S."""
         driving = self.wording.definitions.names(*self.rates.values()) & set("SEI")
         still = driving - {*self.moved, *self.constants}
         for sides in self.algebraic:
