@@ -38,7 +38,7 @@ def requirements(
         text = test = f"{left} {condition.rel_op} {right}"
         if links_in(condition):
             text, test = f"{text} off the diagonal", f"links.least {condition.rel_op} {right}"
-        elif condition.lhs in states:
+        elif all(term in states for term in sp.Add.make_args(condition.lhs)):
             sign = "+" if condition.gts == condition.lhs else "-"
             test = f"{left} {sign} _slack({left}) {condition.rel_op} {right}"
         texts.append(text)

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import sympy as sp
+from sympy.codegen.cfunctions import expm1, log1p
 
 from epiderive.derive.steps import DerivationError
 from epiderive.derive.sums import links_in, separate
@@ -149,7 +150,7 @@ class _Builder:
         if expr in self.known:
             return self.known[expr]
         if expr.is_Add:
-            return sp.Add(*(self.linear(term) for term in expr.args))
+            return sp.Add(*map(self.linear, self._without_cancelling(expr)))
         if isinstance(expr, sp.Sum):
             return self._sum(expr.function)
         factors = sp.Mul.make_args(expr)
@@ -162,9 +163,43 @@ class _Builder:
             return self._product(expr)
         if expr.is_Pow and self.varies(expr.exp):
             return self.linear(sp.exp(expr.exp * sp.log(expr.base), evaluate=False))
-        if expr.is_Pow or isinstance(expr, sp.exp | sp.log):
+        if isinstance(expr, sp.log) and (excess := self._excess(expr.args[0])) is not None:
+            return self.linear(log1p(excess))
+        if expr.is_Pow or isinstance(expr, sp.exp | sp.log | expm1 | log1p):
             return self._function(expr)
         raise DerivationError(f"{expr} has no series rule; use rational functions, exp and log")
+
+    def _excess(self, expr: sp.Expr) -> sp.Expr | None:
+        """expr - 1, if that vanishes with a state and expr does not, as in 1 + beta I / N."""
+
+        def vanishes(x: sp.Expr) -> bool:
+            return any(x.xreplace({state: sp.S.Zero}) == 0 for state in self.states)
+
+        excess = sp.factor_terms(sp.together(expr - 1))
+        return excess if vanishes(excess) and not vanishes(expr) else None
+
+    def _without_cancelling(self, total: sp.Expr) -> list[sp.Expr]:
+        """The terms, with a - a exp(u) and a - a (1 + u)^p as one that keeps the digits of u."""
+        for term in total.args:
+            for factor in filter(self.varies, sp.Mul.make_args(term)):
+                rest = total - term + term / factor
+                is_pair = len(sp.Add.make_args(rest)) <= max(len(total.args) - 2, rest == 0)
+                if is_pair and (excess := self._less_one(factor)) is not None:
+                    others = self._without_cancelling(rest) if rest.is_Add else [rest]
+                    return [term / factor * excess, *others]
+        return list(total.args)
+
+    def _less_one(self, factor: sp.Expr) -> sp.Expr | None:
+        if isinstance(factor, sp.exp):
+            return expm1(factor.exp)
+        if not factor.is_Pow:
+            return None
+        excess = self._excess(factor.base)
+        if factor.exp.is_Integer:
+            return None if excess is None else sp.factor(factor - 1)
+        if excess is not None:
+            return expm1(factor.exp * log1p(excess))
+        return None if self.varies(factor.base) else expm1(factor.exp * sp.log(factor.base))
 
     def series(self, expr: sp.Expr) -> sp.Symbol:
         """A series of its own for expr."""

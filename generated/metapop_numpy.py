@@ -74,6 +74,8 @@ def _all_finite(values: Any) -> bool:
 
 def _checked(name: str, values: Any) -> Array:
     try:
+        if np.asarray(values).dtype.kind in "mM":
+            raise TypeError("count dates and spans of time in the unit of the rates")
         array = _array(values)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold real numbers: {error}") from None

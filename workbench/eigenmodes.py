@@ -10,10 +10,12 @@ from scipy import sparse
 
 from epiderive.errors import InputError, doubt
 from epiderive.inputs import Floats, check_output_size
+from epiderive.spectral import reached
 
 _MOST_NODES = 5000
 _ROUNDING = 1e-15
 _ALLOWED = 1e-6
+_MATTERS = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +69,21 @@ def decomposed(
     rates = rates + 1j * frequencies if np.iscomplexobj(values) else rates
     first, sizes = left @ start, np.linalg.norm(left * scales, axis=1)
     # An amplitude that is only rounding would grow like a true one.
-    first[abs(first) <= errors * sizes * np.linalg.norm(start / scales)] = 0
+    noise = errors * sizes * np.linalg.norm(start / scales)
+    first[abs(first) <= noise] = 0
     with np.errstate(all="ignore"):
         amplitudes = np.where(first == 0, 0, first * np.exp(rates * times[:, None]))
     if not np.isfinite(amplitudes).all():
         raise InputError(f"the fastest mode overflows before t = {times[-1]:g}")
+    # A mode that the outbreak cannot reach is truly absent.
+    is_met = np.linalg.norm((left * scales)[:, reached(matrix, start > 0)], axis=1) > errors * sizes
+    with np.errstate(all="ignore"):
+        logs = np.log(noise * is_met) + rates.real * times[-1]
+        if (outgrown := logs > np.log(_MATTERS * abs(amplitudes[-1]).max())).any():
+            doubt(
+                f"the start holds so little of mode {outgrown.argmax()} that rounding hides or "
+                "spoils its amplitude, yet it grows to matter; the solvers follow it"
+            )
     if (unsure := np.flatnonzero(errors > _ALLOWED)).size:
         doubt(
             f"{len(unsure)} modes, of which the first is mode {unsure[0]}, have eigenvalues so "

@@ -64,6 +64,8 @@ def follow(
             alive = run(times, states, hold=_TINY)
         except InputError:  # what comes back may blow up
             alive = np.where((times > 0)[:, None], np.inf, result)
+        # A state that outgrows its population keeps its relative error alone.
+        allowed = np.maximum(allowed, control["tol"] * abs(result))
         if infected and _needs_stages(result, alive, infected, times[-1]):
             staged = partial(_in_stages, run, times, states, infected, control["tol"])
             result, alive = staged(0), staged(_TINY)

@@ -42,7 +42,7 @@ def _dynamics(given: dict[str, Rates], steps: Derivation) -> list[Spec]:
     )
 
     def model(name: str, summary: str, states: Rates, given: tuple[sp.Expr, ...] = rates) -> Spec:
-        in_range = (*nonnegative(*states, *given), *(state <= 1 for state in states))
+        in_range = (*nonnegative(*states, *given), sp.Add(*states) <= 1)
         return Dynamics(name, summary, dict(states), given, requires=in_range)
 
     whole = "with every state, so that each keeps its digits where it is small."

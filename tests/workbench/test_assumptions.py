@@ -115,3 +115,28 @@ def test_redirected_output_is_utf_8(tmp_path):
     settings = os.environ | {"PYTHONIOENCODING": "cp1252"}
     output = subprocess.check_output([sys.executable, *words], cwd=tmp_path, env=settings)
     assert "Ōtaki,0.5" in output.decode("utf-8")
+
+
+def test_a_sweep_reads_each_set_by_its_labels():
+    net = ed.Network([1e6, 1e5], [[0, 50], [50, 0]], names=["a", "b"])
+    betas = pd.Series({"b": 0.3, "a": 0.15})
+    found = ed.metapop.sweep(net, [betas, 2 * betas], 0.1, {"a": 10}, [900]).infected[0]
+    assert found == pytest.approx(ed.metapop.solve(net, betas, 0.1, {"a": 10}, [900]).infected)
+
+
+def test_arrival_is_a_share_of_the_population_at_that_time():
+    net = ed.Network([1e5, 1e6], [[0, 100], [3000, 0]], balance="keep")
+    times = np.linspace(0, 200, 801)
+    found = ed.metapop.sweep(net, [0.2], 0.1, [0, 1], times, keep="summaries").summary
+    course = ed.metapop.solve(net, 0.2, 0.1, [0, 1], times)
+    true = times[(course.infected / course.populations >= 1e-3).argmax(axis=0)]
+    assert found.arrival_time[0] == pytest.approx(true - 0.125, abs=0.125)
+
+
+def test_generated_functions_refuse_dates_and_more_than_everyone():
+    from epiderive.generated.contacts_numpy import sir
+
+    with pytest.raises(ValueError, match="dates and spans"):
+        sir(np.array([24, 48], "m8[h]"), 0.5, 0.5, 1, 1, [[0, 1], [1, 0]])
+    with pytest.raises(ValueError, match="<= 1"):
+        sir([1], 1, 0.5, 1, 1, [[0, 1], [1, 0]])

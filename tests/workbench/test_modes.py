@@ -99,3 +99,11 @@ def test_the_two_modes_of_new_zealand():
     modes = ed.metapop.eigenmodes(net, 0.15, 0.1, [100, 0], [0])
     assert modes.eigenvalues == pytest.approx([0, -net.travel_rates.sum()])
     assert modes.right[0] == pytest.approx(net.populations / net.populations.sum())
+
+
+def test_an_amplitude_that_rounding_hides_gets_a_warning_if_it_grows():
+    graph = nx.lollipop_graph(20, 12)
+    with pytest.warns(ed.ValidityWarning, match="so little of mode 0"):
+        ed.contacts.eigenmodes(graph, 3 / 19, 1, {31: 1e-3}, [18])
+    apart = nx.disjoint_union(nx.complete_graph(20), nx.path_graph(12))
+    assert ed.contacts.eigenmodes(apart, 3 / 19, 1, {31: 1e-3}, [18]).amplitudes[0, 0] == 0

@@ -138,3 +138,32 @@ def test_a_remote_cluster_that_ignites_from_a_lost_value_gets_a_warning(end):
     beta = np.r_[np.full(size - 1, 0.1), 2.1 if end == 600 else 1.1]
     with pytest.warns(ed.ValidityWarning, match="could have come back"):
         ed.metapop.solve(net, beta, 0.1, {0: 1}, np.linspace(0, end, 30))
+
+
+@pytest.mark.parametrize(
+    "force",
+    [
+        "S*(1 - exp(-b*I/N))",
+        "S - S*exp(-b*I/N)",
+        "S*log(1 + b*I/N)",
+        "S*(1 - (1 + b*I/(k*N))^(-k))",
+        "S*(1 - (1 - b*I/(3*N))^3)",
+        "S*(1 - exp(-b/N)^I)",
+    ],
+)
+def test_a_force_of_infection_keeps_its_digits(force):
+    parameters = {name: value for name, value in {"b": 0.08, "k": 0.5}.items() if name in force}
+    model = ed.Model({"S": f"-({force})", "I": f"{force} - I/10"}, list(parameters))
+    found = model.solve(ed.Network([1e6], [[0]]), parameters, {"I": 1e-6}, [1000, 5000])
+    assert_own_digits(found["I"][:, 0], 1e-6 * np.exp([-20, -100]))
+
+
+def test_a_rate_whose_terms_cancel_gets_a_warning():
+    model = ed.Model({"S": "(N - S)/10", "I": "(N - S)/20 - I/2"}, [])
+    with pytest.warns(ed.ValidityWarning, match="rounding noise"):
+        model.solve(ed.Network([1e6], [[0]]), {}, {"I": 1000}, np.linspace(0, 400, 21))
+
+
+def test_large_values_get_no_warning_of_lost_ones():
+    with pytest.warns(ed.ValidityWarning, match="use solve"):
+        ed.contacts.early_time(nx.path_graph(20), 0.6, 1, {0: 1e-3}, [150])

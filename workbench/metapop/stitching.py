@@ -95,6 +95,10 @@ def stitched(
             start, state, found = stage.first_time(stage.may_stitch, stage.limit)
         else:
             state, found = stage.states(outbreak.infected, np.array([start]))[0], True
+            if (state > 1e6 * net.populations).any():
+                raise InputError(
+                    f"stitch_time = {start:g} is far past the short-time limit, {stage.limit:.4g}"
+                )
         stitches, reason = np.array([start]), stage.doubt(start, state, found)
         result = _once(stage, start, state, order)
         # No later term holds the error of the linear stage, so it is measured.

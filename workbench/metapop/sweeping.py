@@ -52,7 +52,10 @@ class _Sis:
         seed = np.repeat(self.infected, lanes)
         outbreak = Outbreak(net, values["beta"], values["gamma"], seed, times, lanes)
         solution, message = solution_of(outbreak, self.tol)
-        return solution.infected[None], message or rounding_doubt(outbreak, self.tol)
+        curves = solution.infected[None]
+        if (solution.populations[-1] != outbreak.people).any():
+            curves = np.stack([solution.infected, solution.populations])
+        return curves, message or rounding_doubt(outbreak, self.tol)
 
 
 def sweep_plan(

@@ -56,6 +56,18 @@ def doubt(error: float, tol: float) -> str:
     )
 
 
+def noise_doubt(result: Floats, rough: Floats, times: Floats) -> str:
+    """Two runs that each aim at five digits of every value differ where a rate has lost its own."""
+    for own, other in zip(result, rough, strict=True):
+        noisy = abs(own - other) > 1e-2 * abs(own) + 1e-200
+        if noisy.any() and (when := (noisy & ((own != 0) & (other != 0))).any(axis=1)).any():
+            return (
+                f"some small values are rounding noise, first at t = {times[when.argmax()]:g}; "
+                "this happens where the terms of a rate cancel, as N - S does for S near N"
+            )
+    return ""
+
+
 def largest_share(differences: Floats, populations: Floats) -> float:
     """The largest of an array [..., node], as a share of its node's population."""
     flat = differences.reshape(-1, len(populations))

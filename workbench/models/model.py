@@ -162,6 +162,8 @@ class Model:
         """The compartments as [compartment, time, node], and any doubt about them."""
         (times, *given), count, lost = arguments, len(self.compartments), ""
 
+        noise = ""
+
         def run(step_tol: float) -> Floats:
             nonlocal lost
             problem = times, given[:count], given[count:], tol * people
@@ -170,10 +172,12 @@ class Model:
             return result
 
         def gap(result: Floats, rough: Floats) -> float:
+            nonlocal noise
+            noise = accuracy.noise_doubt(result, rough, times)
             return accuracy.largest_share(np.subtract(rough, result, out=rough), people)
 
         result, error = accuracy.within(tol, run, gap, fastest * times[-1])
-        return result, lost or accuracy.doubt(error, tol)
+        return result, lost or accuracy.doubt(error, tol) or noise
 
     def sweep(
         self,

@@ -17,7 +17,7 @@ import numpy as np
 
 from epiderive.errors import InputError, ValidityWarning
 from epiderive.graphs import is_default
-from epiderive.inputs import Floats, as_floats, as_number, check_output_size
+from epiderive.inputs import Floats, as_floats, as_number, check_output_size, per_node
 from epiderive.names import positions_in
 from epiderive.network import Network
 from epiderive.progress import progress, silenced
@@ -45,7 +45,8 @@ class Job(Protocol):
     ) -> tuple[Floats, str]:
         """The curves `[compartment, time, node × lane]`, and any doubt about them.
 
-        `values` holds each parameter as `[node × lane]`.
+        `values` holds each parameter as `[node × lane]`. Where populations drift, they follow the
+        compartments as one more curve.
         """
 
 
@@ -74,6 +75,8 @@ def per_set(given: Mapping[str, Any], names: Sequence[Hashable]) -> dict[str, Fl
     """Parameters that are each one number, one a set, or `[set, node]`, for equally many sets."""
     arrays = {}
     for name, values in given.items():
+        if isinstance(values, list | tuple) and any(hasattr(row, "items") for row in values):
+            values = [per_node(f"{name} of set {at}", row, names) for at, row in enumerate(values)]
         array = as_floats(name, values)
         if hasattr(values, "columns") and array.shape[1] > 1 and not _counts(values.columns, names):
             array = array[
@@ -122,9 +125,10 @@ def _batch(plan: Plan, lanes: int) -> dict[str, Any]:
     with silenced():
         flat, doubt = plan.job.solve(plan.net, plan.times, values, lanes)
     curves = flat.reshape(len(flat), len(plan.times), n, lanes)[..., :count]
+    curves, people = np.split(curves, [len(plan.job.compartments)])
     if plan.keep == "curves":
         return {"values": curves.transpose(0, 3, 1, 2), "doubt": doubt}
-    levels = plan.arrival * plan.net.populations[:, None]
+    levels = plan.arrival * (people[0][:, None] if len(people) else plan.net.populations[:, None])
     fields = summarize(np.moveaxis(curves, 1, 0), plan.times, levels)
     return {"values": fields.transpose(1, 3, 0, 2), "doubt": doubt}
 

@@ -12,8 +12,8 @@ from epiderive.inputs import Floats
 class Summary:
     """Each is `[set, node]`, and is read off the output times.
 
-    `peak` and `final` are in people. `arrival_time` is when the node's share first reaches the
-    sweep's `arrival`, and infinite if it never does.
+    `peak` and `final` are in people. `arrival_time` is when the share of the node's population at
+    that time first reaches the sweep's `arrival`, and infinite if it never does.
     """
 
     peak: Floats
@@ -23,18 +23,19 @@ class Summary:
 
 
 def summarize(curves: Floats, times: Floats, levels: Floats) -> Floats:
-    """The fields of `Summary` along the first axis, for curves `[time, ..., node]`."""
+    """The fields of `Summary` along the first axis, for curves and levels `[time, ..., node]`."""
 
-    def at(index: NDArray[np.intp]) -> Floats:
-        return np.take_along_axis(curves, index[None], axis=0).squeeze(0)
+    def at(index: NDArray[np.intp], values: Floats = curves) -> Floats:
+        return np.take_along_axis(np.broadcast_to(values, curves.shape), index[None], axis=0)[0]
 
     highest = curves.argmax(axis=0)
     peak = at(highest)
     after = (curves >= levels).argmax(axis=0)
     before = np.maximum(after - 1, 0)
-    low, high = at(before), at(after)
     with np.errstate(all="ignore"):
+        low, high = (at(index) / at(index, levels) for index in (before, after))
         # An outbreak arrives in exponential growth, so its logarithm is what is interpolated.
-        part = np.where(low > 0, np.log(levels / low) / np.log(high / low), levels / high)
+        part = np.where(low > 0, -np.log(low) / np.log(high / low), 1 / high)
         crossing = times[before] + np.where(after > 0, part, 0) * (times[after] - times[before])
-    return np.stack([peak, times[highest], np.where(peak >= levels, crossing, np.inf), curves[-1]])
+    arrives = at(after) >= at(after, levels)
+    return np.stack([peak, times[highest], np.where(arrives, crossing, np.inf), curves[-1]])
