@@ -120,6 +120,12 @@ def _entries(matrix: Matrix) -> tuple[tuple[int, ...], Array, Array, Array]:
         matrix = matrix.tocsr()
         rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
         return matrix.shape, rows, matrix.indices, _checked("the matrix", matrix.data)
+    across, down = (
+        [*map(str, getattr(matrix, x))] if hasattr(matrix, "iloc") else []
+        for x in ("columns", "index")
+    )
+    if across != down and sorted(across) == sorted(down):
+        raise ValueError("the matrix is read by position, so order its columns as its rows")
     dense = np.atleast_2d(_checked("the matrix", matrix))
     rows, columns, *_ = np.nonzero(dense)
     return dense.shape, rows, columns, dense[rows, columns]
@@ -217,7 +223,10 @@ class _Flips:
 
     def rows(self, configurations: Any) -> tuple[Array, Array]:
         """Some rows of the matrix: their diagonal, and [row, agent] where that agent differs."""
-        bits = _flip_bits(np.asarray(configurations), self.n_agents)
+        numbers = np.asarray(configurations)
+        if numbers.ndim != 1 or (numbers.size and (numbers >> self.n_agents).any()):
+            raise ValueError(f"configurations must list numbers from 0 to 2^{self.n_agents} - 1")
+        bits = _flip_bits(numbers, self.n_agents)
         exposure = bits @ self.weights.T
         stay, flip = (
             np.where(bits, part[1, 0] + part[1, 1] * exposure, part[0, 0] + part[0, 1] * exposure)

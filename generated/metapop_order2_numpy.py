@@ -112,6 +112,12 @@ def _entries(matrix: Matrix) -> tuple[tuple[int, ...], Array, Array, Array]:
         matrix = matrix.tocsr()
         rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
         return matrix.shape, rows, matrix.indices, _checked("the matrix", matrix.data)
+    across, down = (
+        [*map(str, getattr(matrix, x))] if hasattr(matrix, "iloc") else []
+        for x in ("columns", "index")
+    )
+    if across != down and sorted(across) == sorted(down):
+        raise ValueError("the matrix is read by position, so order its columns as its rows")
     dense = np.atleast_2d(_checked("the matrix", matrix))
     rows, columns, *_ = np.nonzero(dense)
     return dense.shape, rows, columns, dense[rows, columns]

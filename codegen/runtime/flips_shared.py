@@ -49,7 +49,10 @@ class _Flips:
 
     def rows(self, configurations: Any) -> tuple[Array, Array]:
         """Some rows of the matrix: their diagonal, and [row, agent] where that agent differs."""
-        bits = _flip_bits(np.asarray(configurations), self.n_agents)
+        numbers = np.asarray(configurations)
+        if numbers.ndim != 1 or (numbers.size and (numbers >> self.n_agents).any()):
+            raise ValueError(f"configurations must list numbers from 0 to 2^{self.n_agents} - 1")
+        bits = _flip_bits(numbers, self.n_agents)
         exposure = bits @ self.weights.T
         stay, flip = (
             np.where(bits, part[1, 0] + part[1, 1] * exposure, part[0, 0] + part[0, 1] * exposure)

@@ -221,3 +221,42 @@ def test_the_examples_in_the_docstrings():
     assert all(">>>" in x.__doc__ for x in public if not isinstance(x, type))
     for module in {plots, *(import_module(x.__module__) for x in public)}:
         assert not doctest.testmod(module).failed
+
+
+def test_a_short_first_rise_of_the_norm_is_found():
+    found = ed.agents.evolve([[0, 1, 0], [1, 0, 0.2], [0, 0.2, 0]], 1, 0.077, [0], [1])
+    assert found.t_c == pytest.approx(1.334857, rel=1e-6)
+
+
+def test_a_response_keeps_its_digits_as_the_outbreak_ends():
+    found = ed.agents.response(nx.path_graph(3), 0.1, 1, [0], [50, 100], "remove")
+    assert_allclose(found.norm2, [5.94e-19, 8.97e-38], rtol=2e-3)
+    assert_allclose(found.balance[1], 3.9e-38, rtol=2e-2)
+    found = ed.agents.response(30, 0.1, 0, 1, [20], "remove")
+    assert_allclose(found.infected[0, 1], found.mean[0] / 29, rtol=1e-6)
+
+
+def test_levels_that_an_iteration_cannot_part():
+    found = ed.agents.spectrum(nx.path_graph(10), 1e-8, 10.0 ** -np.arange(10))
+    assert_allclose(found[:2], [-0.2301186337, -0.2301186301], atol=1e-10, rtol=0)
+
+
+def test_levels_that_part_at_second_order_are_not_merged():
+    links = np.diag([1, 1e-7, 1], 1)
+    with pytest.raises(ed.InputError, match="too close"):
+        ed.agents.corrections(links + links.T, 1, 0, nx.Graph([(0, 1)]), order=1, k=None)
+
+
+def test_ordinary_arguments_in_other_shapes():
+    weighted = nx.Graph([(0, 1, {"w": 2}), (1, 2, {"w": 3})])
+    matrix, outbreak = nx.to_numpy_array(weighted, weight="w"), (1, 0.3, [0], [1])
+    found = ed.agents.response(weighted, *outbreak, nx.Graph([(0, 2)]), weight="w")
+    assert_allclose(found.mean, ed.agents.response(matrix, *outbreak, "shortcuts").mean)
+    with pytest.warns(ed.InputWarning, match="keeps its own numbers"):
+        ed.agents.response(matrix, *outbreak, -matrix, weight=None)
+    times = np.cumsum([0.01] * 10_000)
+    assert ed.agents.evolve(matrix, 1, 0, weighted.nodes, times, dt=0.01).p_all[-1] == 1
+    with pytest.raises(ValueError, match="configurations must"):
+        agents_numba.generator(matrix, 1, 1).rows([8])
+    with pytest.raises(ValueError, match="by position"):
+        agents_numba.generator(pd.DataFrame(matrix)[[2, 0, 1]], 1, 1)

@@ -5,12 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, eigsh
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from epiderive.agents.uniformization import Vector
+from epiderive.errors import InputError
 from epiderive.inputs import Floats
 
 _TOL = 1e-12
+_LAST_RESORT = 4096  # the largest size at which all eigenvalues are found instead
 
 
 def lanczos_vectors(count: int) -> int:
@@ -45,7 +47,16 @@ def lowest(
     wanted = count if ceiling == math.inf else 1
     while True:
         start = random.standard_normal(size).astype(dtype)
-        shifted, vectors = eigsh(operator, wanted, which="SA", v0=start, tol=_TOL)
+        try:
+            shifted, vectors = eigsh(operator, wanted, which="SA", v0=start, tol=_TOL)
+        except ArpackError:
+            if size > _LAST_RESORT:
+                raise InputError(
+                    "the lowest eigenvalues lie too close for an iteration to part them, as where "
+                    "rates span many decades; k=None finds all, if the matrix fits in memory"
+                ) from None
+            every = np.linalg.eigvalsh([apply(unit) for unit in np.eye(size, dtype=dtype)])
+            return np.asarray(every[:count], float)
         new = (shifted - 2) * bound
         if new.min() >= ceiling - _TOL * bound:
             return np.sort(values)[:count]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 
 from epiderive.agents.complete import Complete
 from epiderive.agents.general import General, Snapshot, shown
@@ -126,20 +126,23 @@ def first_minimum(engine: General) -> float:
     rate = float(engine.norms(np.zeros(1))[1][0])
     if rate <= 0:
         raise InputError("nothing can happen in this configuration, so |P|² has no minimum")
-    falling, end = 0.0, 1 / rate
+
+    def fall_at(time: float) -> float:
+        return float(engine.norms(np.array([time]))[1][0])
+
+    falling, end, seen = 0.0, 1 / rate, [(0.0, rate)] * 2
     while end * rate < 1e12:
         times = end * np.geomspace(1 / 4, 1, 13)[1:]
         _, fall, doubt = engine.norms(times)
         for time, value, uncertain in zip(times, fall, doubt, strict=True):
+            (first, before), (_, least) = seen
+            seen = [seen[1], (time, value)]
+            if uncertain < least < min(before, value):  # a short rise may hide in this dip
+                dip = minimize_scalar(fall_at, bounds=(first, time), options={"xatol": 1e-6 * time})
+                if dip.fun < -uncertain:
+                    falling, time, value = first, dip.x, dip.fun
             if value < -uncertain:
-                return float(
-                    brentq(
-                        lambda t: engine.norms(np.array([t]))[1][0],
-                        falling,
-                        time,
-                        xtol=1e-13 * time,
-                    )
-                )
+                return float(brentq(fall_at, falling, time, xtol=1e-13 * time))
             falling = time if value > uncertain else falling
         if falling < times[0]:
             break
@@ -155,7 +158,7 @@ def as_step(dt: Any, times: Floats) -> float:
     if dt is None:
         return 0.0
     step = as_positive("dt", dt)
-    if (between := abs((times + step / 2) % step - step / 2) > 1e-9 * step + 1e-14 * times).any():
+    if (between := abs((times + step / 2) % step - step / 2) > 1e-6 * step + 1e-14 * times).any():
         raise InputError(f"time {times[between][0]:.15g} is no multiple of dt = {step:.15g}")
     return step
 

@@ -41,17 +41,25 @@ class _Block(NamedTuple):
     start: Floats
     reach: int
     cut: float
+    conserves: bool = True  # whether its amplitudes are probabilities
 
     def pairs(self, times: Floats) -> Iterator[Floats]:
         """P and P' as two rows, each valid until the next is taken."""
         for pair in uniformized(self.jump, self.rate, self.start, times, self.reach, self.cut):
-            yield pair.reshape(2, -1)
+            yield self._restored(pair.reshape(2, -1), pair[: len(pair) // 2], slice(1, None))
 
     def fall(self, pair: Floats) -> Floats:
         """Minus the pair's rate of change: H P, and H P' + V P."""
         jumped = np.empty(pair.size)
         self.jump(pair.ravel(), jumped)
-        return self.rate * (pair - jumped.reshape(2, -1))
+        return self._restored(self.rate * (pair - jumped.reshape(2, -1)), pair[0], slice(None))
+
+    def _restored(self, both: Floats, state: Floats, changes: slice) -> Floats:
+        """The change of a probability near 1 has lost its digits, but all changes add up to 0."""
+        if self.conserves and state[likely := state.argmax()] > 0.9:
+            both[changes, likely] = 0
+            both[changes, likely] = -both[changes].sum(axis=1)
+        return both
 
 
 def _in_full(engine: General, change: Floats | None) -> _Block:
@@ -83,7 +91,7 @@ def _in_sector(engine: Complete, sector: int) -> _Block:
     both = sparse.block_array([[_matrix(chain), None], [-_matrix(links), _matrix(chain)]])
     state = np.zeros(2 * len(chain.up))
     state[len(engine.start) - sector] = 1
-    return _Block(sparse_jump(both, rate), rate, state, 0, TINY)
+    return _Block(sparse_jump(both, rate), rate, state, 0, TINY, not sector)
 
 
 def _followed(slopes: Floats) -> Floats:
@@ -216,13 +224,13 @@ def response(
         if 0 < len(start) < size:
             lead, lead_slope = np.array([x.sum(1) for x in _in_sector(engine, 1).pairs(times)]).T
         # A weak chance is in proportion to the links, so their removal changes it by minus itself.
-        chances = agents_chances(engine, times, slopes @ np.arange(size + 1), lead_slope, -lead)
+        offsets = np.arange(size + 1) - base.argmax(axis=1, keepdims=True)
+        chances = agents_chances(engine, times, (slopes * offsets).sum(axis=1), lead_slope, -lead)
     else:
         population.require_vectors(1)
         engine, links = General(population, start, 0.0), as_change(change, population, weight)
         sums = np.array([[*map(tally, pair)] for pair in _in_full(engine, links).pairs(times)])
         base, (slopes, chances) = sums[:, 0, : size + 1], np.hsplit(sums[:, 1], [size + 1])
-    # The slope of a probability near 1 has lost its digits, but all slopes add up to 0.
-    likely = base > 0.9
+    likely = base > 0.9  # as in a block, where one count may be spread over many configurations
     slopes = np.where(likely, -np.where(likely, 0, slopes).sum(axis=1, keepdims=True), slopes)
     return Response(times, _followed(slopes), _followed(chances), base, engine, links)

@@ -78,8 +78,8 @@ def unresolved(values: Floats, population: Population) -> Integers:
     """The eigenvalues that are in one level with the next, but may not be equal to it."""
     size, gaps = abs(values).max(), np.diff(values)
     rates = np.append(population.beta[:, None] * population.weights(), population.gamma)
-    # Such a rate can part a level by less than rounding does.
-    faint = ((rates > 0) & (rates < SAME * size)).any()
+    # Such a rate can part a level by less than rounding does, at second order.
+    faint = ((rates > 0) & (rates < np.sqrt(10 * _ROUNDED) * size)).any()
     return np.flatnonzero((gaps <= SAME * size) & (faint | (gaps > _ROUNDED * size)))
 
 

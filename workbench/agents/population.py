@@ -1,6 +1,6 @@
 """The agents, their links and their rates, checked; and the operators on their configurations."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence, Set
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, TypeAlias
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from epiderive.agents import memory
-from epiderive.errors import InputError
+from epiderive.errors import InputError, notice
 from epiderive.generated import agents_numba as kernels
 from epiderive.graphs import adjacency, edge_weights
 from epiderive.inputs import Floats, as_count, as_floats, as_number, node_position, per_node
@@ -153,7 +153,8 @@ def as_agents(name: str, given: Any, population: Population) -> Integers:
     numbered = population.links is None
     if numbered and isinstance(given, Real):
         return np.arange(as_count(name, given, size))
-    if hasattr(given, "items") and not _lists_nodes(name, given, names):
+    is_table = hasattr(given, "items") and not isinstance(given, Set)  # as graph.nodes is both
+    if is_table and not _lists_nodes(name, given, names):
         for node, value in given.items():
             if as_number(f"{name} of node {node!r}", value) not in (0, 1):
                 raise InputError(f"{name} of node {node!r} is {value}; an agent has 0 or 1")
@@ -182,7 +183,8 @@ def _from_edges(change: Any, names: Sequence[Hashable], weight: str | None) -> F
     places = dict(zip(change, positions_in("change", change, names), strict=True))
     ends = np.array([(places[u], places[v]) for u, v in change.edges()], np.intp).reshape(-1, 2)
     matrix = np.zeros((len(names),) * 2)
-    np.add.at(matrix, tuple(ends.T), edge_weights(change, weight))
+    is_bare = not any(data for *_, data in change.edges(data=True))
+    np.add.at(matrix, tuple(ends.T), edge_weights(change, None if is_bare else weight))
     return matrix if change.is_directed() else matrix + matrix.T
 
 
@@ -215,6 +217,12 @@ def as_change(change: Any, population: Population, weight: str | None) -> Floats
             f"change must be a graph on the same nodes, or a finite {size}×{size} matrix"
         )
     np.fill_diagonal(matrix, 0)
+    if (
+        weight is None
+        and not hasattr(change, "is_directed")
+        and not np.isin(matrix, (-1, 0, 1)).all()
+    ):
+        notice("weight=None counts each link of the graph as 1, but change keeps its own numbers")
     return matrix.T
 
 
