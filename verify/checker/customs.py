@@ -93,6 +93,19 @@ def _other_customs(wording: Wording) -> Iterator[str]:
     factors = [x for node in assumed if node.kind == "multiply" for x in node.children]
     if 0 < sum(x.value == "i" for x in factors) == sum(x.value == "i" for x in wording.nodes):
         yield "i is read as a real number"
+    for first, *rest in (tree.children for tree in wording.equations):
+        subject = first.children[0] if first.value == "diff" else first
+        is_known = any(x.value == subject.value for x in assumed) or wording.definitions.key(
+            subject.value
+        )
+        is_repeated = first.kind == "name" and first.value in wording.definitions.names(*rest)
+        if len(rest) > 1 and subject.kind == "name" and not (is_known or is_repeated):
+            yield f"the chain opens with {written(first)}; if that is a definition, assume it"
+    stems = {node.value for node in wording.nodes if node.kind == "index"}
+    for name in sorted(wording.stated - set(wording.definitions.table)):
+        slope, stem = re.fullmatch(r"d(\w+)d[a-z]", name), name.rstrip("0123456789")
+        if (slope and slope[1] in wording.names) or (stem != name and stem in stems):
+            yield f"{name} is read as a name of its own"
     for text in {tree.text for tree in wording.trees}:
         if star := re.search(r"(\w+)\*\s+[-+]", text):
             yield f"{star[1]}* is read as a factor; give an equilibrium a name of its own"
@@ -100,6 +113,8 @@ def _other_customs(wording: Wording) -> Iterator[str]:
         name = (top.children[0] if top.kind == "negate" else top).value
         if re.fullmatch("C_[nN]", base.value) and top.kind == "name":
             yield f"{base.value}^{name} is read as a power; there is binomial(n, k)"
+        if base.value in ("R_0", "R0") and top.kind == "name" and f"R_{name}" in wording.names:
+            yield f"{base.value}^{name} is read as a power"
         if name in wording.names and split(name, wording.names - {name}):
             yield f"the exponent {name} is read as one name; a product needs * and brackets"
 

@@ -176,8 +176,14 @@ class Names(Matrices):
         for variable in running + self._summing if name not in self.dependence.constants else ():
             is_tied = self.dependence.names(node) & self.dependence.tied(variable)
             is_label = (
-                variable in running and variable in RUNNING and variable in name.split("_")[1:]
+                variable in running
+                and variable in (*RUNNING, *"aux")
+                and variable in name.split("_")[1:]
             )
+            # The S of 0 < S < N grows with N.
+            assumed = map(self.definitions.names, self.dependence.wording.assumptions.trees)
+            if name in ("S", "E", "I", "R") and not self.assuming:
+                is_label = is_label or any({name, variable} <= names for names in assumed)
             if is_tied or is_label:
                 remedy = f"assume '{name} constant', or define {name}({variable})"
                 raise node.ambiguous(
@@ -258,6 +264,10 @@ class Names(Matrices):
         total = super()._repeated(node, combine, symbolic)
         self._summing.pop()
         return total
+
+    def _eigenvalue(self, node: Node) -> sp.Expr:
+        self.notes["real eigenvalues are counted from the lowest"] = None
+        return super()._eigenvalue(node)
 
     def _invert(self, node: Node) -> Any:
         return self.power(self.scalar(node.children[0]), sp.S.NegativeOne)

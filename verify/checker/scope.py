@@ -121,7 +121,14 @@ class Scope(Names):
         # In the derivative of S + I + V, a capital V looks like one more compartment.
         terms = {x.value for x in operand.children if operand.kind == "add" and x.kind == "name"}
         beside = {x for x in free & terms if x[0].isupper() and x[0] not in "NKC" and x[-1] != "0"}
+        is_total = operand.kind == "add" and len(terms) == len(operand.children)
+        solutions = {
+            x
+            for x in terms & dependence.moved
+            if variable not in dependence.functions.get(x, variable)
+        }
         for doubtful, even in (
+            (solutions if is_total and variable not in terms else set(), True),
             (beside if terms & dependence.moved else set(), True),
             (free if is_still else set(), True),
             ({x for x in free if variable in RUNNING and variable in x.split("_")[1:]}, True),

@@ -19,7 +19,7 @@ from epiderive.errors import InputError
 from epiderive.verify.checker import subscripts
 from epiderive.verify.checker.claims import Claim, Counterpart
 from epiderive.verify.checker.definitions import Definitions
-from epiderive.verify.checker.dependence import TIMES, Dependence, is_derivative
+from epiderive.verify.checker.dependence import TIMES, Dependence, is_derivative, variables_of
 from epiderive.verify.checker.domain import Domain, Fact
 from epiderive.verify.checker.facts import (
     Families,
@@ -217,6 +217,16 @@ class Statement:
                 yield f"{name} is read as a number of its own, and not as the first value of {base}"
         if any(map(dependence.is_open, filter(is_derivative, self.wording.nodes))):
             yield "a derivative is by a name with several parts, and it is not said which are held"
+        assumed = (x for tree in self.wording.assumptions.trees for x in tree.walk())
+        given = {name for x in assumed if is_derivative(x) for name in variables_of(x)}
+        for name in sorted(dependence.moved):
+            if others := set(dependence.functions.get(name, ())) - given - set(TIMES):
+                yield f"the equations are not solved for how {name} changes with {min(others)}"
+        for name in (
+            sorted(free - equated - dependence.constants) if dependence.differential else ()
+        ):
+            if re.fullmatch(r"C(_?\d)?|const", name):
+                yield f"{name} is read as any number; show a constant by its derivative"
         for sides in dependence.differential:
             names = {x.value for side in sides for x in side.walk()} & dependence.moved
             if names & set(dependence.fixed) and sides[1].kind != "number":
