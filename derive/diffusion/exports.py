@@ -26,7 +26,7 @@ from epiderive.derive.diffusion.model import (
 )
 from epiderive.derive.diffusion.network import h, kappa, phi, rho, w, z
 from epiderive.derive.proofs import summand_of
-from epiderive.derive.specs import Dynamics, Formula, Module, Spec
+from epiderive.derive.specs import Dynamics, Formula, Module, Spec, nonnegative
 from epiderive.derive.steps import Derivation
 from epiderive.derive.sums import split_sum
 from epiderive.derive.symbols import NODES, M, at_both_ends, at_neighbour, i, j, over_nodes, t
@@ -38,17 +38,32 @@ people in units of it. h is 1 for the paper's steps, and 0 for continuous time."
 
 _IN_CROSSOVERS = {rho_x: sp.S.One}
 
+_REACTS, _TRAVELS = nonnegative(beta, mu), nonnegative(D_S, D_I, h)
+_PROCESS = (*nonnegative(S[i], I[i], beta, mu, D_S, D_I), rho_x > 0)
+# In a step these are shares of a compartment.
+_CHANCES = (mu <= 1, D_S <= 1, D_I <= 1)
+
 
 def modules(order: int = 0, model: Update | None = None) -> list[Module]:
     """The topic's closed forms and integrator, for the code generator."""
     model = model or reaction()
     steps = derivation(order, model)
-    functions = (*_process(model), *_one_node(model, steps), *_classes(steps), *_graph(steps))
+    functions = (
+        *_process(model, steps),
+        *_one_node(model, steps),
+        *_classes(steps),
+        *_graph(steps),
+    )
     functions += (*_class_courses(steps), _change_parts(), _onset_terms(steps))
     return [Module("diffusion", "epiderive generate diffusion", SUMMARY, functions)]
 
 
-def _process(model: Update) -> list[Spec]:
+def _step_ranges(steps: Derivation) -> tuple[sp.Basic, ...]:
+    """Where a step leaves no population negative."""
+    return (*_PROCESS, *_CHANCES, beta <= steps["largest_beta"].rhs)
+
+
+def _process(model: Update, steps: Derivation) -> list[Spec]:
     parameters = (beta, mu, rho_x, D_S, D_I, T[i, j])
     after = network.update(model)
     return [
@@ -57,18 +72,21 @@ def _process(model: Update) -> list[Spec]:
             "The state after one reaction (Eq. 3) and one round of travel (Eq. 8).",
             (S[i], I[i], *parameters),
             {"susceptible": after[S[i]], "infected": after[I[i]]},
+            (*_step_ranges(steps), T[i, j] >= 0),
         ),
         Dynamics(
             "continuous",
             "The continuous-time limit, in which D_S and D_I are rates.",
             dict(network.continuous_rates(model)),
             parameters,
+            requires=(*_PROCESS, T[i, j] >= 0),
         ),
         Formula(
             "infection_chance",
             "The chance that one susceptible person is infected in a step.",
             (S[i], I[i], beta, rho_x),
             {"chance": beta * degrees.kernel(model) / S[i]},
+            (*nonnegative(S[i], I[i], beta), rho_x > 0),
         ),
     ]
 
@@ -82,7 +100,7 @@ def _one_node(model: Update, steps: Derivation) -> list[Spec]:
             "The largest beta for which no population turns negative.",
             (mu,),
             {"beta_max": steps["largest_beta"].rhs},
-            (mu >= 0,),
+            (mu >= 0, mu <= 1),
         ),
         Formula(
             "reaction",
@@ -93,37 +111,42 @@ def _one_node(model: Update, steps: Derivation) -> list[Spec]:
                 "by_S": sp.factor(net.diff(S[i])),
                 "by_I": sp.collect(sp.expand_mul(net.diff(I[i]), deep=False), beta, sp.factor),
             },
+            (*nonnegative(S[i], I[i]), *_REACTS),
         ),
         Formula(
             "endemic_level",
             "The stationary infected of one population, where positive (Eqs. 6 and 21).",
             (N[i], beta, mu),
             {"infected": steps["single_population"].rhs.xreplace(_IN_CROSSOVERS)},
+            (N[i] >= 0, beta > 0, mu >= 0),
         ),
         Formula(
             "critical_population",
             "The threshold of one population (Eqs. 7 and 22b).",
             (beta, mu),
             {"N_c": steps["single_threshold"].rhs.xreplace(_IN_CROSSOVERS)},
-            (beta > mu,),
+            (beta > mu, mu >= 0),
         ),
         Formula(
             "resting_susceptible",
             "The S at which a node with these infected has no net infections (Eq. 20).",
             (I[i], beta, mu),
             {"susceptible": steps["immobile_state"].where[0][1].xreplace(_IN_CROSSOVERS)},
+            (I[i] >= 0, beta > mu, mu >= 0),
         ),
         Formula(
             "resting_infected",
             "The I, where positive, at which a node with these susceptible has no net infections.",
             (S[i], beta, mu),
             {"infected": beside.xreplace(_IN_CROSSOVERS)},
+            (S[i] >= 0, beta >= 0, mu > 0),
         ),
         Formula(
             "margin",
             "w: early net infections over the infected after the reaction.",
             (N[i], beta, mu, h),
             {"w": steps["graph_threshold"].value(w[i]).xreplace(_IN_CROSSOVERS)},
+            (*nonnegative(N[i], h), *_REACTS, h * mu <= 1),
         ),
     ]
 
@@ -137,18 +160,21 @@ def _classes(steps: Derivation) -> list[Spec]:
             "What has mean 0 over the degrees at the threshold; Eq. 26 for any D_I.",
             (kappa[i], w[i], D_I),
             {"term": (summand_of(steps["degree_threshold"].lhs) / p[j]).xreplace({j: i})},
+            (kappa[i] >= 0, D_I > 0, w[i] < D_I),
         ),
         Formula(
             "class_quadratic",
             "a y^2 + b y + c rises through 0 at a degree's stationary y, whose mean must be 0.",
             (kappa[i], rho_S, rho_I, beta, mu, D_S, D_I, h),
             dict(zip("abc", coefficients, strict=True)),
+            (*nonnegative(kappa[i], rho_S, rho_I), *_REACTS, *_TRAVELS),
         ),
         Formula(
             "class_state",
             "The stationary state of a degree, from its y (Eq. 19).",
             (y[i], kappa[i], rho_S, rho_I, D_S, D_I, h),
             {"susceptible": state[S[i]], "infected": state[I[i]]},
+            (*nonnegative(kappa[i], rho_S, rho_I), *_TRAVELS),
         ),
     ]
 
@@ -180,6 +206,7 @@ def _graph(steps: Derivation) -> list[Spec]:
             "The susceptible and infected shares of an endless population (Eq. 25).",
             (beta, mu),
             {"susceptible": sp.factor(1 - city), "infected": city},
+            (beta > mu, mu >= 0),
         ),
         Formula(
             "stationary_parts",
@@ -187,31 +214,35 @@ def _graph(steps: Derivation) -> list[Spec]:
             "\nEach comes with its derivatives by S and I, from those of the net infections J.",
             (*list(plain.values())[:3], *slopes.values(), D_S, D_I, h),
             {name: value.xreplace(plain) for name, value in results.items()},
+            _TRAVELS,
         ),
         Formula(
             "link_flow",
             "The net departures from node i along one link; phi is people over capacity.",
             (W_ij, phi_i, phi_j),
             {"flow": summand_of(steps["travel_as_flows"].rhs).xreplace(link)},
+            nonnegative(W_ij),
         ),
         Formula(
             "mode_gain",
             "What a mode gains in one node. At the threshold the gains add up to the losses.",
             (plain[w[i]], omega_i, phi_i),
             {"gain": summand_of(balance.lhs, nodes).xreplace(link)},
+            nonnegative(omega_i),
         ),
         Formula(
             "mode_loss",
             "What a mode loses along one link, taken in one direction.",
             (W_ij, phi_i, phi_j, D_I),
             {"loss": summand_of(balance.rhs, nodes, NODES).xreplace(link)},
+            nonnegative(W_ij, D_I),
         ),
         Formula(
             "symmetric_travel",
             "One link's entry in the threshold's matrix for the mode sqrt(Omega) phi.",
             (W_ij, omega_i, omega_j, D_I),
             {"entry": beside.xreplace(link)},
-            (omega_i > 0, omega_j > 0),
+            (omega_i > 0, omega_j > 0, *nonnegative(W_ij, D_I)),
         ),
     ]
 
@@ -239,6 +270,7 @@ def _class_courses(steps: Derivation) -> list[Spec]:
             "The state of uncorrelated degrees after one step (Eq. 16).",
             (S[i], I[i], *parameters, kappa[i], p[i]),
             {"susceptible": after[S[i]], "infected": after[I[i]]},
+            (*_step_ranges(steps), *nonnegative(kappa[i], p[i])),
         ),
         Dynamics(
             "class_continuous",
@@ -246,12 +278,14 @@ def _class_courses(steps: Derivation) -> list[Spec]:
             "\nis_class is 0 for it, else 1. Its row of star is p, and its column kappa.",
             joined,
             (*parameters, is_class, links),
+            requires=(*_PROCESS, *nonnegative(is_class, links), is_class <= 1),
         ),
         Formula(
             "class_link",
             "The capacity between a degree k, of share p, and one that it meets with chance P.",
             tuple(plain.values()),
             {"W": steps["correlated_degrees"].value(W[i, j]).xreplace(plain)},
+            nonnegative(*plain.values()),
         ),
     ]
 
@@ -268,6 +302,7 @@ def _change_parts() -> Spec:
         "\nThese are linear in S, I and the net infections J, so they hold for small changes too.",
         (*plain.values(), D_S, D_I, h),
         {name: value.xreplace(plain) for name, value in results.items()},
+        _TRAVELS,
     )
 
 
@@ -282,4 +317,5 @@ def _onset_terms(steps: Derivation) -> Spec:
             str(x.base): step.value(x).xreplace(known).xreplace(_IN_CROSSOVERS)
             for x in (onset.U[i], onset.V[i])
         },
+        (*nonnegative(kappa[i], rho, beta, h), D_S > 0, D_I > 0, w[i] < D_I),
     )
