@@ -1,6 +1,6 @@
 """The process over time: in steps with real or whole numbers, and in continuous time."""
 
-import warnings
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,8 +14,10 @@ from epiderive.diffusion.individuals import Individuals
 from epiderive.diffusion.rates import Rates, kernels
 from epiderive.diffusion.structure import Layout, as_layout
 from epiderive.diffusion.underflow import Bracket
-from epiderive.errors import InputError, ValidityWarning
+from epiderive.errors import InputError, doubt
+from epiderive.following import Infected, follow
 from epiderive.inputs import (
+    FAINTEST,
     Floats,
     PerNode,
     as_count,
@@ -25,7 +27,6 @@ from epiderive.inputs import (
     check_output_size,
     per_node,
 )
-from epiderive.integration import integrate
 from epiderive.linear import scaled
 from epiderive.progress import progress
 
@@ -150,10 +151,11 @@ def solve(
     Args:
         graph, beta, mu, susceptible, infected, d_s, d_i, crossover, weight: As in `simulate`.
         times: Sorted times, from 0 on.
-        tol: The error allowed, as a share of each node's population.
+        tol: The error allowed, as a share of each node's population. Small values are also right
+            to 1e-4 of themselves; those too small to be followed, from about 1e-220 down, are 0.
 
     Returns:
-        The trajectory at `times`.
+        The trajectory at `times`, with a warning if values that were lost could have come back.
 
     Raises:
         InputError: If the start does not fit, or the rates are too fast for so long a time.
@@ -163,7 +165,7 @@ def solve(
         1.0
     """
     rates = Rates.checked(beta, mu, d_s, d_i, continuous=True)
-    layout, times = as_layout(graph, weight), as_times(times)
+    layout, times, tol = as_layout(graph, weight), as_times(times), as_tol(tol)
     state, n = _start(layout, susceptible, infected), len(layout.names)
     check_output_size("the trajectory", 2, len(times), n)
     if (transfer := _transfer(layout)) is None:  # the means are one more node, the hub of a star
@@ -173,14 +175,22 @@ def solve(
         state = np.column_stack([state, state @ layout.p])
     else:
         integrator, links = kernels().continuous, [transfer]
-    found = integrate(
+    # What counts as few infected must be few beside the people, in whatever unit those are given.
+    unit = min(1.0, math.ldexp(1, math.frexp(state.max())[1]))
+    state, crossover = state / unit, min(_size(crossover) / unit, 1e300)
+    constants = rates.beta, rates.mu, crossover, rates.d_s, rates.d_i, *links
+    found, message = follow(
         integrator,
-        *(times, *state, rates.beta, rates.mu, _size(crossover), rates.d_s, rates.d_i, *links),
-        tol=as_tol(tol) / 100,
+        *(times, list(state), constants),
+        np.maximum(tol * state.sum(axis=0), FAINTEST),
+        # Travel conserves the infected, so only reactions change their total.
+        Infected(1, max(rates.beta - rates.mu, rates.mu)),
+        tol=tol / 100,
         growth=max(rates.beta - rates.mu, 0.0),
         least=0.0,
     )
-    return _trajectory(layout, found[..., :n], times)
+    doubt(message)
+    return _trajectory(layout, unit * found[..., :n], times)
 
 
 def _trajectory(layout: Layout, states: Floats, times: Floats) -> Trajectory:
@@ -229,9 +239,7 @@ def _warn_of_oscillation(transfer: Any, rates: Rates, state: Floats) -> None:
     side, other = labels.reshape(2, -1)
     people = np.bincount(side, state.sum(axis=0), count)
     if (abs(people[side] - people[other]) > 1e-9 * people[side]).any():
-        warnings.warn(
+        doubt(
             "the graph has a bipartite component with unequal sides, and d_s = d_i = 1, so its "
-            "populations oscillate for ever; lower either to reach the stationary state",
-            ValidityWarning,
-            stacklevel=3,
+            "populations oscillate for ever; lower either to reach the stationary state"
         )

@@ -1,7 +1,6 @@
 """The stationary states, for any mobilities. Each is tested before it is returned."""
 
 import math
-import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -14,7 +13,7 @@ from epiderive.diffusion.rates import FOLLOWED, Rates, formulas, root_between
 from epiderive.diffusion.stability import is_stable, is_stationary
 from epiderive.diffusion.structure import Part, Structure, as_structure
 from epiderive.diffusion.thresholds import critical_density
-from epiderive.errors import InputError, ValidityWarning
+from epiderive.errors import InputError, doubt
 from epiderive.inputs import Floats, as_number, check_output_size
 from epiderive.progress import progress
 
@@ -82,7 +81,7 @@ def stationary_state(
     continuous: bool = False,
     weight: str | None = "weight",
 ) -> StationaryState:
-    """The state that a start with many infected reaches: the most infected of `stationary_states`.
+    """The most infected of `stationary_states`.
 
     A `ValidityWarning` says if it is unstable, or if another state is stable too. Where travel does
     not decide how people are spread, they follow the capacities.
@@ -143,7 +142,7 @@ def stationary_states(
         raise InputError(f"the components combine to over {_MOST_STATES:,} states; ask for each")
     check_output_size("the states", count, 2, len(whole.names))
     if any(found.stable is None for choice in choices for found in choice):
-        _warn("a state's stability could not be told, and it is marked as not stable", 1)
+        doubt("a state's stability could not be told, and it is marked as not stable")
     states = (_joined(whole, chosen, density) for chosen in product(*choices))
     return sorted(states, key=lambda state: -state.prevalence)
 
@@ -182,7 +181,7 @@ def persistence_threshold(
             with progress("following the endemic states") as report:
                 density = Branch(part, rates, critical, report).lowest_density()
         if density < critical and not next(_states(part, rates, density * 1.000001)).stable:
-            _warn("the endemic state is not stable where it begins, and may last only higher up", 1)
+            doubt("the endemic state is not stable where it begins, and may last only higher up")
         lowest = min(lowest, density / part.crowding)
     return lowest
 
@@ -195,7 +194,7 @@ def _reached(whole: Structure, rates: Rates, density: float, share_only: bool) -
         if any(other.stable is not False for other in others):
             doubts.add(
                 "a state with fewer infected, or none, is stable too, so the start decides. This "
-                "is the one that many infected reach; stationary_states gives all"
+                "is the most infected one; stationary_states gives all"
             )
         if first.stable is None:
             doubts.add("it could not be told whether this state is stable")
@@ -211,13 +210,9 @@ def _reached(whole: Structure, rates: Rates, density: float, share_only: bool) -
     # A city's step has the slope 1 - (beta - mu) at its stationary state.
     if rates.h * (rates.beta - rates.mu) > 2 and all(found.stable for found in chosen):
         doubts.add("with beta - mu above 2 the steps overshoot, and may never settle in this state")
-    for doubt in sorted(doubts):
-        _warn(doubt, 2)
+    for message in sorted(doubts):
+        doubt(message)
     return _joined(whole, chosen, density)
-
-
-def _warn(message: str, depth: int) -> None:
-    warnings.warn(message, ValidityWarning, stacklevel=depth + 2)
 
 
 def _joined(whole: Structure, chosen: Sequence[_Tested], density: float) -> StationaryState:

@@ -188,6 +188,20 @@ def power_law(exponent: float, smallest: int = 2, largest: int | None = None) ->
 
     Without `largest` it has no end. Beyond the first 20,000 degrees it is given at the points of
     a quadrature rule, whose degrees are not whole.
+
+    Args:
+        exponent: Above 2 for a law without end.
+        smallest, largest: The least and the greatest degree.
+
+    Returns:
+        {degree: probability}.
+
+    Raises:
+        InputError: If `smallest` is not from 1 to `largest`, or the mean degree is infinite.
+
+    Example:
+        >>> power_law(2, 1, 2)
+        {1: 0.8, 2: 0.2}
     """
     exponent, smallest = as_number("exponent", exponent), as_count("smallest", smallest)
     end = math.inf if largest is None else as_count("largest", largest)

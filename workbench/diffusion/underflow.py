@@ -1,13 +1,12 @@
 """Steps that tell when infected who were too few for a float would have come back."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from epiderive.diffusion.rates import TINY
-from epiderive.errors import ValidityWarning
+from epiderive.errors import doubt
 from epiderive.inputs import Floats
 
 
@@ -31,11 +30,9 @@ class Bracket:
         """S and I, with a warning the first time that the two runs disagree."""
         if self.upper is not None and not np.allclose(self.lower[1], self.upper[1], 1e-6, 1e-200):
             self.upper, self.warned = None, True
-            warnings.warn(
+            doubt(
                 f"the infected fell below {TINY:g} somewhere, and count as 0 there, but could have "
-                f"come back: from step {step} on, the result may have too few",
-                ValidityWarning,
-                stacklevel=3,
+                f"come back: from step {step} on, the result may have too few"
             )
         return self.lower
 
