@@ -27,6 +27,8 @@ _MOST_POINTS = 2000
 _FLAT = 1e-8
 # Two folds whose densities differ by less than this share can be missed.
 _RESOLUTION = 1e-6
+# The susceptible are solved for where they are fewer than this share of the infected everywhere.
+_FEW = 1e-3
 _LOST = "the stationary state cannot be found: rates or weights are too uneven"
 
 
@@ -35,6 +37,14 @@ class Crossing(NamedTuple):
 
     state: Floats
     rising: bool
+
+
+class _Linear(NamedTuple):
+    """With its derivatives by the compartment that is eliminated, and by the one solved for."""
+
+    value: Floats
+    by_local: Floats
+    by_solved: Floats
 
 
 @dataclass(eq=False)
@@ -181,18 +191,29 @@ class Branch:
 
     def _correction(self, state: Floats, reaction: Any, source: Any, level: float) -> Floats:
         """The change of S and I that cancels the residual of `source`, an (S, I, J)."""
-        rates, travel = self.rates, self.part.travel
-        parts = formulas().stationary_parts(*source, *reaction[1:], rates.d_s, rates.d_i, rates.h)
+        d_s, d_i, h = self.rates.d_s, self.rates.d_i, self.rates.h
+        parts = formulas().stationary_parts(*source, *reaction[1:], d_s, d_i, h)
         blend, own, moving = (_Linear(*parts[at : at + 3]) for at in (0, 3, 6))
-        # The blend's equation is local, and gives dS = S_0 + S_I dI in each node.
-        S_0, S_I = (level * self.part.kappa - blend.value) / blend.by_S, -blend.by_I / blend.by_S
-        kept, sent = -(own.by_I + own.by_S * S_I), moving.by_I + moving.by_S * S_I
-        right = own.value + own.by_S * S_0 - travel.departures(moving.value + moving.by_S * S_0)
-        dI = travel.solve(kept[:, None, None], sent[:, None, None], right[:, None], state[1])[:, 0]
-        return np.array([S_0 + S_I * dI, dI])
+        if (state[0] >= _FEW * min(1, d_i / d_s) * state[1]).any():
+            return self._eliminated(blend, own, moving, level, state[1])
+        # Rounding in the flows of the infected would swamp the susceptible, so use their equation.
+        changes = source, (0, 1, reaction[2]), (1, 0, reaction[1])
+        gain, _, leaving, _ = zip(
+            *(formulas().change_parts(*x, d_s, d_i, h) for x in changes), strict=True
+        )
+        blend = _Linear(blend.value, blend.by_solved, blend.by_local)
+        return self._eliminated(blend, _Linear(*gain), _Linear(*leaving), level, state[0])[::-1]
 
-
-class _Linear(NamedTuple):
-    value: Floats
-    by_S: Floats
-    by_I: Floats
+    def _eliminated(
+        self, blend: _Linear, own: _Linear, moving: _Linear, level: float, scale: Floats
+    ) -> Floats:
+        """The blend's equation gives one compartment's change in each node from the other's."""
+        travel = self.part.travel
+        offset = (level * self.part.kappa - blend.value) / blend.by_local
+        slope = -blend.by_solved / blend.by_local
+        kept = -(own.by_solved + own.by_local * slope)[:, None, None]
+        sent = (moving.by_solved + moving.by_local * slope)[:, None, None]
+        net = travel.departures(moving.value + moving.by_local * offset)
+        right = own.value + own.by_local * offset - net
+        solved = travel.solve(kept, sent, right[:, None], scale)[:, 0]
+        return np.array([offset + slope * solved, solved])

@@ -12,6 +12,9 @@ from epiderive.diffusion.rates import formulas
 from epiderive.inputs import Floats
 from epiderive.linear import System, is_cheap_to_factor, scaled
 
+# Up to here, building a sparse system takes longer than solving a dense one.
+_DENSE_NODES = 64
+
 
 class Mixing:
     """Uncorrelated degrees, between which T[i, j] = kappa[i] p[j] is never written out."""
@@ -56,13 +59,22 @@ class Routes:
         """As `Mixing.solve`. Each node's error is small beside its `scale`."""
         inverse = np.linalg.inv(kept + sent)
         onward = (sent @ inverse).transpose(1, 2, 0) * scale
+        solver = self._dense if len(scale) <= _DENSE_NODES else self._sparse
+        found = solver(onward, scale, (right.T / scale).ravel()).reshape(-1, len(scale))
+        return times(inverse, (found * scale).T)
+
+    def _dense(self, onward: Floats, scale: Floats, right: Floats) -> Floats:
+        blocks = np.einsum("ij,abj->aibj", self.transfer.toarray() / scale[:, None], onward)
+        return np.linalg.solve(np.eye(right.size) - blocks.reshape(right.size, -1), right)
+
+    def _sparse(self, onward: Floats, scale: Floats, right: Floats) -> Floats:
         blocks = [[scaled(self.transfer, 1 / scale, share) for share in row] for row in onward]
         if self.direct is None:
             self.direct = is_cheap_to_factor(self.transfer)
         system = System(sparse.eye_array(right.size) - sparse.block_array(blocks), self.direct)
-        found = system.solve((right.T / scale).ravel(), 1e-9).reshape(-1, len(scale))
+        found = system.solve(right, 1e-9)
         self.direct = system.direct
-        return times(inverse, (found * scale).T)
+        return found
 
 
 def times(blocks: Floats, vectors: Floats) -> Floats:
