@@ -221,6 +221,9 @@ def _class_courses() -> list[Agreement]:
     with_means = np.column_stack([state, state @ _P])
     degrees, people = [1, 2, 6], [3, 0.5, 8]
     neighbours = [[0.25, 0.375, 0.375], [0.25, 0.5, 0.25], [0.25, 0.25, 0.5]]
+    powers = [1, 2, 8]  # their ratios are exact in binary
+    transfer = (np.c_[powers] * np.array(neighbours) / powers).tolist()
+    correlated = replace(case, label="three degrees with correlations", T=transfer)
 
     def travel(function: Function) -> list[Any]:
         """Eq. 8 for all the people of each class, with the generated weights."""
@@ -242,8 +245,20 @@ def _class_courses() -> list[Agreement]:
             partial(reference.continuous, case, _S + _I, _TIMES),
         ),
         Agreement(
+            "correlated_next_state",
+            correlated.label,
+            lambda f: np.concatenate(f(*state, *parameters, powers, neighbours)) / 4,
+            partial(reference.step, correlated, _S + _I),
+        ),
+        Agreement(
+            "correlated_continuous",
+            correlated.label,
+            lambda f: f(_TIMES, *state, *parameters, powers, neighbours) / 4,
+            partial(reference.continuous, correlated, _S + _I, _TIMES),
+        ),
+        Agreement(
             "class_link",
-            "three degrees with correlations",
+            correlated.label,
             travel,
             partial(reference.class_travel, degrees, neighbours, people),
         ),

@@ -8,6 +8,7 @@ from epiderive.derive.diffusion import degrees, network
 from epiderive.derive.diffusion.degrees import MEANS, NEXT
 from epiderive.derive.diffusion.local import J, N
 from epiderive.derive.diffusion.model import (
+    MOBILITY,
     TRANSFER,
     P,
     T,
@@ -26,6 +27,17 @@ from epiderive.derive.sums import split_sum
 from epiderive.derive.symbols import at_both_ends, i, j, t
 
 _D = sp.Symbol("D")
+
+
+def correlated_update(model: Update) -> Update:
+    """Eq. 13 after Eq. 3."""
+    return {x: class_migration(sp.collect(model[x], x), MOBILITY[x]) for x in model}
+
+
+def correlated_rates(model: Update) -> Update:
+    """Its change with all rates times h, over h, as h -> 0."""
+    after = {x: network.shorter(class_migration(model[x], MOBILITY[x])) for x in model}
+    return {x: value.diff(h).xreplace({h: sp.S.Zero}) for x, value in after.items()}
 
 
 def _prove_correlated(printed: Printed) -> None:

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from epiderive.derive.diffusion import degrees, local, network, onset
+from epiderive.derive.diffusion import courses, degrees, local, network, onset
 from epiderive.derive.diffusion.chain import derivation
 from epiderive.derive.diffusion.degrees import MEANS, NEXT, Gamma, mean_Gamma, rho_I, rho_S, y
 from epiderive.derive.diffusion.local import J, N
@@ -55,6 +55,7 @@ def modules(order: int = 0, model: Update | None = None) -> list[Module]:
         *_graph(steps),
     )
     functions += (*_class_courses(steps), _change_parts(), _onset_terms(steps))
+    functions += (*_correlated_courses(model, steps),)
     return [Module("diffusion", "epiderive generate diffusion", SUMMARY, functions)]
 
 
@@ -286,6 +287,28 @@ def _class_courses(steps: Derivation) -> list[Spec]:
             tuple(plain.values()),
             {"W": steps["correlated_degrees"].value(W[i, j]).xreplace(plain)},
             nonnegative(*plain.values()),
+        ),
+    ]
+
+
+def _correlated_courses(model: Update, steps: Derivation) -> list[Spec]:
+    parameters = (beta, mu, rho_x, D_S, D_I, degree[i], P[i, j])
+    after, classes = courses.correlated_update(model), (degree[i] > 0, P[i, j] >= 0)
+    meaning = "\nP[i, j] is the chance that a link from degree k[i] leads to degree k[j]."
+    return [
+        Formula(
+            "correlated_next_state",
+            "The state of correlated degrees after one step (Eq. 13)." + meaning,
+            (S[i], I[i], *parameters),
+            {"susceptible": after[S[i]], "infected": after[I[i]]},
+            (*_step_ranges(steps), *classes),
+        ),
+        Dynamics(
+            "correlated_continuous",
+            "The continuous-time limit of Eq. 13." + meaning,
+            dict(courses.correlated_rates(model)),
+            parameters,
+            requires=(*_PROCESS, *classes),
         ),
     ]
 

@@ -128,6 +128,9 @@ def _real_step(layout: Layout, transfer: Any, rates: Rates, crossover: float) ->
     if transfer is None:
         kappa = _kappa(layout)
         return lambda S, I: kernels().class_next_state(S, I, *fixed, kappa, layout.p)
+    if not layout.is_graph:
+        classes = layout.sizes, kernels().Links(_neighbours(layout))
+        return lambda S, I: kernels().correlated_next_state(S, I, *fixed, *classes)
     links = kernels().Links(transfer)
     return lambda S, I: kernels().next_state(S, I, *fixed, links)
 
@@ -168,13 +171,15 @@ def solve(
     layout, times, tol = as_layout(graph, weight), as_times(times), as_tol(tol)
     state, n = _start(layout, susceptible, infected), len(layout.names)
     check_output_size("the trajectory", 2, len(times), n)
-    if (transfer := _transfer(layout)) is None:  # the means are one more node, the hub of a star
+    if layout.weights is None:  # the means are one more node, the hub of a star
         column, row = sparse.coo_array(_kappa(layout)[:, None]), sparse.coo_array(layout.p[None])
         star = sparse.block_array([[None, column], [row, None]], format="csr")
         integrator, links = kernels().class_continuous, [np.append(np.ones(n), 0), star]
         state = np.column_stack([state, state @ layout.p])
+    elif layout.is_graph:
+        integrator, links = kernels().continuous, [_transfer(layout)]
     else:
-        integrator, links = kernels().continuous, [transfer]
+        integrator, links = kernels().correlated_continuous, [layout.sizes, _neighbours(layout)]
     # What counts as few infected must be few beside the people, in whatever unit those are given.
     unit = min(1.0, math.ldexp(1, math.frexp(state.max())[1]))
     state, crossover = state / unit, min(_size(crossover) / unit, 1e300)
@@ -227,6 +232,11 @@ def _transfer(layout: Layout) -> Any:
     matrix = (layout.weights + sparse.diags_array(1.0 * (layout.sizes == 0))).tocsr()
     p = layout.p / layout.p.max()
     return scaled(matrix, 1 / p, p / matrix.sum(axis=1))
+
+
+def _neighbours(layout: Layout) -> Any:
+    """p(k'|k) of correlated degrees, as [k, k']."""
+    return scaled(layout.weights, 1 / layout.weights.sum(axis=1), np.ones(len(layout.p)))
 
 
 def _warn_of_oscillation(transfer: Any, rates: Rates, state: Floats) -> None:

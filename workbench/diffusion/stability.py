@@ -73,8 +73,8 @@ def _by_decay(part: Part, kept: Floats, sent: Floats, h: float) -> bool | None:
 
     Such a step shrinks just the modes that the process shrinks, and most those whose rate suits its
     length. So each length is fitted to what is left, and slow modes cost no more than fast ones.
-    Each mode starts near 1, so a growing one is missed with a chance of about 1e-6. Modes that swing
-    many times before they fade are hardly shrunk, and can leave the question open.
+    Each mode starts near 1, so a growing one is missed with a chance of about 1e-6. Modes that
+    swing many times before they fade are hardly shrunk, and can leave the question open.
     """
     (n, k, _), scale = kept.shape, np.sqrt(part.kappa / part.p)
 
