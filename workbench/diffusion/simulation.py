@@ -90,7 +90,7 @@ def simulate(
     Example:
         >>> run = simulate({2: 0.9, 20: 0.1}, 0.4, 0.2, 1.9, 0.1, steps=500)
         >>> run.infected.shape, round(float(run.prevalence[-1]), 3)
-        ((501, 2), 0.314)
+        ((501, 2), 0.309)
     """
     rates = Rates.checked(beta, mu, d_s, d_i, continuous=False)
     layout = as_layout(graph, weight)

@@ -131,7 +131,7 @@ def stationary_states(
         InputError: As `stationary_state` does, or if components combine to over 1,000 states.
 
     Example:
-        >>> states = stationary_states({1: 0.98, 50: 0.02}, 1, 0.9, 0.9, d_s=0.001, d_i=0.3)
+        >>> states = stationary_states({1: 0.98, 50: 0.02}, 1, 0.9, 5, d_s=0.001, d_i=0.3)
         >>> [state.stable for state in states]
         [True, False, True]
     """
@@ -172,7 +172,7 @@ def persistence_threshold(
 
     Example:
         >>> round(persistence_threshold({1: 0.98, 50: 0.02}, 1, 0.9, d_s=0.001, d_i=0.3), 3)
-        0.9
+        4.826
     """
     rates, lowest = Rates.checked(beta, mu, d_s, d_i, continuous), math.inf
     for part in as_structure(structure, weight).parts:

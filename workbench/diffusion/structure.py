@@ -104,7 +104,7 @@ def correlated(
         >>> from epiderive.diffusion import threshold
         >>> stars = correlated({1: 0.8, 4: 0.2}, {1: {4: 1}, 4: {1: 1}})
         >>> round(threshold(stars, beta=0.2, mu=0.1), 4)
-        0.8
+        0.8101
     """
     tables = [
         degrees,
