@@ -23,7 +23,9 @@ slope = sp.Symbol("slope")
 
 def _prove_slope(model: Update, classes: Step, printed: Printed) -> None:
     """With rho_I = epsilon, this J solves each class's equation through the second order."""
-    prove_zero(printed[slope] * average(V[i]) + average(U[i]), "that the mean of J stays 0")
+    means = {average(x): sp.Dummy() for x in (U[i], V[i])}
+    balance = average(U[i]) + printed[slope] * average(V[i])
+    prove_zero(balance.xreplace(means), "that the mean of J stays 0")
     net = epsilon * w[i] * z[i] + epsilon**2 * (printed[U[i]] + slope * printed[V[i]])
     branch = {
         rho_I: epsilon,
