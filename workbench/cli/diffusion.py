@@ -60,7 +60,7 @@ def _window(structure: Any, rates: dict[str, Any], critical: float) -> dict[floa
     """All states about the densities at which an infection lasts but cannot invade, if any."""
     lowest, states = topic.persistence_threshold(structure, **rates), {}
     # The branches part as the root of the distance from their fold.
-    shares = np.linspace(0.02, 1.15, 24) ** 2 if lowest < critical else []
+    shares = np.linspace(0.02, 1.15, 24 if lowest < critical else 0) ** 2
     with progress("branches") as report:
         for at, share in enumerate(shares):
             density = float(lowest + share * (critical - lowest))

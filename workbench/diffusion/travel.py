@@ -6,6 +6,7 @@ A vector holds the people in each node. T gives those who arrive, and L = 1 - T 
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from epiderive.diffusion.rates import formulas
@@ -77,6 +78,6 @@ class Routes:
         return found
 
 
-def times(blocks: Floats, vectors: Floats) -> Floats:
+def times(blocks: NDArray[np.floating[Any]], vectors: Floats) -> Floats:
     """Each node's matrix times its vector."""
     return np.asarray(np.einsum("nab,nb->na", blocks, vectors))
