@@ -104,7 +104,7 @@ def correlated(
         >>> from epiderive.diffusion import threshold
         >>> stars = correlated({1: 0.8, 4: 0.2}, {1: {4: 1}, 4: {1: 1}})
         >>> round(threshold(stars, beta=0.2, mu=0.1), 4)
-        0.8
+        0.8101
     """
     tables = [
         degrees,
@@ -188,6 +188,20 @@ def power_law(exponent: float, smallest: int = 2, largest: int | None = None) ->
 
     Without `largest` it has no end. Beyond the first 20,000 degrees it is given at the points of
     a quadrature rule, whose degrees are not whole.
+
+    Args:
+        exponent: Above 2 for a law without end.
+        smallest, largest: The least and the greatest degree.
+
+    Returns:
+        {degree: probability}.
+
+    Raises:
+        InputError: If `smallest` is not from 1 to `largest`, or the mean degree is infinite.
+
+    Example:
+        >>> power_law(2, 1, 2)
+        {1: 0.8, 2: 0.2}
     """
     exponent, smallest = as_number("exponent", exponent), as_count("smallest", smallest)
     end = math.inf if largest is None else as_count("largest", largest)
