@@ -6,7 +6,7 @@ import sympy as sp
 
 from epiderive.codegen.expressions import python
 from epiderive.codegen.ir import Argument, Kind
-from epiderive.derive.specs import ZeroNetFlux
+from epiderive.derive.specs import AddsUpTo, ZeroNetFlux
 from epiderive.derive.sums import links_in
 
 
@@ -34,6 +34,14 @@ def requirements(
         if isinstance(condition, ZeroNetFlux):
             texts.append(f"zero net flux of {right} under {left}")
             lines.append(f'_require_zero_net_flux(links, {right}, "{left}", "{right}")')
+            continue
+        if isinstance(condition, AddsUpTo):
+            sums, text = f"np.sum({left})", f"that {left} adds up to {right}"
+            if links_in(condition):
+                sums = "links.column_sums"
+                text = f"that each column of {left}, from one node, adds up to {right}"
+            texts.append(text)
+            lines.append(f'_require(abs({sums} - {right}) <= 1e-6, "{text}")')
             continue
         text = test = f"{left} {condition.rel_op} {right}"
         if links_in(condition):

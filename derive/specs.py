@@ -17,6 +17,10 @@ class ZeroNetFlux(sp.Basic):
     """A requirement on (`w[i, j]`, `x[i]`): as much of x arrives at each node as leaves it."""
 
 
+class AddsUpTo(sp.Basic):
+    """A requirement on (`x`, total): the sum over i, which for `w[i, j]` is that of each column."""
+
+
 @dataclass(frozen=True)
 class Formula(Spec):
     """A closed form, to become one function.
@@ -25,7 +29,8 @@ class Formula(Spec):
     Results are indexed `[time, node]`, less the axes that they do not depend on. A formula with
     no node in it broadcasts all its arguments against each other instead.
     The function checks the sign that an argument's symbol assumes, and all that it `requires`:
-    inequalities, which for `w[i, j]` concern the links between different nodes, and `ZeroNetFlux`.
+    inequalities, which for `w[i, j]` concern the links between different nodes; `ZeroNetFlux`;
+    and `AddsUpTo`.
     """
 
     arguments: tuple[sp.Expr, ...]

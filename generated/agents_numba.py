@@ -286,6 +286,10 @@ class Links:
         return self.weights[self.rows != self.columns].min(initial=0)
 
     @cached_property
+    def column_sums(self) -> Array:
+        return np.bincount(self.columns, self.weights.astype(float), self.n_nodes)
+
+    @cached_property
     def packed(self) -> Any:
         """The form in which products with one vector are fastest."""
         return _pack(self)

@@ -195,6 +195,10 @@ class Links:
         return self.weights[self.rows != self.columns].min(initial=0)
 
     @cached_property
+    def column_sums(self) -> Array:
+        return np.bincount(self.columns, self.weights.astype(float), self.n_nodes)
+
+    @cached_property
     def packed(self) -> Any:
         """The form in which products with one vector are fastest."""
         return _pack(self)
@@ -349,17 +353,14 @@ def _own_error(series: Array, state: int, x: Any, values: Array, tiny: float) ->
 
 
 @_inline
-def _keep_alive(new: Array, old: Array, faint: float, level: Any) -> int:
-    """Count the values that are faint but have not been 0 throughout, and hold them at `level`.
-
-    With a negative level, those below its size are dropped instead.
-    """
+def _keep_alive(new: Array, old: Array, faint: float, tiny: Any, level: Any) -> int:
+    """Count faint values that have not been 0 throughout; those below `tiny` become `level`."""
     count = 0
     for node in range(len(new)):
         if abs(new[node]) < faint and (new[node] != 0 or old[node] != 0):
             count += 1
-            if abs(new[node]) < abs(level):
-                new[node] = max(level, 0.0)
+            if abs(new[node]) < tiny:
+                new[node] = level
     return count
 
 
@@ -446,7 +447,9 @@ def _advance(
         for order in range(series.shape[2]):
             _polynomial(spare, series, state, order, (then - now) / step)
             if own > 0 and order == 0:
-                clock[5] += _keep_alive(spare, series[state, 0, 0], _FAINT, settings[5])
+                # Noise that was left below _TINY could grow later, like a seed.
+                tiny, level = max(abs(settings[5]), _TINY), max(settings[5], 0.0)
+                clock[5] += _keep_alive(spare, series[state, 0, 0], _FAINT, tiny, level)
             _copy_at_least(series[state, 0, order], spare, least[state])
     clock[0], clock[2], clock[3] = then, when, 0 if now < then < end else 1
     # States that start at 0 make the first step far too short to be a scale for the second.

@@ -17,8 +17,8 @@ from epiderive.progress import progress, silenced
 _OWN_DIGITS, _AIM = 1e-4, 1e-5
 # The integrators lose values below the first. The second leaves room for many, unequal nodes.
 _TINY, _LOST = 1e-250, 1e-240
-# A value of this size differs by far more than its error if it has grown from a cut.
-_ARRIVED = 1e-100
+# A value that has grown from the first to the second shows whether that cut has any effect.
+_CUT, _ARRIVED = 1e-230, 1e-100
 # Between two rescalings the infected change by e^90 at most. From 2^-200 they so stay far from
 # being lost, and far too few to be anything but linear.
 _STAGE, _LIFTED = 90, -200
@@ -72,7 +72,7 @@ def follow(
         elif _is_overtaken(result, alive, allowed):
             # Holding values puts 1e-250 far ahead of a front. As the front gets there, a cut that
             # drops more than was lost shows whether the lost ones had any part in that.
-            cut, grown = run(times, states, hold=-_LOST), abs(result) > _ARRIVED
+            cut, grown = run(times, states, hold=-_CUT), abs(result) > _ARRIVED
             if np.allclose(cut[grown], result[grown], _OWN_DIGITS, 0):
                 alive = cut
         message = _compare(result, alive, times, allowed)

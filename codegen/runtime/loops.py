@@ -90,17 +90,14 @@ def _own_error(series: Array, state: int, x: Any, values: Array, tiny: float) ->
 
 
 @_inline
-def _keep_alive(new: Array, old: Array, faint: float, level: Any) -> int:
-    """Count the values that are faint but have not been 0 throughout, and hold them at `level`.
-
-    With a negative level, those below its size are dropped instead.
-    """
+def _keep_alive(new: Array, old: Array, faint: float, tiny: Any, level: Any) -> int:
+    """Count faint values that have not been 0 throughout; those below `tiny` become `level`."""
     count = 0
     for node in range(len(new)):
         if abs(new[node]) < faint and (new[node] != 0 or old[node] != 0):
             count += 1
-            if abs(new[node]) < abs(level):
-                new[node] = max(level, 0.0)
+            if abs(new[node]) < tiny:
+                new[node] = level
     return count
 
 

@@ -133,7 +133,9 @@ def _advance(
         for order in range(series.shape[2]):
             _polynomial(spare, series, state, order, (then - now) / step)
             if own > 0 and order == 0:
-                clock[5] += _keep_alive(spare, series[state, 0, 0], _FAINT, settings[5])
+                # Noise that was left below _TINY could grow later, like a seed.
+                tiny, level = max(abs(settings[5]), _TINY), max(settings[5], 0.0)
+                clock[5] += _keep_alive(spare, series[state, 0, 0], _FAINT, tiny, level)
             _copy_at_least(series[state, 0, order], spare, least[state])
     clock[0], clock[2], clock[3] = then, when, 0 if now < then < end else 1
     # States that start at 0 make the first step far too short to be a scale for the second.

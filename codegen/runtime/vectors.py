@@ -71,13 +71,10 @@ def _own_error(series: Array, state: int, x: Any, values: Array, tiny: float) ->
     return np.max(np.power(x, series.shape[1] - 2) * terms / (abs(values) + tiny))
 
 
-def _keep_alive(new: Array, old: Array, faint: float, level: Any) -> int:
-    """Count the values that are faint but have not been 0 throughout, and hold them at `level`.
-
-    With a negative level, those below its size are dropped instead.
-    """
+def _keep_alive(new: Array, old: Array, faint: float, tiny: Any, level: Any) -> int:
+    """Count faint values that have not been 0 throughout; those below `tiny` become `level`."""
     chosen = (abs(new) < faint) & ((new != 0) | (old != 0))
-    new[chosen & (abs(new) < abs(level))] = max(level, 0)
+    new[chosen & (abs(new) < tiny)] = level
     return int(chosen.sum())
 
 

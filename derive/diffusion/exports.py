@@ -26,7 +26,7 @@ from epiderive.derive.diffusion.model import (
 )
 from epiderive.derive.diffusion.network import h, kappa, phi, rho, w, z
 from epiderive.derive.proofs import summand_of
-from epiderive.derive.specs import Dynamics, Formula, Module, Spec, nonnegative
+from epiderive.derive.specs import AddsUpTo, Dynamics, Formula, Module, Spec, nonnegative
 from epiderive.derive.steps import Derivation
 from epiderive.derive.sums import split_sum
 from epiderive.derive.symbols import NODES, M, at_both_ends, at_neighbour, i, j, over_nodes, t
@@ -40,6 +40,8 @@ _IN_CROSSOVERS = {rho_x: sp.S.One}
 
 _REACTS, _TRAVELS = nonnegative(beta, mu), nonnegative(D_S, D_I, h)
 _PROCESS = (*nonnegative(S[i], I[i], beta, mu, D_S, D_I), rho_x > 0)
+_CONSERVES = (T[i, j] >= 0, AddsUpTo(T[i, j], sp.S.One))
+_AVERAGES = (AddsUpTo(p[i], sp.S.One), AddsUpTo(p[i] * kappa[i], sp.S.One))
 # In a step these are shares of a compartment.
 _CHANCES = (mu <= 1, D_S <= 1, D_I <= 1)
 
@@ -73,14 +75,14 @@ def _process(model: Update, steps: Derivation) -> list[Spec]:
             "The state after one reaction (Eq. 3) and one round of travel (Eq. 8).",
             (S[i], I[i], *parameters),
             {"susceptible": after[S[i]], "infected": after[I[i]]},
-            (*_step_ranges(steps), T[i, j] >= 0),
+            (*_step_ranges(steps), *_CONSERVES),
         ),
         Dynamics(
             "continuous",
             "The continuous-time limit, in which D_S and D_I are rates.",
             dict(network.continuous_rates(model)),
             parameters,
-            requires=(*_PROCESS, T[i, j] >= 0),
+            requires=(*_PROCESS, *_CONSERVES),
         ),
         Formula(
             "infection_chance",
@@ -271,7 +273,7 @@ def _class_courses(steps: Derivation) -> list[Spec]:
             "The state of uncorrelated degrees after one step (Eq. 16).",
             (S[i], I[i], *parameters, kappa[i], p[i]),
             {"susceptible": after[S[i]], "infected": after[I[i]]},
-            (*_step_ranges(steps), *nonnegative(kappa[i], p[i])),
+            (*_step_ranges(steps), *nonnegative(kappa[i], p[i]), *_AVERAGES),
         ),
         Dynamics(
             "class_continuous",

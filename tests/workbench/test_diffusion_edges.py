@@ -60,7 +60,6 @@ def test_it_returns_from_1e_minus_1316_between_classes(structure):
     assert_allclose(run.infected, [[0, 0], [0.10221037741, 2.3861915e-6]], rtol=1e-7)
 
 
-@pytest.mark.xfail(strict=True, reason="the integrator's noise below 1e-250 grows like a seed")
 def test_it_does_not_return_early():
     """The infected are 1e-760 at this time."""
     assert not diffusion.solve(DEGREES, 2, 1, [0.01, 0.6], 1e-3, [4e4], 1e-4, 1e-4).infected.any()
@@ -108,6 +107,10 @@ PAIR = np.array([[0.0, 1], [1, 0]])
         ("continuous", STEP | {"t": [1], "T": PAIR, "D_I": -1}, "D_I >= 0"),
         ("continuous", STEP | {"t": [1], "T": -PAIR}, "T >= 0"),
         ("class_next_state", STEP | {"kappa": [1, 1], "p": [2, -1]}, "p >= 0"),
+        ("next_state", STEP | {"T": PAIR / 2}, "that each column of T"),
+        ("continuous", STEP | {"t": [1], "T": [[0.5, 0.5], [1, 0]]}, "that each column of T"),
+        ("class_next_state", STEP | {"kappa": [1, 1], "p": [1, 1]}, "that p adds up"),
+        ("class_next_state", STEP | {"kappa": [1, 2], "p": [0.5, 0.5]}, r"that kappa\*p adds up"),
         ("resting_susceptible", {"I": 1, "beta": 0.1, "mu": 0.2}, "beta > mu"),
         ("city_shares", {"beta": 0.1, "mu": 0.2}, "beta > mu"),
         ("threshold_term", {"kappa": 1, "w": 0.5, "D_I": 0.3}, "w < D_I"),
