@@ -35,10 +35,10 @@ class Scope(Names):
                 raise Undecided(
                     f"{held} is a function of {name}, and runs in a limit or an integral"
                 )
-        held = self._held(body, name)
-        with self.binding(held):
+        later = self._held(body, name)
+        with self.binding(later):
             slope = super().derivative(node, body, variable, order)
-        values = {x: self.scalar(node.made("name", name)) for name, x in held.items()}
+        values = {x: self.scalar(node.made("name", own)) for own, x in later.items()}
         return self._with_rates(slope.xreplace(values), node)
 
     def _held(self, body: Node, variable: str) -> dict[str, sp.Symbol]:

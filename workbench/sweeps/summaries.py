@@ -26,7 +26,7 @@ def summarize(curves: Floats, times: Floats, levels: Floats) -> Floats:
     """The fields of `Summary` along the first axis, for curves and levels `[time, ..., node]`."""
 
     def at(index: NDArray[np.intp], values: Floats = curves) -> Floats:
-        return np.take_along_axis(np.broadcast_to(values, curves.shape), index[None], axis=0)[0]
+        return np.take_along_axis(np.broadcast_to(values, curves.shape), index[None], 0).squeeze(0)
 
     highest = curves.argmax(axis=0)
     peak = at(highest)
