@@ -20,7 +20,7 @@ def weights(graph):
     "content",
     [
         "20 07 NA\n40 NA 07\n40 NA c\n",
-        gzip.compress(b"20\t07\tNA\tA\tB\n40\tNA\t07\tB\tA\n40\tNA\tc\tB\tB\n"),
+        gzip.compress(b"20\t07\tNA\tA\tB\n40\tNA\t07\tB\tA\n40\tNA\tc\tB\tB\n", mtime=0),
         "t,i,j\n20,07,NA\n40,NA,07\n40,NA,c\n",
         "A study\nTo;Time;From\nNA;1;07\n07;2;NA\nc;3;NA\n",
         "source,target,weight\n07,NA,2\nNA,c,1\n",

@@ -68,7 +68,7 @@ SAVED = {
     "UTF-16 unmarked": lambda text: text.encode("utf-16-be"),
     "UTF-32": lambda text: text.encode("utf-32"),
     "decomposed": lambda text: unicodedata.normalize("NFD", text),
-    "gzip": lambda text: gzip.compress(text.encode()),
+    "gzip": lambda text: gzip.compress(text.encode(), mtime=0),
     "bzip2": lambda text: bz2.compress(text.encode()),
     "xz": lambda text: lzma.compress(text.encode()),
 }
@@ -336,7 +336,7 @@ def test_other_code_pages(read):
         ("1,2,5\n2,3,4\n3,1,2\n", "id,pop\n1,9\n2,9\n3,9\n", "matrix or three edges"),
         ("origin,destination,flow\n", PEOPLE, "no rows"),
         ("", PEOPLE, "empty"),
-        (gzip.compress(EDGES.encode())[:-9], PEOPLE, "cut short"),
+        (gzip.compress(EDGES.encode(), mtime=0)[:-9], PEOPLE, "cut short"),
         (EDGE_FRAME.to_parquet()[:-9], PEOPLE, "as Parquet"),
         (workbook(A=[[1]])[:-99], PEOPLE, "as a spreadsheet"),
         ("<graphml><graph>", PEOPLE, "as GraphML"),
