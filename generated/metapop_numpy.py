@@ -368,7 +368,8 @@ def _advance(
     tol, growth, own, least = settings[0], settings[1], settings[4], settings[6:]
     now, step, end = clock[0], clock[1], times[-1]
     n_states, degree, spare = out.shape[0], series.shape[1] - 1, size[1]
-    _fill_floor(spare, series, n_states, size[0], _exp(-growth * (end - now)), _TINY)
+    tiny, level = max(abs(settings[5]), _TINY), max(settings[5], 0.0)
+    _fill_floor(spare, series, n_states, size[0], _exp(-growth * (end - now)), tiny)
     stretch = clock[4]
     # The error is what `_damping` takes off the last two terms: about 1/6 and 2/3 of them.
     for power, slack, weight in ((degree - 1, 2.5, settings[2]), (degree, 1.0, settings[3])):
@@ -389,11 +390,12 @@ def _advance(
         worst = 0.0
         for state in range(n_states):
             _polynomial(spare, series, state, 0, (then - now) / step)
-            worst = max(worst, _own_error(series, state, (then - now) / step, spare, _TINY))
+            worst = max(worst, _own_error(series, state, (then - now) / step, spare, tiny))
         allowed = own * (then - now) / then
         if worst <= allowed:
             break
-        then = now + (then - now) * 0.9 * max(1e-3, (allowed / worst) ** (1 / degree))
+        sooner = now + (then - now) * 0.9 * max(1e-3, (allowed / worst) ** (1 / degree))
+        then = sooner if sooner < then else now  # a step of a few last bits can round back
     when = int(clock[2])
     while when < len(times) and times[when] <= then:
         for state in range(n_states):
@@ -405,8 +407,7 @@ def _advance(
         for order in range(series.shape[2]):
             _polynomial(spare, series, state, order, (then - now) / step)
             if own > 0 and order == 0:
-                # Noise that was left below _TINY could grow later, like a seed.
-                tiny, level = max(abs(settings[5]), _TINY), max(settings[5], 0.0)
+                # Noise that was left below `tiny` could grow later, like a seed.
                 clock[5] += _keep_alive(spare, series[state, 0, 0], _FAINT, tiny, level)
             _copy_at_least(series[state, 0, order], spare, least[state])
     clock[0], clock[2], clock[3] = then, when, 0 if now < then < end else 1

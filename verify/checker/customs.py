@@ -93,7 +93,7 @@ def _other_customs(wording: Wording) -> Iterator[str]:
     factors = [x for node in assumed if node.kind == "multiply" for x in node.children]
     if 0 < sum(x.value == "i" for x in factors) == sum(x.value == "i" for x in wording.nodes):
         yield "i is read as a real number"
-    for first, *rest in (tree.children for tree in wording.equations):
+    for first, *rest in (x.children for x in wording.equations if x.kind == "relation"):
         subject = first.children[0] if first.value == "diff" else first
         is_known = any(x.value == subject.value for x in assumed) or wording.definitions.key(
             subject.value
