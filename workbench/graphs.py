@@ -48,6 +48,8 @@ def edge_weights(graph: Any, weight: str | None) -> Floats:
     """The weight of each edge of a NetworkX graph, in order. An edge without one counts 1."""
     if not weight:
         return np.ones(graph.number_of_edges())
+    if not isinstance(weight, Hashable):
+        raise InputError(f"weight must be the name of one attribute of the edges, not {weight!r}")
     given = [value for *_, value in graph.edges(data=weight)]
     if missing := sum(value is None for value in given):
         items = {item for *_, data in graph.edges(data=True) for item in _numbers(data)}

@@ -129,6 +129,61 @@ def test_the_largest_beta_passes_the_check_of_the_step():
         diffusion.simulate({1: 1}, largest(mu), mu, 1, 1, 1)
 
 
-@pytest.mark.parametrize("name", ["plots", "simulation", "stationary", "structure", "thresholds"])
+@pytest.mark.parametrize(
+    "name", ["laws", "plots", "simulation", "stationary", "structure", "thresholds"]
+)
 def test_the_examples_in_the_docstrings(name):
     assert not doctest.testmod(import_module(f"epiderive.diffusion.{name}")).failed
+
+
+@pytest.mark.parametrize("d_i", [0, 0.05])
+def test_a_long_power_law_keeps_its_hubs(d_i):
+    k = np.arange(2, 10**5 + 1)
+    listed = dict(zip(k.tolist(), k**-2.5 / (k**-2.5).sum(), strict=True))
+    law = diffusion.power_law(2.5, 2, 10**5)
+    threshold = diffusion.threshold(listed, 0.2, 0.1, d_i=d_i)
+    assert diffusion.threshold(law, 0.2, 0.1, d_i=d_i) == pytest.approx(threshold, rel=1e-9)
+    found, true = (diffusion.prevalence(x, 0.2, 0.1, 2 * threshold, d_i=d_i) for x in (law, listed))
+    assert found == pytest.approx(true, rel=1e-4)
+
+
+def test_a_steep_law_without_end_is_stable():
+    assert diffusion.stationary_state(diffusion.power_law(8), 0.2, 0.1, 2, d_i=0.5).stable
+
+
+@pytest.mark.parametrize("scale", [1e308, 1e-320])
+def test_the_scale_of_the_weights_cancels(scale):
+    star = nx.to_numpy_array(nx.star_graph(3))
+    expected = diffusion.threshold(star, 0.2, 0.1)
+    assert diffusion.threshold(star * scale, 0.2, 0.1) == pytest.approx(expected, rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda g: diffusion.persistence_threshold(g, 0.1 + 0.2, 0.3, 0.1, 0.5), "within 1e-12"),
+        (lambda g: diffusion.prevalence(g, 0.2, 0.1, 1e200, 0.1, 0.5), "too large"),
+        (lambda g: diffusion.threshold(g, 0.2, 0.1, weight=["a"]), "one attribute"),
+        (lambda g: diffusion.power_law(2.5, 10**41), "at most"),
+        (lambda g: diffusion.power_law(0, 2, 10**400), "at most"),
+    ],
+)
+def test_what_floats_cannot_hold_is_refused(call, cause):
+    with pytest.raises(ed.InputError, match=cause):
+        call(nx.star_graph(3))
+
+
+def test_a_degree_without_nodes_is_named():
+    with pytest.warns(UserWarning, match="degree 2 has probability 0"):
+        diffusion.stationary_state({1: 0.5, 2: 0, 3: 0.5}, 0.4, 0.1, 2, 0.5, 0.5)
+
+
+@pytest.mark.parametrize("d_s", [1e-9, 1e-11, 1e-12])
+def test_changes_as_slow_as_rounding_are_not_called_stable(d_s):
+    # In 50 digits, the Jacobian has an eigenvalue above 0 for each.
+    path = np.diag([3.6, 0.096, 3.5], 1)
+    with pytest.warns(ed.ValidityWarning, match="stable"):
+        found = diffusion.stationary_state(
+            path + path.T, 1.035, 1, 28.56968, d_s, 3.6, continuous=True
+        )
+    assert not found.stable

@@ -332,8 +332,9 @@ def test_the_closed_form_of_susceptible_who_stay(kind, seed):
     case = replace(drawn(kind, seed, slowest=-2), d_s=0)
     nearly = replace(case, d_s=1e-11 * min(case.d_i, case.beta - case.mu))
     for density in case.ask(diffusion.threshold) * np.array([20, 1e3]):
-        a, b = (x.ask(diffusion.stationary_state, density) for x in (case, nearly))
-        assert_allclose(flat(a), flat(b), rtol=1e-6)
+        with pytest.warns(ed.ValidityWarning, match="could not be told"):
+            close = nearly.ask(diffusion.stationary_state, density)
+        assert_allclose(flat(case.ask(diffusion.stationary_state, density)), flat(close), rtol=1e-6)
     density = 1.1 * case.ask(diffusion.threshold)
     true = case.share(*case.settled(density, 0.9))
     assert case.quietly(diffusion.prevalence, density) == pytest.approx(true, rel=1e-7)

@@ -136,3 +136,14 @@ def test_a_cluster_gives_the_same_numbers_and_survives_a_death(command, tmp_path
         model = "--model", EXAMPLES / "sir.toml"
         remote = command("--scheduler", cluster.scheduler_address, *model)
         assert (remote.exit_code, remote.stdout) == (0, command(*model).stdout)
+
+
+@pytest.mark.parametrize("times", [[0, 50, 100], [50, 100], [0, 30, 30, 60]])
+def test_arrivals_before_the_first_output(times):
+    # The times are from SciPy's detection of events.
+    net = ed.Network([1e6, 2.5e5], [[0, 800], [800, 0]])
+    found = ed.metapop.sweep(net, [0.3, 0.05], 0.1, {0: 100}, times, keep="summaries").summary
+    assert found.arrival_time[0] == pytest.approx([11.565, 24.509], rel=2e-3)
+    assert found.peak_time[1, 0] == times[0]
+    dying = ed.metapop.sweep(net, [0.05], 0.1, {0: 1e4}, times, keep="summaries").summary
+    assert dying.arrival_time[0, 0] == 0

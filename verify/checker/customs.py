@@ -109,6 +109,8 @@ def _other_customs(wording: Wording) -> Iterator[str]:
     for text in {tree.text for tree in wording.trees}:
         if star := re.search(r"(\w+)\*\s+[-+]", text):
             yield f"{star[1]}* is read as a factor; give an equilibrium a name of its own"
+        if short := re.search(r"\be\^-\w+(?=\*\w)", text):
+            yield f"the exponent ends after {short[0]}; a product there needs brackets"
     for base, top in (x.children for x in wording.nodes if x.kind == "power"):
         name = (top.children[0] if top.kind == "negate" else top).value
         if re.fullmatch("C_[nN]", base.value) and top.kind == "name":

@@ -77,6 +77,7 @@ class Dependence:
         self._link_kin()
         self._link_implicit()
         self._refuse_peaks()
+        self._refuse_rivals()
 
     def names(self, *trees: Node) -> set[str]:
         """The names on which these trees depend, through definitions and fixed names."""
@@ -84,6 +85,12 @@ class Dependence:
         bodies = [self.fixed[name] for name in found if name in self.fixed]
         found |= {label for name in found for label in subscripts.labels(name)}
         return found | self.names(*bodies) if bodies else found
+
+    def beside(self, name: str, *trees: Node) -> set[str]:
+        """The same, but not through this name."""
+        found = self.wording.definitions.names(*trees) - {name}
+        bodies = [self.fixed[x] for x in found if x in self.fixed]
+        return found | self.beside(name, *bodies) if bodies else found
 
     def reached(self, key: str, definitions: Definitions) -> set[str]:
         """The same for a definition, with the variables of the functions."""
@@ -304,6 +311,28 @@ class Dependence:
                     name = min(names & still)
                     remedy = f"assume '{name} constant', or give its ODE"
                     raise node.ambiguous(f"a constant {name}", "its value at one instant", remedy)
+
+    def _refuse_rivals(self) -> None:
+        """Of `S + I = 1` and `S = I`, one gives the course of I, and the other an instant."""
+        names = self.wording.definitions.names
+        sums = [x for sides in self.algebraic for x in sides if x.kind == "add"]
+        totals = [x for x in sums if all(y.kind == "name" for y in x.children)]
+        shares = {x for x in self.wording.names for y in self.moved if _are_kin(x, y)} | self.moved
+        shares |= names(*(x for x in totals if names(x) & self.moved))
+        ties = [
+            names(*sides) & shares
+            for sides in self.algebraic
+            if any(x in totals for x in sides)
+            or not any(x.kind == "name" and x.value not in shares for x in sides)
+        ]
+        slopes = (x for tree in self.wording.equations for x in tree.walk() if is_derivative(x))
+        node = next(
+            (x for x in slopes if tuple(y.value for y in x.children) not in self.rates), None
+        )
+        for name in sorted(shares - self.moved - self.constants) if node else ():
+            if node and sum(name in tie and len(tie) > 1 for tie in ties) > 1:
+                readings = f"one equation of {name} at all times", "the other"
+                raise node.ambiguous(*readings, f"give the ODE of {name}")
 
     def entries(self) -> set[str]:
         """The names `x_1` that are written `x[1]`, and the families `x[]` with other indices."""

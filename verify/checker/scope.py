@@ -43,16 +43,23 @@ class Scope(Names):
 
     def _held(self, body: Node, variable: str) -> dict[str, sp.Symbol]:
         """An entry of a Jacobian is taken first, and the equilibrium is put in afterwards."""
-        dependence, written = self.dependence, self.definitions.names(body)
+        dependence = self.dependence
         following = [
             name
-            for name in sorted(written & set(dependence.fixed) - set(self.bound))
-            if variable in dependence.names(dependence.fixed[name]) & written - {*TIMES}
+            for name in sorted(dependence.names(body) & set(dependence.fixed) - set(self.bound))
+            if variable in dependence.names(dependence.fixed[name]) - {*TIMES}
+            and variable in dependence.beside(name, body)
         ]
         question = "whether an assumed value is put in before a derivative, or after it"
-        if following and self.choices.second(question, even=False):
+        if following and self.choices.second(question, even=self._is_flat(body, variable)):
             return {name: sp.Dummy(real=True) for name in following}
         return {}
+
+    def _is_flat(self, body: Node, variable: str) -> bool:
+        """Whether the assumed values take the variable out, as an equilibrium does of its rate."""
+        value = self.build(body)
+        value = value if value.is_Matrix else sp.together(value.expand())
+        return all(x.name != variable for x in value.free_symbols)
 
     def _operand(self, body: Node) -> Node:
         """What a derivative of any order acts on. One that has an ODE stands for its right side."""

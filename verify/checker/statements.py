@@ -38,6 +38,7 @@ from epiderive.verify.checker.remainders import Remainder, expansion
 from epiderive.verify.checker.scope import Scope
 
 MAX_CASES = 500
+_MOMENTS = "inf(ty|inity)?|oo|max|min|peak|init(ial)?|start|end|final|f|eq|star"
 DERIVED = "the comparison with the derived formula"
 
 
@@ -222,10 +223,17 @@ class Statement:
         for name in sorted(dependence.moved):
             if others := set(dependence.functions.get(name, ())) - given - set(TIMES):
                 yield f"the equations are not solved for how {name} changes with {min(others)}"
-        for name in (
-            sorted(free - equated - dependence.constants) if dependence.differential else ()
-        ):
-            if re.fullmatch(r"C(_?\d)?|const", name):
+        is_on_course = self.definitions.names(
+            *self.wording.equations
+        ) & dependence.moved and not any(
+            is_derivative(x) for tree in self.wording.equations for x in tree.walk()
+        )
+        for name in sorted(free - equated - dependence.constants - set(dependence.functions)):
+            stem, _, label = name.partition("_")
+            if stem in dependence.moved and re.fullmatch(_MOMENTS, label):
+                yield f"{name} is read as a number of its own, and not as a value of {stem}"
+            is_constant = dependence.differential and re.fullmatch(r"C(_?\d)?|const", name)
+            if is_constant or (is_on_course and name not in dependence.variables):
                 yield f"{name} is read as any number; show a constant by its derivative"
         for sides in dependence.differential:
             names = {x.value for side in sides for x in side.walk()} & dependence.moved

@@ -16,7 +16,7 @@ from epiderive.cli.options import (
     protect,
     together,
 )
-from epiderive.errors import InputError
+from epiderive.errors import InputError, notice
 from epiderive.graphs import adjacency
 from epiderive.inputs import as_number, check_output_size, per_node
 from epiderive.progress import progress
@@ -169,6 +169,10 @@ def simulate(
         sick = per_node("--infected", assignments("--infected", infected), names, missing=0.0)
     else:
         sick = np.rint(people / 10) if stochastic else people / 10
+    if stochastic and not (infected or sick.any()):
+        notice("a tenth of each node rounds to nobody; give --infected")
+    if stochastic and (sick % 1).any():
+        raise InputError("--infected must be whole people with --stochastic")
     people = np.rint(people) if stochastic else people
     if (sick > people).any():
         at = int((sick - people).argmax())

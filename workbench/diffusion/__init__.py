@@ -5,6 +5,7 @@ distribution {degree: probability}; or degrees that are `correlated`. Densities 
 in units of the crossover.
 """
 
+from epiderive.diffusion.laws import power_law
 from epiderive.diffusion.simulation import Trajectory, simulate, solve
 from epiderive.diffusion.stationary import (
     StationaryState,
@@ -13,7 +14,7 @@ from epiderive.diffusion.stationary import (
     stationary_state,
     stationary_states,
 )
-from epiderive.diffusion.structure import correlated, power_law
+from epiderive.diffusion.structure import correlated
 from epiderive.diffusion.thresholds import onset_slope, threshold
 
 __all__ = [

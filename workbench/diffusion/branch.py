@@ -143,6 +143,8 @@ class Branch:
     def _at(self, level: float, tries: int = 12) -> _Point:
         if level <= self.onset.level:
             return self.onset
+        if self.blur > 1:
+            raise InputError("beta is within 1e-12 of mu, so rounding hides the endemic states")
         level = max(level, self.onset.level * (1 + self.blur))
         if level in self.points:
             return self.points[level]

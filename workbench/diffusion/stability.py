@@ -38,7 +38,8 @@ def is_stable(part: Part, rates: Rates, state: Floats) -> bool | None:
     """Whether no small change grows, by a margin of rounding; None if that cannot be told."""
     (S, I), h = state, rates.h
     J, by_S, by_I = formulas().reaction(S, I, rates.beta, rates.mu)
-    margin = 1e-9 * rates.beta + 1e-13 * max(rates.mu, rates.d_s, rates.d_i)
+    rounding = 1e-13 * max(rates.mu, rates.d_s, rates.d_i)
+    margin = 1e-9 * rates.beta + rounding
     if rates.d_s == rates.d_i or not (S.any() and I.any()):
         # Then either all people or one compartment only travel, and one block of A is left.
         rate, mobility = by_I - by_S, rates.d_i if S.any() else rates.d_s
@@ -50,18 +51,31 @@ def is_stable(part: Part, rates: Rates, state: Floats) -> bool | None:
     else:
         columns = np.array([_parts(rates, 1, 0, by_S), _parts(rates, 0, 1, by_I)]).T
         kept, sent = -columns[:, :2], columns[:, 2:]
+    stable = _decays(part, kept, sent, h, margin)
+    if stable and kept.shape[1] == 2 and 0 < rates.d_s < min(rates.d_i, 100 * margin):
+        # Changes can be as slow as the travel of the susceptible, and so hide in the margin.
+        return (rates.d_s > 100 * rounding and _decays(part, kept, sent, h, rounding)) or None
+    return stable
+
+
+def _decays(part: Part, kept: Floats, sent: Floats, h: float, margin: float) -> bool | None:
     kept = kept + margin * np.eye(kept.shape[1])
     problem = part, kept / (1 + h * margin), sent / (1 + h * margin), h
-    stable = _by_decay(*problem) if len(S) > _QUICK_NODES else None
-    return _by_eigenvalues(*problem) if stable is None and len(S) <= _DENSE_NODES else stable
+    stable = _by_decay(*problem) if len(kept) > _QUICK_NODES else None
+    return _by_eigenvalues(*problem) if stable is None and len(kept) <= _DENSE_NODES else stable
 
 
 def _parts(rates: Rates, S: Floats | int, I: Floats | int, J: Floats) -> Floats:
     return np.array(formulas().change_parts(S, I, J, rates.d_s, rates.d_i, rates.h))
 
 
+def _symmetric_scale(part: Part) -> Floats:
+    """The scale in which L is symmetric. The ratio itself can overflow."""
+    return np.asarray(np.sqrt(part.kappa) / np.sqrt(part.p))
+
+
 def _by_eigenvalues(part: Part, kept: Floats, sent: Floats, h: float) -> bool:
-    (n, k, _), scale = kept.shape, np.sqrt(part.kappa / part.p)  # in which L is symmetric
+    (n, k, _), scale = kept.shape, _symmetric_scale(part)
     L = np.array([part.travel.departures(column) / scale for column in np.diag(scale)]).T
     A = -np.einsum("ij,jab->iajb", np.eye(n), kept) - np.einsum("ij,jab->iajb", L, sent)
     values = np.linalg.eigvals(A.reshape(n * k, -1))
@@ -76,7 +90,7 @@ def _by_decay(part: Part, kept: Floats, sent: Floats, h: float) -> bool | None:
     Each mode starts near 1, so a growing one is missed with a chance of about 1e-6. Modes that
     swing many times before they fade are hardly shrunk, and can leave the question open.
     """
-    (n, k, _), scale = kept.shape, np.sqrt(part.kappa / part.p)
+    (n, k, _), scale = kept.shape, _symmetric_scale(part)
 
     def size(x: Floats) -> float:
         return float(np.linalg.norm(x.T / scale))
@@ -88,7 +102,7 @@ def _by_decay(part: Part, kept: Floats, sent: Floats, h: float) -> bool | None:
             if k == 2:  # the number of people does not change
                 x[:, 0] -= part.kappa * (part.p @ x.sum(axis=1))
             if not 1e-6 < (left := size(x)) < 1e20:
-                return left < 1
+                return left < 1 if math.isfinite(left) else None
             report(max(0, math.log(start / left) / math.log(start / 1e-6)))
             moving = np.array([part.travel.departures(out) for out in times(sent, x).T]).T
             right = rate * (2 * x - h * (times(kept, x) + moving))

@@ -13,7 +13,7 @@ from epiderive.diffusion.rates import FOLLOWED, Rates, formulas, root_between
 from epiderive.diffusion.stability import is_stable, is_stationary
 from epiderive.diffusion.structure import Part, Structure, as_structure
 from epiderive.diffusion.thresholds import critical_density
-from epiderive.errors import InputError, doubt
+from epiderive.errors import InputError, doubt, notice
 from epiderive.inputs import Floats, as_number, check_output_size
 from epiderive.progress import progress
 
@@ -137,7 +137,8 @@ def stationary_states(
     """
     rates = Rates.checked(beta, mu, d_s, d_i, continuous)
     density, whole = as_number("density", density), as_structure(structure, weight)
-    choices = [list(_states(part, rates, density * part.crowding)) for part in whole.parts]
+    choices = [_states(part, rates, density * part.crowding) for part in whole.parts]
+    _note_absent(whole)
     if (count := math.prod(map(len, choices))) > _MOST_STATES:
         raise InputError(f"the components combine to over {_MOST_STATES:,} states; ask for each")
     check_output_size("the states", count, 2, len(whole.names))
@@ -180,7 +181,7 @@ def persistence_threshold(
         if rates.d_s < rates.d_i and _needs_branch(part, rates):
             with progress("following the endemic states") as report:
                 density = Branch(part, rates, critical, report).lowest_density()
-        if density < critical and not next(_states(part, rates, density * 1.000001)).stable:
+        if density < critical and not _states(part, rates, density * 1.000001)[0].stable:
             doubt("the endemic state is not stable where it begins, and may last only higher up")
         lowest = min(lowest, density / part.crowding)
     return lowest
@@ -212,7 +213,15 @@ def _reached(whole: Structure, rates: Rates, density: float, share_only: bool) -
         doubts.add("with beta - mu above 2 the steps overshoot, and may never settle in this state")
     for message in sorted(doubts):
         doubt(message)
+    if not share_only:
+        _note_absent(whole)
     return _joined(whole, chosen, density)
+
+
+def _note_absent(whole: Structure) -> None:
+    if not whole.p.all():
+        name = whole.names[whole.p.argmin()]
+        notice(f"degree {name} has probability 0, so it has no nodes, and its entries are 0")
 
 
 def _joined(whole: Structure, chosen: Sequence[_Tested], density: float) -> StationaryState:
@@ -224,8 +233,15 @@ def _joined(whole: Structure, chosen: Sequence[_Tested], density: float) -> Stat
     return StationaryState(S, np.where(I < FOLLOWED, 0, I), min(share, 1.0), [*whole.names], stable)
 
 
-def _states(part: Part, rates: Rates, density: float) -> Iterator[_Tested]:
+def _states(part: Part, rates: Rates, density: float) -> list[_Tested]:
     """One part's states, the most infected first."""
+    try:
+        return list(_tested_states(part, rates, density))
+    except FloatingPointError:
+        raise InputError(f"a density of {density:g} is too large for floats") from None
+
+
+def _tested_states(part: Part, rates: Rates, density: float) -> Iterator[_Tested]:
     critical = critical_density(part, rates)
     if _needs_branch(part, rates):
         with progress("following the endemic states") as report:

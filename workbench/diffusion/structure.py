@@ -1,6 +1,5 @@
 """Graphs and degree distributions, as the connected parts that theory is applied to."""
 
-import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,13 +10,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from epiderive.diffusion.laws import power_law as power_law  # programs import it from here too
 from epiderive.diffusion.rates import formulas
 from epiderive.diffusion.travel import Mixing, Routes
 from epiderive.errors import InputError, notice
 from epiderive.graphs import adjacency
-from epiderive.inputs import Floats, as_count, as_floats, as_number
-
-_LISTED_DEGREES = 20_000
+from epiderive.inputs import Floats, as_floats, as_number
 
 
 @dataclass(frozen=True)
@@ -73,6 +71,9 @@ def as_layout(structure: Any, weight: str | None) -> Layout:
             f"routes must have the same capacity both ways, but {names[a]!r} → {names[b]!r} has "
             f"{matrix[a, b]:g} and the way back {matrix[b, a]:g}"
         )
+    # The scale cancels, but could overflow. A power of 2 rounds nothing.
+    matrix = matrix.tocsr(copy=True)
+    matrix.data = np.ldexp(matrix.data, -np.frexp(matrix.data.max(initial=0))[1])
     matrix = ((matrix + matrix.T) / 2).tocsr()
     return Layout(names, np.full(len(names), 1 / len(names)), matrix.sum(axis=1), matrix, True)
 
@@ -181,57 +182,3 @@ def _distribution(given: Mapping[Any, Any]) -> tuple[Floats, Floats]:
     if abs(p.sum() - 1) > 1e-6:
         raise InputError(f"the probabilities of the degrees add up to {p.sum():.9g}, not 1")
     return degrees, p / p.sum()
-
-
-def power_law(exponent: float, smallest: int = 2, largest: int | None = None) -> dict[float, float]:
-    """The distribution p(k) ∝ k^-exponent on the whole numbers from `smallest` to `largest`.
-
-    Without `largest` it has no end. Beyond the first 20,000 degrees it is given at the points of
-    a quadrature rule, whose degrees are not whole.
-
-    Args:
-        exponent: Above 2 for a law without end.
-        smallest, largest: The least and the greatest degree.
-
-    Returns:
-        {degree: probability}.
-
-    Raises:
-        InputError: If `smallest` is not from 1 to `largest`, or the mean degree is infinite.
-
-    Example:
-        >>> power_law(2, 1, 2)
-        {1: 0.8, 2: 0.2}
-    """
-    exponent, smallest = as_number("exponent", exponent), as_count("smallest", smallest)
-    end = math.inf if largest is None else as_count("largest", largest)
-    if not 1 <= smallest <= end:
-        raise InputError(f"smallest must be from 1 to largest, not {smallest}")
-    if largest is None and exponent <= 2:
-        raise InputError(
-            "without largest, exponent must be above 2, or the mean degree is infinite"
-        )
-    degrees = np.arange(smallest, min(end, smallest + _LISTED_DEGREES) + 1, dtype=float)
-    counts = np.ones(len(degrees))
-    if end > degrees[-1]:
-        far, spans = _tail(degrees[-1] + 0.5, end + 0.5, exponent)
-        degrees, counts = np.concatenate([degrees, far]), np.concatenate([counts, spans])
-    p = counts * (degrees / smallest) ** -exponent
-    listed: dict[float, float] = {}
-    for degree, share in zip(degrees.tolist(), (p / p.sum()).tolist(), strict=True):
-        listed[int(degree) if degree.is_integer() and degree < 1e15 else degree] = share
-    return listed
-
-
-def _tail(start: float, end: float, exponent: float) -> tuple[Floats, Floats]:
-    """Degrees, and how many each stands for: Gauss's rule in log k for the sum as an integral."""
-    last = min(end, 1e40)
-    edges = np.linspace(math.log(start), math.log(last), math.ceil(math.log(last / start)) + 1)
-    points, weights = np.polynomial.legendre.leggauss(8)
-    half = (edges[1] - edges[0]) / 2
-    degrees = np.exp(edges[:-1, None] + half * (1 + points))
-    spans = (half * weights * degrees).ravel()
-    if end < math.inf:
-        return degrees.ravel(), spans
-    # All nodes beyond are cities, so only the people in them count.
-    return np.append(degrees, last), np.append(spans, last / (exponent - 2))

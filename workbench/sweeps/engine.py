@@ -22,7 +22,7 @@ from epiderive.names import positions_in
 from epiderive.network import Network
 from epiderive.progress import progress, silenced
 from epiderive.sweeps.checkpoints import Checkpoints
-from epiderive.sweeps.summaries import Summary, summarize
+from epiderive.sweeps.summaries import Summary, summarize, with_early_times
 
 # The generated kernels multiply this many sets at once.
 _LANES = 32
@@ -122,14 +122,15 @@ def _batch(plan: Plan, lanes: int) -> dict[str, Any]:
     values = {
         x: np.broadcast_to(rows[chosen], (lanes, n)).T.ravel() for x, rows in plan.sets.items()
     }
+    times = plan.times if plan.keep == "curves" else with_early_times(plan.times)
     with silenced():
-        flat, doubt = plan.job.solve(plan.net, plan.times, values, lanes)
-    curves = flat.reshape(len(flat), len(plan.times), n, lanes)[..., :count]
+        flat, doubt = plan.job.solve(plan.net, times, values, lanes)
+    curves = flat.reshape(len(flat), len(times), n, lanes)[..., :count]
     curves, people = np.split(curves, [len(plan.job.compartments)])
     if plan.keep == "curves":
         return {"values": curves.transpose(0, 3, 1, 2), "doubt": doubt}
     levels = plan.arrival * (people[0][:, None] if len(people) else plan.net.populations[:, None])
-    fields = summarize(np.moveaxis(curves, 1, 0), plan.times, levels)
+    fields = summarize(np.moveaxis(curves, 1, 0), times, levels, np.isin(times, plan.times))
     return {"values": fields.transpose(1, 3, 0, 2), "doubt": doubt}
 
 

@@ -22,13 +22,22 @@ class Summary:
     final: Floats
 
 
-def summarize(curves: Floats, times: Floats, levels: Floats) -> Floats:
-    """The fields of `Summary` along the first axis, for curves and levels `[time, ..., node]`."""
+def with_early_times(times: Floats) -> Floats:
+    """With times from 0 to the first after it, where an empty node's logarithm cannot be drawn."""
+    first = times[np.argmax(times > 0)]
+    return np.union1d(times, [0, *first * 0.5 ** (np.arange(1, 28) / 3)])
+
+
+def summarize(curves: Floats, times: Floats, levels: Floats, asked: NDArray[np.bool_]) -> Floats:
+    """The fields of `Summary` along the first axis, for curves and levels `[time, ..., node]`.
+
+    The peak is taken among the times that were `asked` for.
+    """
 
     def at(index: NDArray[np.intp], values: Floats = curves) -> Floats:
         return np.take_along_axis(np.broadcast_to(values, curves.shape), index[None], 0).squeeze(0)
 
-    highest = curves.argmax(axis=0)
+    highest = np.flatnonzero(asked)[curves[asked].argmax(axis=0)]
     peak = at(highest)
     after = (curves >= levels).argmax(axis=0)
     before = np.maximum(after - 1, 0)
