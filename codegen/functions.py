@@ -243,7 +243,8 @@ def _steps(name: str, stepper: Stepper, backend: str) -> list[str]:
         for group in (stepper.kept, stepper.scratch)
         if group
     ]
-    reach = ", ".join(f"_reach(series, {symbol})" for symbol in stepper.watched)
+    guards = (("_reach", stepper.watched), ("_exponent_reach", stepper.exponents))
+    reach = ", ".join(f"{guard}(series, {symbol})" for guard, group in guards for symbol in group)
     loop = [
         "for power in range(series.shape[1] - 1):",
         "    step = clock[1] / (power + 1)",

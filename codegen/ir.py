@@ -93,6 +93,7 @@ class Stepper:
     rules: tuple[tuple[sp.Symbol, sp.Expr, sp.Expr | None], ...]
     rates: tuple[sp.Expr, ...]
     watched: tuple[sp.Symbol, ...] = ()  # kept series that must converge over each step
+    exponents: tuple[sp.Symbol, ...] = ()  # kept series that must not change much in a step
 
 
 # What the printed code calls its own variables, and the builtins that it calls.

@@ -85,6 +85,7 @@ def lower_dynamics(dynamics: Dynamics) -> Stepper:
     history = (series.Cauchy, series.Shifted, series.Leading)
     calls = [call for _, value, _ in rules for call in value.atoms(*history)]
     kept = {*recurrence.states, *(symbol for call in calls for symbol in call.free_symbols)}
+    kept |= {*recurrence.watched, *recurrence.exponents}
     rules, spread = _spreading_together(rules, kept)
     renamed |= {symbol: names.new("moving") for symbol in spread if symbol not in renamed}
     every = dict.fromkeys((*recurrence.states, *spread, *(target for target, _, _ in rules)))
@@ -99,6 +100,7 @@ def lower_dynamics(dynamics: Dynamics) -> Stepper:
         ),
         tuple(rate.xreplace(renamed) for rate in rates),
         tuple(renamed[symbol] for symbol in dict.fromkeys(recurrence.watched)),
+        tuple(renamed[symbol] for symbol in dict.fromkeys(recurrence.exponents)),
     )
 
 

@@ -112,22 +112,23 @@ class Recurrence:
     """Rules that, run in order, give the current coefficient of each state's rate.
 
     The series in `watched` have a pole where the base of a power is 0. The power's own series can
-    pass through that point, onto a wrong branch.
+    pass through that point, onto a wrong branch. Others there, and the `exponents`, give warning of
+    a pulse or a switch that is still too small to show in the states.
     """
 
     states: tuple[sp.Symbol, ...]
     rules: tuple[Rule, ...]
     rates: tuple[sp.Expr, ...]
     watched: tuple[sp.Symbol, ...] = ()
+    exponents: tuple[sp.Symbol, ...] = ()
 
 
 def recurrence(rates: Mapping[sp.Indexed, sp.Expr], small: sp.Symbol | None = None) -> Recurrence:
     """Break the rates into linear combinations, Cauchy products and products with the links."""
     builder = _Builder({state: sp.Dummy(str(state.base)) for state in rates}, small)
     linear = tuple(builder.linear(rate) for rate in rates.values())
-    return Recurrence(
-        tuple(builder.states.values()), tuple(builder.rules), linear, (*builder.watched,)
-    )
+    guards = tuple(builder.watched), tuple(builder.exponents)
+    return Recurrence(tuple(builder.states.values()), tuple(builder.rules), linear, *guards)
 
 
 class _Builder:
@@ -136,6 +137,7 @@ class _Builder:
         self.small = small
         self.rules: list[Rule] = []
         self.watched: list[sp.Symbol] = []
+        self.exponents: list[sp.Symbol] = []
         self.known: dict[sp.Expr, sp.Symbol] = dict(states)
 
     def varies(self, expr: sp.Expr) -> bool:
@@ -245,11 +247,19 @@ class _Builder:
             quotient = self.known[expr] = sp.Dummy("quotient")
             rest = self._cauchy(divisor, quotient, 1)
             self.rules.append(Rule(quotient, (above - rest) / Leading(divisor)))
+            if self._is_steep(below):
+                self.watched.append(self.series(1 / below))
             return quotient
         first = factors[0] if expr.is_Mul else expr.base ** (expr.exp // 2)
         second = sp.Mul(*factors[1:]) if expr.is_Mul else expr / first
         self.known[expr] = self._cauchy(self.series(first), self.series(second), 0)
         return self.known[expr]
+
+    def _is_steep(self, divisor: sp.Expr) -> bool:
+        """Whether it holds a power above the square, as the denominator of a switch does."""
+        powers = [x for x in divisor.atoms(sp.Pow) if self.varies(x.base)]
+        depths = (x.exp * (1 + x.base.has(*powers)) for x in powers if x.exp.is_Integer)
+        return any(depth > 2 for depth in depths)
 
     def _function(self, expr: sp.Expr) -> sp.Symbol:
         """w = f(x) from the chain rule, degree * w = f'(x) * (degree * x)."""
@@ -262,6 +272,8 @@ class _Builder:
         self.rules.append(Rule(result, value, expr.func(argument, *rest)))
         x = sp.Dummy()
         image = expr.func(x, *rest)
+        if isinstance(expr, sp.exp | expm1):
+            self.exponents.append(argument)
         if expr.is_Pow:
             self.watched.append(self.series(1 / expr.base))
             derivative = expr.exp * self._cauchy(self.watched[-1], result, 0)

@@ -29,7 +29,9 @@ def adjacency(graph: Any, weight: str | None = "weight") -> tuple[Any, list[Hash
         matrix, labels = square_matrix("graph", graph)
         entries = sparse.coo_array(matrix)
         names, rows, columns = labels or list(range(matrix.shape[0])), entries.row, entries.col
-        values = as_floats("graph", entries.data if weight else entries.data != 0)
+        values = as_floats("graph", entries.data)
+        if not weight:  # an empty cell is no edge of weight 1
+            values = np.where(np.isfinite(values), values != 0, values)
         mirrored = False
     if not names:
         raise InputError("the graph has no nodes")
@@ -91,6 +93,7 @@ def is_default(index: Any) -> bool:
 
 
 def frame_values(name: str, frame: Any) -> Any:
-    if all(hasattr(kind, "fill_value") and kind.fill_value == 0 for kind in frame.dtypes):
+    fills = (getattr(kind, "fill_value", None) for kind in frame.dtypes)
+    if all(isinstance(fill, Real | np.bool_) and fill == 0 for fill in fills):
         return sparse.csr_array(frame.sparse.to_coo())
     return as_floats(name, frame.to_numpy())

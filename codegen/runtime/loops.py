@@ -54,6 +54,19 @@ def _reach(series: Array, slot: int) -> Any:
 
 
 @_inline
+def _exponent_reach(series: Array, slot: int) -> Any:
+    """A stretch over which an exponent changes by half of itself at most, or by 4."""
+    inverse = 1e-300
+    for power in range(1, series.shape[1] - 1):
+        largest = 0.0
+        for node in range(series.shape[3]):
+            size = max(abs(series[slot, 0, 0, node]), 8.0)
+            largest = max(largest, abs(series[slot, power, 0, node]) / size)
+        inverse = max(inverse, 2 * (2 * largest) ** (1 / power))
+    return 1 / inverse
+
+
+@_inline
 def _polynomial(out: Array, series: Array, state: int, order: int, x: Any) -> None:
     """Horner's rule, for an even degree."""
     for node in range(len(out)):

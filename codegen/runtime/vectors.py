@@ -91,6 +91,13 @@ def _reach(series: Array, slot: int) -> Any:
     return np.max(1000 * abs(series[slot, power, 0] / series[slot, 0, 0])) ** (-1 / power)
 
 
+def _exponent_reach(series: Array, slot: int) -> Any:
+    """A stretch over which an exponent changes by half of itself at most, or by 4."""
+    terms = abs(series[slot, :-1, 0])
+    largest = (terms[1:] / np.maximum(terms[0], 8)).max(axis=1)
+    return 0.5 / np.max((2 * largest) ** (1 / np.arange(1, len(terms))))
+
+
 def _copy_at_least(out: Array, values: Array, least: Any) -> None:
     np.maximum(values, least, out=out)
 

@@ -8,6 +8,7 @@ from importlib import import_module
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -187,3 +188,21 @@ def test_changes_as_slow_as_rounding_are_not_called_stable(d_s):
             path + path.T, 1.035, 1, 28.56968, d_s, 3.6, continuous=True
         )
     assert not found.stable
+
+
+@pytest.mark.parametrize("empty", [np.nan, np.inf])
+def test_an_empty_cell_is_no_route_without_weights(empty):
+    star = nx.to_numpy_array(nx.star_graph(4), nonedge=empty)
+    with pytest.raises(ed.InputError, match="must be finite"):
+        diffusion.threshold(star, 0.2, 0.1, weight=None)
+
+
+def test_a_sparse_frame_that_is_filled_with_na():
+    frame = pd.DataFrame([[0.0, 1], [1, 0]]).astype(pd.SparseDtype(float, pd.NA))
+    assert diffusion.threshold(frame, 0.2, 0.1) == pytest.approx(1)
+
+
+def test_a_swap_of_the_susceptible_alone_is_warned_of():
+    with pytest.warns(ed.ValidityWarning, match="still oscillate"):
+        run = diffusion.simulate(nx.star_graph(20), 0.2, 0.1, 0.699, 0.001, 3000, d_i=0.5)
+    assert run.prevalence[-1] == pytest.approx(4.677e-16, rel=1e-3, abs=0)

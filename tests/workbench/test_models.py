@@ -336,3 +336,17 @@ def test_the_solve_command_names_what_is_wrong(solve, tmp_path, monkeypatch, wor
     result = solve(*words)
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("pulse", "area"),
+    [
+        ("exp(-(T - 200)^2)", np.sqrt(np.pi)),
+        ("1/(1 + (T - 200)^20)", np.pi / 10 / np.sin(np.pi / 20)),
+        ("1/(1 + exp(3*(200 - T))) - 1/(1 + exp(3*(202 - T)))", 2),
+    ],
+)
+def test_a_pulse_is_not_stepped_over(pulse, area):
+    model = ed.Model({"x": pulse, "T": "1"})
+    found = model.solve(ALONE, {}, {"x": 1}, [365])["x"].item()
+    assert found == pytest.approx(1 + area, abs=1e-8)

@@ -4,6 +4,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 
@@ -147,3 +148,14 @@ def test_arrivals_before_the_first_output(times):
     assert found.peak_time[1, 0] == times[0]
     dying = ed.metapop.sweep(net, [0.05], 0.1, {0: 1e4}, times, keep="summaries").summary
     assert dying.arrival_time[0, 0] == 0
+
+
+def test_a_seed_at_the_level_has_arrived():
+    alone = ed.Network([700_000], [[0]])
+    found = ed.metapop.sweep(alone, [0.05, 0.3], 0.1, 7, TIMES, keep="summaries", arrival=1e-5)
+    assert not found.summary.arrival_time.any()
+
+
+def test_a_lone_column_that_names_a_node_is_not_for_all():
+    with pytest.raises(ed.InputError, match="columns of beta"):
+        ed.metapop.sweep(NZ, pd.DataFrame({"AK": [0.3, 0.4]}), 0.1, SEED, TIMES)

@@ -271,6 +271,8 @@ def _limit(expr: sp.Limit) -> Evaluator:
     function, variable, target, direction = expr.args
     if function.has(sp.Integral):
         raise Undecided("it is not proved, and the limit of an integral is not estimated")
+    if function.has(sp.Limit):  # the outer variable would be too large for the inner to settle
+        raise Undecided("it is not proved, and the limit of a limit is not estimated")
     body, place = evaluator(function), None if target.is_infinite else evaluator(target)
     sides = [int(sp.sign(target))] if place is None else [int(f"{s}1") for s in str(direction)]
 

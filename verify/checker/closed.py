@@ -73,9 +73,17 @@ def closed_forms(
 
 
 def _limit(limit: sp.Limit, domain: Domain) -> tuple[sp.Expr, ...]:
-    """An integral up to a variable that grows is taken first."""
+    """An inner limit, or an integral up to a variable that grows, is taken first."""
     function, variable, target, _ = limit.args
     steps: list[str] = []
+    for inner in free_parts(function, sp.Limit):
+        try:
+            value, *more = _limit(inner, domain)
+        except NeedsSign as need:
+            raise Undecided if need.expr.has(variable) else need from None
+        if value.has(sp.oo, -sp.oo):
+            raise Undecided
+        function, steps = function.xreplace({inner: value}), steps + more
     for integral in free_parts(function, sp.Integral) if target is sp.oo else ():
         late = domain.given(Fact(variable - integral.limits[-1][1], POSITIVE))
         try:

@@ -9,6 +9,7 @@ from epiderive.derive.parsing.build import CONSTANTS
 from epiderive.derive.parsing.functions import FORMS, FUNCTION_NAMES
 from epiderive.derive.parsing.grammar import Node
 from epiderive.verify.checker import subscripts
+from epiderive.verify.checker.claims import Undecided
 from epiderive.verify.checker.definitions import Definitions
 from epiderive.verify.checker.wording import Wording
 
@@ -121,6 +122,12 @@ class Dependence:
         for _ in groups:
             found = found.union(*(group for group in groups if group & found))
         return found & self.wording.names - {variable, *self.constants, *self.fixed, *CONSTANTS}
+
+    def refuse_change_of(self, parameter: str) -> None:
+        """A solution changes with the parameters of its ODEs, in a way that is not worked out."""
+        driving = set().union(*(self.names(*sides) for sides in self.differential))
+        if parameter in driving - {*self.functions, *TIMES}.union(*self.functions.values()):
+            raise Undecided(f"the equations are not solved for how they change with {parameter}")
 
     def is_replaced(self, name: str, bound: Collection[str]) -> bool:
         """A name that an assumption fixes must follow whatever varies in its value."""

@@ -121,6 +121,8 @@ class Matrices(Builder):
         ):
             raise node.error("write eigenvalue(A, k), for a matrix of rational numbers")
         roots = sp.Poly(matrix.charpoly().all_coeffs(), sp.Dummy()).real_roots()
+        if not roots:
+            raise node.error("this matrix has no real eigenvalue")
         return roots[self.whole(node.children[1], 1, len(roots)) - 1]
 
     def _ket(self, node: Node) -> sp.Matrix:

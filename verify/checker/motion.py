@@ -50,6 +50,7 @@ class Motion:
         self.facts = [x for x in facts if x.signs != ZERO or not x.expr.has(AppliedUndef)]
         self.lasting: list[sp.Expr] = []  # equations that hold at all times, and solve for nothing
         self.instants: list[sp.Expr] = []  # equations that the others leave no time to hold
+        self.leaks = False  # whether one of those is a total, which may be meant to last
         equations = [x.expr for x in facts if x not in self.facts]
         for equation in sorted(equations, key=_rank):
             self._add(equation)
@@ -64,6 +65,7 @@ class Motion:
         is_doubtful = _is_rest(stated) or is_value
         if not targets or is_repeated or (is_doubtful and self.choices.second(question)):
             self.instants.append(equation)
+            self.leaks |= self._is_leaking(stated)
             return
         symbols = _symbols([equation, *(fact.expr for fact in self.facts)])
         domain = Domain(Fact(x.expr.xreplace(symbols), x.signs) for x in self.facts)
@@ -77,6 +79,16 @@ class Motion:
                 self.rules[_call(target).func] = _Rule(_call(target), _orders(target), value)
                 return
         self.lasting.append(equation)
+
+    def _is_leaking(self, equation: sp.Expr) -> bool:
+        """Whether this fixes a sum of functions, whose ODEs may change it."""
+        terms = [x for x in sp.Add.make_args(equation) if x.has(AppliedUndef)]
+        is_total = len(terms) > 1 and any(
+            all(isinstance(sign * x, AppliedUndef) for x in terms) for sign in (1, -1)
+        )
+        variables = (x for x in equation.free_symbols if x.name in self.variables)
+        slopes = (self.reduced(equation.diff(x)) for x in variables if terms[0].has(x))
+        return is_total and any(sp.cancel(slope) != 0 for slope in slopes)
 
     def _is_free(self, target: sp.Expr) -> bool:
         """Whether this is a function of the variables themselves, with no equation yet."""
@@ -122,6 +134,8 @@ class Motion:
                 function not in bound and (not is_local or str(function) in self.declared)
             ):
                 kept.add(function)
+        if self.leaks:
+            doubt = "the ODEs do not keep an assumed total; if it lasts, assume what makes it so"
         symbols = _symbols([claim, assumed], self.declared)
         symbols = {x: symbol for x, symbol in symbols.items() if _call(x).func not in kept}
         facts = [Fact(fact.expr.xreplace(symbols), fact.signs) for fact in facts]

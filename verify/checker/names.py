@@ -194,6 +194,7 @@ class Names(Matrices):
         if set(variables) & set(node.marks):
             raise call_or_product(node)
         for other in self._running():
+            self.dependence.refuse_change_of(other)
             if other in self.dependence.functions:
                 remedy = f"write the integral or limit in {variables[0]}"
                 name = node.value

@@ -47,11 +47,12 @@ class Scope(Names):
         following = [
             name
             for name in sorted(dependence.names(body) & set(dependence.fixed) - set(self.bound))
-            if variable in dependence.names(dependence.fixed[name]) - {*TIMES}
+            if variable in dependence.names(dependence.fixed[name])
             and variable in dependence.beside(name, body)
         ]
         question = "whether an assumed value is put in before a derivative, or after it"
-        if following and self.choices.second(question, even=self._is_flat(body, variable)):
+        is_even = bool(following) and variable not in TIMES and self._is_flat(body, variable)
+        if following and self.choices.second(question, even=is_even):
             return {name: sp.Dummy(real=True) for name in following}
         return {}
 

@@ -38,7 +38,7 @@ from epiderive.verify.checker.remainders import Remainder, expansion
 from epiderive.verify.checker.scope import Scope
 
 MAX_CASES = 500
-_MOMENTS = "inf(ty|inity)?|oo|max|min|peak|init(ial)?|start|end|final|f|eq|star"
+_MOMENT = "(.+?)(_[^0].*|star|eq?|inf|max|min|peak)"  # S_inf or Istar
 DERIVED = "the comparison with the derived formula"
 
 
@@ -180,6 +180,8 @@ class Statement:
         relations = [_changed(x, motion.reduced) for x in relations]
         claim = _sides(relations)
         moving = {x.args[0].as_base_exp()[0] for x in claim.atoms(Remainder)}
+        for variable in moving if claim.has(AppliedUndef) else ():
+            self.dependence.refuse_change_of(str(variable))
         facts, symbols, doubt = motion.at_instant(claim, moving)
         for equation in motion.instants:
             if equation.xreplace(symbols).atoms(sp.Symbol) & _moving(symbols):
@@ -229,9 +231,8 @@ class Statement:
             is_derivative(x) for tree in self.wording.equations for x in tree.walk()
         )
         for name in sorted(free - equated - dependence.constants - set(dependence.functions)):
-            stem, _, label = name.partition("_")
-            if stem in dependence.moved and re.fullmatch(_MOMENTS, label):
-                yield f"{name} is read as a number of its own, and not as a value of {stem}"
+            if (labelled := re.fullmatch(_MOMENT, name)) and labelled[1] in dependence.moved:
+                yield f"{name} is read as a number of its own, and not as a value of {labelled[1]}"
             is_constant = dependence.differential and re.fullmatch(r"C(_?\d)?|const", name)
             if is_constant or (is_on_course and name not in dependence.variables):
                 yield f"{name} is read as any number; show a constant by its derivative"

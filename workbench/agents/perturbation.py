@@ -1,7 +1,7 @@
 """Rayleigh-Schrödinger series of the symmetrized generator, for a change of links."""
 
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -37,18 +37,25 @@ _MOST_ORDERS = 500
 _STEADY, _NEGLIGIBLE = 1e-5, 1e-9
 
 
-@dataclass(frozen=True, eq=False)
 class Corrections:
     """The series of the lowest levels, in their order for a small ε > 0.
 
     It has `eigenvalues[order, level]`, and `vectors[order, configuration, level]` for unit vectors.
     """
 
-    eigenvalues: Floats
-    _vectors: Floats | None = field(repr=False)
-    _population: Population = field(repr=False)
-    _change: Floats | None = field(repr=False)  # None for removal in the complete graph's blocks
-    _spoilt: str = field(default="", repr=False)
+    def __init__(
+        self,
+        eigenvalues: Floats,
+        vectors: Floats | None,
+        _population: Population | None = None,
+        _change: Floats | None = None,  # None for removal in the complete graph's blocks
+        _spoilt: str = "",
+    ) -> None:
+        self.eigenvalues, self._vectors, self._spoilt = eigenvalues, vectors, _spoilt
+        self._population, self._change = _population, _change
+
+    def __repr__(self) -> str:
+        return f"Corrections(eigenvalues={self.eigenvalues!r})"
 
     @property
     def vectors(self) -> Floats | None:
@@ -82,7 +89,10 @@ class Corrections:
             terms = self.eigenvalues * size ** np.arange(len(self.eigenvalues))[:, None]
         if not np.isfinite(terms).all():
             raise InputError(f"the series overflows at epsilon = {float(size):g}")
-        sums, (exact, rounding) = terms.sum(axis=0), self._exact(float(size))
+        sums = np.asarray(terms.sum(axis=0))
+        if self._population is None:  # a series from elsewhere has no spectrum to be held against
+            return sums
+        exact, rounding = self._exact(self._population, float(size))
         if len(off := np.flatnonzero(~np.isclose(np.sort(sums), exact, tol, rounding))):
             found, true = np.sort(sums)[off[0]], exact[off[0]]
             message = (
@@ -91,11 +101,11 @@ class Corrections:
                 "crossed"
             )
             warnings.warn(message, ValidityWarning, stacklevel=2)
-        return np.asarray(sums)
+        return sums
 
-    def _exact(self, epsilon: float) -> tuple[Floats, float]:
+    def _exact(self, population: Population, epsilon: float) -> tuple[Floats, float]:
         """The lowest eigenvalues by an eigensolver, and how far its rounding can reach."""
-        population, count = self._population, self.eigenvalues.shape[1]
+        count = self.eigenvalues.shape[1]
         if self._change is not None:
             links = sparse.csr_array(population.weights() + epsilon * self._change)
             changed, method = replace(population, links=links), "general"

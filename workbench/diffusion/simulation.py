@@ -108,8 +108,6 @@ def simulate(
         raise InputError("seed needs stochastic=True: the real-valued process has no chance in it")
     else:
         advance = _real_step(layout, transfer, rates, crossover)
-    if transfer is not None:
-        _warn_of_oscillation(transfer, rates, state * layout.p)
     times = np.unique(np.append(np.arange(0, steps, every), steps))
     kept = np.empty((2, len(times), len(names)))
     kept[:, 0] = state
@@ -120,6 +118,8 @@ def simulate(
                 run.step()
                 report(step / steps)
             kept[:, row] = run.checked_state(times[row])
+    if transfer is not None:
+        _warn_of_oscillation(transfer, rates, kept[:, -1] * layout.p)
     return _trajectory(layout, kept, times.astype(float))
 
 
@@ -240,16 +240,22 @@ def _neighbours(layout: Layout) -> Any:
 
 
 def _warn_of_oscillation(transfer: Any, rates: Rates, state: Floats) -> None:
-    """When all travel, the two sides of a bipartite graph swap their people at every step."""
-    if min(rates.d_s, rates.d_i) < 1:
+    """When all travel, the sides of a bipartite graph swap people; `state` is the last one."""
+    if rates.d_s < 1:
         return
     # In the double cover, a node is cut off from its copy just if its component is bipartite.
     cover = sparse.block_array([[None, transfer], [transfer, None]])
     count, labels = csgraph.connected_components(cover, directed=False)
     side, other = labels.reshape(2, -1)
     people = np.bincount(side, state.sum(axis=0), count)
-    if (abs(people[side] - people[other]) > 1e-9 * people[side]).any():
+    gap = abs(people[side] - people[other])
+    if rates.d_i == 1 and (gap > 1e-9 * people[side]).any():
         doubt(
             "the graph has a bipartite component with unequal sides, and d_s = d_i = 1, so its "
             "populations oscillate for ever; lower either to reach the stationary state"
+        )
+    elif (gap > 0.05 * people[side]).any():
+        doubt(
+            "the graph has a bipartite component, and d_s = 1, so its populations still oscillate "
+            "at the end; `threshold` is for populations at rest, which a lower d_s gives"
         )

@@ -60,7 +60,8 @@ def _undefined_start() -> Iterator[None]:
             raise
         raise InputError(
             f"{error}: a divisor, or the argument of a logarithm or of a power that is not a "
-            "whole number, is 0 or less there; start such a compartment above 0 in every node"
+            "whole number, is 0 or less there; start such a compartment above 0 in every node. "
+            "Or else an exponent is above 709, where floats overflow"
         ) from None
 
 

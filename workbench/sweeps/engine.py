@@ -78,10 +78,11 @@ def per_set(given: Mapping[str, Any], names: Sequence[Hashable]) -> dict[str, Fl
         if isinstance(values, list | tuple) and any(hasattr(row, "items") for row in values):
             values = [per_node(f"{name} of set {at}", row, names) for at, row in enumerate(values)]
         array = as_floats(name, values)
-        if hasattr(values, "columns") and array.shape[1] > 1 and not _counts(values.columns, names):
-            array = array[
-                :, np.argsort(positions_in(f"the columns of {name}", values.columns, names))
-            ]
+        if hasattr(values, "columns") and _by_label(values.columns, names):
+            places = positions_in(f"the columns of {name}", values.columns, names)
+            if len(places) < len(names):
+                raise InputError(f"the columns of {name} name {len(places)} of {len(names)} nodes")
+            array = array[:, np.argsort(places)]
         elif hasattr(values, "items") and array.ndim == 1 and _names_nodes(values.index, names):
             raise InputError(
                 f"{name} is indexed by nodes, but one row of values means one a set; give a frame "
@@ -107,8 +108,11 @@ def per_set(given: Mapping[str, Any], names: Sequence[Hashable]) -> dict[str, Fl
     return {name: np.broadcast_to(array, (count, array.shape[1])) for name, array in arrays.items()}
 
 
-def _counts(columns: Any, names: Sequence[Hashable]) -> bool:
-    return is_default(columns) and set(columns) != set(names)
+def _by_label(columns: Any, names: Sequence[Hashable]) -> bool:
+    """Default columns only count, and a lone column is for all nodes unless it names one."""
+    if is_default(columns):
+        return set(columns) == set(names)
+    return len(columns) > 1 or columns[0] in names
 
 
 def _names_nodes(index: Any, names: Sequence[Hashable]) -> bool:
@@ -129,7 +133,8 @@ def _batch(plan: Plan, lanes: int) -> dict[str, Any]:
     curves, people = np.split(curves, [len(plan.job.compartments)])
     if plan.keep == "curves":
         return {"values": curves.transpose(0, 3, 1, 2), "doubt": doubt}
-    levels = plan.arrival * (people[0][:, None] if len(people) else plan.net.populations[:, None])
+    share = plan.arrival * (1 - 1e-15)  # a seed of just that share has arrived, however it rounds
+    levels = share * (people[0][:, None] if len(people) else plan.net.populations[:, None])
     fields = summarize(np.moveaxis(curves, 1, 0), times, levels, np.isin(times, plan.times))
     return {"values": fields.transpose(1, 3, 0, 2), "doubt": doubt}
 
