@@ -3,10 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 
 from epiderive.derive.parsing.tokens import is_latex
 from epiderive.derive.parsing.writing import written
+from epiderive.verify.checker.subscripts import labels
 from epiderive.verify.checker.wording import (
     Wording,
     call_or_product,
@@ -26,7 +27,13 @@ def doubts_on(wording: Wording) -> list[str]:
     _refuse_labels(wording)
     _refuse_differentials(wording)
     _refuse_own_constants(wording)
-    return [*_brackets(wording), *_split_names(wording), *_other_customs(wording)]
+    _refuse_turned_definitions(wording)
+    return [
+        *_brackets(wording),
+        *_split_names(wording),
+        *_other_customs(wording),
+        *_general_terms(wording),
+    ]
 
 
 def _refuse_labels(wording: Wording) -> None:
@@ -87,6 +94,20 @@ def _refuse_own_constants(wording: Wording) -> None:
                 raise name.ambiguous(f"the number {name.value}", "a name of your own", remedy)
 
 
+def _refuse_turned_definitions(wording: Wording) -> None:
+    """`beta = R0*gamma` does not say which of beta and R0 is held as gamma changes."""
+    for tree in (x for x in wording.assumptions.trees if x.value == "="):
+        rate, value = tree.children
+        factors = {x.value for x in value.children if value.kind == "multiply"}
+        numbers = factors & {"R0", "R_0"} & wording.stated
+        changing = wording.definitions.names(value) & wording.variables
+        held = {rate.value, *numbers} & {*wording.assumptions.constants, *wording.variables}
+        if numbers and changing and not held and re.fullmatch(r"b|beta(_?\w)?", rate.value):
+            number = min(numbers)
+            remedy = f"assume '{number} constant', or solve this for {number}"
+            raise tree.ambiguous(f"a constant {number}", f"a constant {rate.value}", remedy)
+
+
 def _other_customs(wording: Wording) -> Iterator[str]:
     """Ways of writing that mean something else in papers."""
     assumed = [x for tree in wording.assumptions.trees for x in tree.walk()]
@@ -102,6 +123,7 @@ def _other_customs(wording: Wording) -> Iterator[str]:
         if len(rest) > 1 and subject.kind == "name" and not (is_known or is_repeated):
             yield f"the chain opens with {written(first)}; if that is a definition, assume it"
     stems = {node.value for node in wording.nodes if node.kind == "index"}
+    stems |= {x.rpartition("_")[0] for x in wording.names if labels(x) & wording.variables}
     for name in sorted(wording.stated - set(wording.definitions.table)):
         slope, stem = re.fullmatch(r"d(\w+)d[a-z]", name), name.rstrip("0123456789")
         if (slope and slope[1] in wording.names) or (stem != name and stem in stems):
@@ -119,6 +141,19 @@ def _other_customs(wording: Wording) -> Iterator[str]:
             yield f"{base.value}^{name} is read as a power"
         if name in wording.names and split(name, wording.names - {name}):
             yield f"the exponent {name} is read as one name; a product needs * and brackets"
+
+
+def _general_terms(wording: Wording) -> Iterator[str]:
+    """`I_t = R^t*I_0` speaks of I_1 too, and `t = 0` makes I_t the same as I_0."""
+    assumed = (x for x in wording.assumptions.trees if "=" in x.value.split())
+    equations = [wording.definitions.names(tree) for tree in assumed]
+    for name, other in product(sorted(wording.names), sorted(wording.stated)):
+        (stem, _, label), (own, _, place) = name.rpartition("_"), other.rpartition("_")
+        is_instance = stem and stem == own and name != other
+        is_instance = is_instance and (place.isdigit() or place in wording.names)
+        tying = [names for names in equations if label in names]
+        if is_instance and tying and not any({name, other} <= names for names in tying):
+            yield f"{name} and {other} are read as unrelated names, whatever {label} is"
 
 
 def _brackets(wording: Wording) -> Iterator[str]:

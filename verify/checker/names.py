@@ -19,9 +19,6 @@ from epiderive.verify.checker.remainders import Remainder
 from epiderive.verify.checker.subscripts import element
 from epiderive.verify.checker.wording import call_or_product
 
-# As the subscript of a name, these say that it changes with them.
-RUNNING = (*TIMES, "s", *subscripts.INDEX_LETTERS)
-
 
 class Names(Matrices):
     def __init__(
@@ -149,6 +146,7 @@ class Names(Matrices):
             return sp.Symbol(name, integer=True)
         symbol = CONSTANTS.get(name) or sp.Symbol(name, real=True)
         if stem := subscripts.family(name):
+            self._refuse_running_entry(name, stem, is_numbered=True)
             self.families.setdefault(symbol, stem)
         return symbol
 
@@ -172,23 +170,29 @@ class Names(Matrices):
 
     def _refuse_running(self, node: Node) -> None:
         name = node.value
+        if name in self.dependence.constants:
+            return
         running = self._running()
-        for variable in running + self._summing if name not in self.dependence.constants else ():
+        for variable in sorted(self.dependence.wording.series_variables - set(self.bound)):
+            if subscripts.may_follow(name, variable):
+                raise _constant_or_not(node, variable)
+        for variable in running + self._summing:
             is_tied = self.dependence.names(node) & self.dependence.tied(variable)
-            is_label = (
-                variable in running
-                and variable in (*RUNNING, *"aux")
-                and variable in name.split("_")[1:]
-            )
+            is_label = variable in running and subscripts.may_follow(name, variable)
             # The S of 0 < S < N grows with N.
             assumed = map(self.definitions.names, self.dependence.wording.assumptions.trees)
             if name in ("S", "E", "I", "R") and not self.assuming:
                 is_label = is_label or any({name, variable} <= names for names in assumed)
             if is_tied or is_label:
-                remedy = f"assume '{name} constant', or define {name}({variable})"
-                raise node.ambiguous(
-                    f"a constant {name}", f"one that changes with {variable}", remedy
-                )
+                raise _constant_or_not(node, variable)
+
+    def _refuse_running_entry(self, name: str, stem: str, is_numbered: bool) -> None:
+        """In an integral over x_j, the entry x_1 may be the very variable."""
+        for variable in self._running():
+            is_open = any(map(self._is_counter, subscripts.labels(variable)))
+            is_kin = variable.rpartition("_")[0] == stem and variable != name
+            if is_kin and (is_open or not is_numbered):
+                raise Undecided(f"{variable} runs, and may be any other entry of {stem}")
 
     def _function(self, node: Node, variables: tuple[str, ...], *indices: sp.Expr) -> sp.Expr:
         if set(variables) & set(node.marks):
@@ -254,11 +258,15 @@ class Names(Matrices):
         for name in (*self.bound, *table, *self.dependence.functions):
             if subscripts.family(name) == stem and name[-1].isdigit():
                 raise Undecided(f"{name} is no free number, and may be any entry of {stem}")
+        self._refuse_running_entry("", stem, is_numbered=False)
         self._count(indices)
         return sp.IndexedBase(stem, real=True)[indices]
 
     def _repeated(self, node: Node, combine: Any, symbolic: Any) -> Any:
         _, index, first, last = self._body_and_span(node)
+        for variable in self._running():
+            if index in subscripts.labels(variable):
+                raise Undecided(f"{variable} runs outside the sum or product over {index}")
         self._count([first, last])
         self.ranges += [(first, last)] * (not sp.Tuple(first, last).atoms(sp.Dummy))
         self._summing.append(index)
@@ -295,6 +303,8 @@ class Names(Matrices):
             and len(arguments) == 1
         ):
             return FUNCTIONS["factorial"][1](self.scalar(arguments[0]) - 1)
+        if name == "zeta" and name in self.definitions.words:
+            raise node.ambiguous("Riemann's function", "a product", "add the *, or rename yours")
         if name in ("ln", "log") and arguments:
             self.divisors[self.scalar(arguments[0])] = None
         return super()._call(node)
@@ -308,3 +318,9 @@ class Names(Matrices):
         return node.value not in self.definitions.unknown and bool(
             names & set(self.dependence.functions)
         )
+
+
+def _constant_or_not(node: Node, variable: str) -> ParseError:
+    name = node.value
+    remedy = f"assume '{name} constant', or define {name}({variable})"
+    return node.ambiguous(f"a constant {name}", f"one that changes with {variable}", remedy)

@@ -1,6 +1,7 @@
 """A claim's derivatives: what they act on, what is held still, and the ODEs that are put in."""
 
 from collections.abc import Iterator
+from string import ascii_uppercase
 from typing import Any
 
 import sympy as sp
@@ -11,7 +12,11 @@ from epiderive.derive.parsing.grammar import Node
 from epiderive.verify.checker.claims import Undecided
 from epiderive.verify.checker.definitions import key_of
 from epiderive.verify.checker.dependence import TIMES, are_entries, is_derivative
-from epiderive.verify.checker.names import RUNNING, Names
+from epiderive.verify.checker.names import Names
+from epiderive.verify.checker.subscripts import may_follow
+
+# In a Jacobian any capital but the size N is a compartment, as T is in its death rate d_T.
+_COMPARTMENTS = set(ascii_uppercase) - {"N"}
 
 
 class Scope(Names):
@@ -139,7 +144,7 @@ class Scope(Names):
             (solutions if is_total and variable not in terms else set(), True),
             (beside if terms & dependence.moved else set(), True),
             (free if is_still else set(), True),
-            ({x for x in free if variable in RUNNING and variable in x.split("_")[1:]}, True),
+            ({x for x in free if may_follow(x, variable, _COMPARTMENTS)}, True),
             (free & dependence.tied(variable), variable not in names or node.marks == ("d",)),
         ):
             subject = ", ".join(sorted(doubtful)) + (" stay" if len(doubtful) > 1 else " stays")

@@ -37,6 +37,15 @@ def family(name: str) -> str | None:
     return stem if stem and label and is_index else None
 
 
+def may_follow(name: str, variable: str, compartments: Collection[str] = "SEIR") -> bool:
+    """Whether a subscript may say that the name changes, as in `p_N`. `mu_I` is a rate of I."""
+    stem, *parts = name.split("_")
+    if variable in set(compartments) and (stem[0].islower() or stem == "D"):
+        return False
+    pairs = (letters for letters in map(_letters, parts) if len(letters) == 2)
+    return variable in parts or any(variable in letters for letters in pairs)
+
+
 def as_entry(
     node: Node,
     is_counter: Callable[[str], bool],

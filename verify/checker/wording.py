@@ -14,6 +14,8 @@ from epiderive.verify.checker import subscripts
 from epiderive.verify.checker.assumptions import Assumptions
 from epiderive.verify.checker.definitions import Definitions
 
+_REPEATED = {name for name, form in FORMS.items() if form in ("sum", "product")}
+
 
 @dataclass
 class Wording:
@@ -51,9 +53,12 @@ class Wording:
             if node.kind == "call" and node.value in FORMS:
                 rest = node.children[1 : 2 if FORMS[node.value] == "limit" else None]
                 found |= {(x.children[0] if x.kind == "list" else x).value for x in rest}
-            elif node.kind == "call" and node.value == "O":
-                found |= {x.value for x in node.walk()}
-        return found & self.names
+        return found & self.names | self.series_variables
+
+    @cached_property
+    def series_variables(self) -> set[str]:
+        orders = (x for x in self.nodes if x.kind == "call" and x.value == "O")
+        return {x.value for order in orders for x in order.walk()} & self.names
 
     @cached_property
     def limit_variables(self) -> set[str]:
@@ -73,10 +78,18 @@ class Wording:
             members[stem].add(node.value)
         found = set()
         for stem, names in members.items():
-            labels = {x.rpartition("_")[2] for x in names if stem and x != stem} & set("ijkl")
+            labels = {x.rpartition("_")[2] for x in names if stem and x != stem}
+            labels &= subscripts.INDEX_LETTERS
             if len(names) > 1:
                 is_varied = any(f"{stem}_{x}" in self.variables for x in labels)
                 found |= (labels if is_varied else labels & self.names) - self.variables
+        # The m of I_m and the n of R_n are labels as often as not.
+        ends = (x.children[1:] for x in self.nodes if x.kind == "call" and x.value in _REPEATED)
+        counted = {x.value for spans in ends for span in spans for x in span.walk()}
+        for label in sorted(found & set("mn") - self.assumptions.integers):
+            question = f"whether the subscript {label} is an index"
+            if label in counted or not self.definitions.choices.second(question):
+                found.remove(label)
         return found
 
     def differentials(self, changing: Collection[str]) -> Iterator[str]:
