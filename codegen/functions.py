@@ -244,7 +244,12 @@ def _steps(name: str, stepper: Stepper, backend: str) -> list[str]:
         if group
     ]
     guards = (("_reach", stepper.watched), ("_exponent_reach", stepper.exponents))
-    reach = ", ".join(f"{guard}(series, {symbol})" for guard, group in guards for symbol in group)
+    reaches = [f"{guard}(series, {symbol})" for guard, group in guards for symbol in group]
+    reaches += [
+        f"max(_power_reach(series, {base}, {scaled}), _share_of_time(clock, times, 1e-4))"
+        for base, scaled in stepper.powers
+    ]
+    reach = ", ".join(reaches + ["_share_of_time(clock, times, 4.0)"] * stepper.ramps)
     loop = [
         "for power in range(series.shape[1] - 1):",
         "    step = clock[1] / (power + 1)",

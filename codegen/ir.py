@@ -94,6 +94,8 @@ class Stepper:
     rates: tuple[sp.Expr, ...]
     watched: tuple[sp.Symbol, ...] = ()  # kept series that must converge over each step
     exponents: tuple[sp.Symbol, ...] = ()  # kept series that must not change much in a step
+    powers: tuple[tuple[sp.Symbol, sp.Symbol], ...] = ()  # b and n b, where b^n must not either
+    ramps: bool = False  # whether the first steps are short
 
 
 # What the printed code calls its own variables, and the builtins that it calls.

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import sympy as sp
 
@@ -85,7 +86,7 @@ def lower_dynamics(dynamics: Dynamics) -> Stepper:
     history = (series.Cauchy, series.Shifted, series.Leading)
     calls = [call for _, value, _ in rules for call in value.atoms(*history)]
     kept = {*recurrence.states, *(symbol for call in calls for symbol in call.free_symbols)}
-    kept |= {*recurrence.watched, *recurrence.exponents}
+    kept |= {*recurrence.watched, *recurrence.exponents, *chain(*recurrence.powers)}
     rules, spread = _spreading_together(rules, kept)
     renamed |= {symbol: names.new("moving") for symbol in spread if symbol not in renamed}
     every = dict.fromkeys((*recurrence.states, *spread, *(target for target, _, _ in rules)))
@@ -101,6 +102,9 @@ def lower_dynamics(dynamics: Dynamics) -> Stepper:
         tuple(rate.xreplace(renamed) for rate in rates),
         tuple(renamed[symbol] for symbol in dict.fromkeys(recurrence.watched)),
         tuple(renamed[symbol] for symbol in dict.fromkeys(recurrence.exponents)),
+        tuple((renamed[base], renamed[scaled]) for base, scaled in recurrence.powers),
+        # A rate with a constant term can make a clock.
+        ramps=bool(recurrence.powers) or any(x.has(series.unit) for x in recurrence.rates),
     )
 
 

@@ -112,8 +112,8 @@ class Recurrence:
     """Rules that, run in order, give the current coefficient of each state's rate.
 
     The series in `watched` have a pole where the base of a power is 0. The power's own series can
-    pass through that point, onto a wrong branch. Others there, and the `exponents`, give warning of
-    a pulse or a switch that is still too small to show in the states.
+    pass through that point, onto a wrong branch. Others there, the `exponents`, and the `powers`
+    (b and n b, for b^n) give warning of a pulse or a switch that does not yet show in the states.
     """
 
     states: tuple[sp.Symbol, ...]
@@ -121,13 +121,14 @@ class Recurrence:
     rates: tuple[sp.Expr, ...]
     watched: tuple[sp.Symbol, ...] = ()
     exponents: tuple[sp.Symbol, ...] = ()
+    powers: tuple[tuple[sp.Symbol, sp.Symbol], ...] = ()
 
 
 def recurrence(rates: Mapping[sp.Indexed, sp.Expr], small: sp.Symbol | None = None) -> Recurrence:
     """Break the rates into linear combinations, Cauchy products and products with the links."""
     builder = _Builder({state: sp.Dummy(str(state.base)) for state in rates}, small)
     linear = tuple(builder.linear(rate) for rate in rates.values())
-    guards = tuple(builder.watched), tuple(builder.exponents)
+    guards = tuple(builder.watched), tuple(builder.exponents), builder.high_powers()
     return Recurrence(tuple(builder.states.values()), tuple(builder.rules), linear, *guards)
 
 
@@ -138,6 +139,7 @@ class _Builder:
         self.rules: list[Rule] = []
         self.watched: list[sp.Symbol] = []
         self.exponents: list[sp.Symbol] = []
+        self.powers: list[sp.Pow] = []
         self.known: dict[sp.Expr, sp.Symbol] = dict(states)
 
     def varies(self, expr: sp.Expr) -> bool:
@@ -161,6 +163,8 @@ class _Builder:
             return constant * self.linear(sp.Mul(*filter(self.varies, factors)))
         if expr == self.small:
             return self._rule(expr, Shifted(self.series(sp.S.One)))
+        if expr.is_Pow and not self.varies(expr.exp):
+            self.powers.append(expr)
         if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
             return self._product(expr)
         if expr.is_Pow and self.varies(expr.exp):
@@ -170,6 +174,17 @@ class _Builder:
         if expr.is_Pow or isinstance(expr, sp.exp | sp.log | expm1 | log1p):
             return self._function(expr)
         raise DerivationError(f"{expr} has no series rule; use rational functions, exp and log")
+
+    def high_powers(self) -> tuple[tuple[sp.Symbol, sp.Symbol], ...]:
+        """The series b and n b, for each base's highest power b^n that may be above the square."""
+        pairs = [(x.base, abs(x.exp) if x.exp.is_number else x.exp) for x in self.powers]
+        found = {}
+        for base, power in pairs:
+            others = (n for b, n in pairs if b == base and n.is_number)
+            if base != self.small and not (power.is_number and (power <= 2 or power < max(others))):
+                series = self.series(base)
+                found[series, self._rule(power * series, power * series)] = None
+        return tuple(found)
 
     def _excess(self, expr: sp.Expr) -> sp.Expr | None:
         """expr - 1, if that vanishes with a state and expr does not, as in 1 + beta I / N."""

@@ -67,6 +67,29 @@ def _exponent_reach(series: Array, slot: int) -> Any:
 
 
 @_inline
+def _power_reach(series: Array, base: int, scaled: int) -> Any:
+    """A stretch over which b^n changes by e^6 at most; `scaled` is the slot of n b."""
+    inverse = 1e-300
+    for power in range(1, series.shape[1] - 1):
+        largest = 0.0
+        for node in range(series.shape[3]):
+            term = abs(series[scaled, power, 0, node])
+            largest = max(largest, term / (abs(series[base, 0, 0, node]) + 1e-99 * term + 1e-300))
+        inverse = max(inverse, 2 * (largest / 6) ** (1 / power))
+    return 1 / inverse
+
+
+@_inline
+def _share_of_time(clock: Array, times: Array, share: float) -> Any:
+    """The stretch that is this share of the time so far, and a little.
+
+    It carries steps past a base of 0. And it keeps the first steps short, since a series such as
+    that of exp(-t^3) has gaps near 0, so that its last terms say nothing of its error.
+    """
+    return (share * clock[0] + 1e-7 * times[-1]) / clock[1]
+
+
+@_inline
 def _polynomial(out: Array, series: Array, state: int, order: int, x: Any) -> None:
     """Horner's rule, for an even degree."""
     for node in range(len(out)):

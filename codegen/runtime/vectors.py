@@ -98,6 +98,13 @@ def _exponent_reach(series: Array, slot: int) -> Any:
     return 0.5 / np.max((2 * largest) ** (1 / np.arange(1, len(terms))))
 
 
+def _power_reach(series: Array, base: int, scaled: int) -> Any:
+    """A stretch over which b^n changes by e^6 at most; `scaled` is the slot of n b."""
+    terms = abs(series[scaled, 1:-1, 0])
+    largest = (terms / (abs(series[base, 0, 0]) + 1e-99 * terms + 1e-300)).max(axis=1)
+    return 0.5 / np.max((largest / 6) ** (1 / np.arange(1, len(terms) + 1)), initial=1e-300)
+
+
 def _copy_at_least(out: Array, values: Array, least: Any) -> None:
     np.maximum(values, least, out=out)
 

@@ -206,3 +206,8 @@ def test_a_swap_of_the_susceptible_alone_is_warned_of():
     with pytest.warns(ed.ValidityWarning, match="still oscillate"):
         run = diffusion.simulate(nx.star_graph(20), 0.2, 0.1, 0.699, 0.001, 3000, d_i=0.5)
     assert run.prevalence[-1] == pytest.approx(4.677e-16, rel=1e-3, abs=0)
+
+
+def test_a_dictionary_of_keys_is_a_matrix():
+    triangle = nx.to_scipy_sparse_array(nx.complete_graph(3), format="dok")
+    assert diffusion.threshold(triangle, 0.2, 0.1) == pytest.approx(1)

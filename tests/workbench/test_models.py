@@ -350,3 +350,20 @@ def test_a_pulse_is_not_stepped_over(pulse, area):
     model = ed.Model({"x": pulse, "T": "1"})
     found = model.solve(ALONE, {}, {"x": 1}, [365])["x"].item()
     assert found == pytest.approx(1 + area, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("hazard", "rate"),
+    [
+        ("(T/200)^2", lambda t: (t / 200) ** 2),
+        ("T^6/(T^6 + 100^6)", lambda t: t**6 / (t**6 + 100**6)),
+        ("T^20/(T^20 + 100^20)", lambda t: t**20 / (t**20 + 100**20)),
+        ("(4*T*(365 - T)/365^2)^60", lambda t: (4 * t * (365 - t) / 365**2) ** 60),
+    ],
+)
+def test_a_power_of_a_clock_is_not_stepped_over(hazard, rate):
+    model = ed.Model({"x": f"-x/25000 - x/100*{hazard}", "T": "1"})
+    area = float(mp.quad(rate, mp.linspace(0, 365, 21)))
+    for tol in (1e-4, 1e-6, 1e-8, 1e-10):
+        found = model.solve(ALONE, {}, {"x": 1}, [365], tol=tol)["x"].item()
+        assert found == pytest.approx(np.exp(-365 / 25000 - area / 100), rel=tol)

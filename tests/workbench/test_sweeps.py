@@ -159,3 +159,16 @@ def test_a_seed_at_the_level_has_arrived():
 def test_a_lone_column_that_names_a_node_is_not_for_all():
     with pytest.raises(ed.InputError, match="columns of beta"):
         ed.metapop.sweep(NZ, pd.DataFrame({"AK": [0.3, 0.4]}), 0.1, SEED, TIMES)
+
+
+def test_a_series_that_names_some_nodes_is_not_for_all():
+    with pytest.raises(ed.InputError, match="indexed by nodes"):
+        ed.metapop.sweep(NZ, pd.Series({"AK": 0.3}), 0.1, SEED, TIMES)
+
+
+def test_arrival_is_read_as_other_numbers_are():
+    found, right = (
+        ed.metapop.sweep(NZ, 0.2, 0.1, SEED, TIMES, keep="summaries", arrival=share).summary
+        for share in ("0.01", 0.01)
+    )
+    np.testing.assert_array_equal(found.arrival_time, right.arrival_time)

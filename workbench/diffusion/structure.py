@@ -61,7 +61,7 @@ class Layout:
 def as_layout(structure: Any, weight: str | None) -> Layout:
     if isinstance(structure, Layout):
         return replace(structure, names=list(structure.names), p=structure.p.copy())
-    if isinstance(structure, Mapping):
+    if isinstance(structure, Mapping) and not sparse.issparse(structure):  # DOK is a dict
         degrees, p = _distribution(structure)
         return Layout(list(structure), p, degrees, None)
     matrix, names = adjacency(structure, weight)

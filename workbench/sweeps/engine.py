@@ -10,6 +10,7 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExec
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from importlib.metadata import version
+from numbers import Real
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -116,7 +117,9 @@ def _by_label(columns: Any, names: Sequence[Hashable]) -> bool:
 
 
 def _names_nodes(index: Any, names: Sequence[Hashable]) -> bool:
-    return not is_default(index) and set(index) == set(names)
+    """Numbers may count the sets that a filter left, unless they are all the nodes."""
+    is_named = any(isinstance(label, str) for label in index) and set(index) <= set(names)
+    return not is_default(index) and (is_named or set(index) == set(names))
 
 
 def _batch(plan: Plan, lanes: int) -> dict[str, Any]:
@@ -159,6 +162,8 @@ def run(plan: Plan, executor: Any = None, resume: str | os.PathLike[str] | None 
     """`resume` is a folder in which finished batches are kept, and looked for."""
     if plan.keep not in ("curves", "summaries"):
         raise InputError(f"keep must be 'curves' or 'summaries', not {plan.keep!r}")
+    if not isinstance(plan.arrival, Real):  # a number keeps its type, which names the checkpoints
+        plan = replace(plan, arrival=as_number("arrival", plan.arrival))
     if not 0 < as_number("arrival", plan.arrival) <= 1:
         raise InputError(
             f"arrival is a share of a population, above 0 and up to 1, not {plan.arrival}"

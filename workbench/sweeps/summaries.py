@@ -13,7 +13,8 @@ class Summary:
     """Each is `[set, node]`, and is read off the output times.
 
     `peak` and `final` are in people. `arrival_time` is when the share of the node's population at
-    that time first reaches the sweep's `arrival`, and infinite if it never does.
+    that time first reaches the sweep's `arrival`, and infinite if it never does. An own model's
+    population is its constant N.
     """
 
     peak: Floats
