@@ -1,5 +1,6 @@
 """SymPy's own printers, held to the functions that each back end can evaluate."""
 
+import sys
 from collections.abc import Mapping
 from functools import reduce
 
@@ -54,6 +55,11 @@ class _Printer(PythonCodePrinter):
 
     def _print_Integer(self, number: sp.Integer) -> str:
         exact = self.backend == "mpmath" or abs(number) < 2**31
+        if not exact and abs(number.p) > sys.float_info.max:
+            raise GenerationError(
+                f"the formulas hold the number {sp.Float(number, 3)}, which is beyond float64; "
+                "make the numbers under a high power parameters"
+            )
         return str(number.p) if exact else repr(float(number))
 
     def _print_Rational(self, number: sp.Rational) -> str:

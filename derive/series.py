@@ -178,7 +178,7 @@ class _Builder:
     def high_powers(self) -> tuple[tuple[sp.Symbol, sp.Symbol], ...]:
         """The series b and n b, for each base's highest power b^n that may be above the square."""
         pairs = [(x.base, abs(x.exp) if x.exp.is_number else x.exp) for x in self.powers]
-        found = {}
+        found: dict[tuple[sp.Symbol, sp.Symbol], None] = {}
         for base, power in pairs:
             others = (n for b, n in pairs if b == base and n.is_number)
             if base != self.small and not (power.is_number and (power <= 2 or power < max(others))):

@@ -80,16 +80,6 @@ def _power_reach(series: Array, base: int, scaled: int) -> Any:
 
 
 @_inline
-def _share_of_time(clock: Array, times: Array, share: float) -> Any:
-    """The stretch that is this share of the time so far, and a little.
-
-    It carries steps past a base of 0. And it keeps the first steps short, since a series such as
-    that of exp(-t^3) has gaps near 0, so that its last terms say nothing of its error.
-    """
-    return (share * clock[0] + 1e-7 * times[-1]) / clock[1]
-
-
-@_inline
 def _polynomial(out: Array, series: Array, state: int, order: int, x: Any) -> None:
     """Horner's rule, for an even degree."""
     for node in range(len(out)):

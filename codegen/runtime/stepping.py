@@ -19,6 +19,7 @@ from epiderive.codegen.runtime.arguments import (
     _empty,
     _exp,
     _in_place,
+    _inline,
     _routine,
     _zeros,
 )
@@ -81,6 +82,16 @@ def _damping(degree: int) -> tuple[float, float]:
         rows.append((before_last, last, -sum(head)))
     (a, b, e), (c, d, f) = rows
     return float((e * d - b * f) / (a * d - b * c)), float((a * f - e * c) / (a * d - b * c))
+
+
+@_inline
+def _share_of_time(clock: Array, times: Array, share: float) -> Any:
+    """The stretch that is this share of the time so far, and a little.
+
+    It carries steps past a base of 0. And it keeps the first steps short, since a series such as
+    that of exp(-t^3) has gaps near 0, so that its last terms say nothing of its error.
+    """
+    return (share * clock[0] + 1e-7 * times[-1]) / clock[1]
 
 
 @_in_place

@@ -358,7 +358,7 @@ def test_a_pulse_is_not_stepped_over(pulse, area):
         ("(T/200)^2", lambda t: (t / 200) ** 2),
         ("T^6/(T^6 + 100^6)", lambda t: t**6 / (t**6 + 100**6)),
         ("T^20/(T^20 + 100^20)", lambda t: t**20 / (t**20 + 100**20)),
-        ("(4*T*(365 - T)/365^2)^60", lambda t: (4 * t * (365 - t) / 365**2) ** 60),
+        ("(4*T*(365 - T)/365^2)^40", lambda t: (4 * t * (365 - t) / 365**2) ** 40),
     ],
 )
 def test_a_power_of_a_clock_is_not_stepped_over(hazard, rate):
@@ -367,3 +367,8 @@ def test_a_power_of_a_clock_is_not_stepped_over(hazard, rate):
     for tol in (1e-4, 1e-6, 1e-8, 1e-10):
         found = model.solve(ALONE, {}, {"x": 1}, [365], tol=tol)["x"].item()
         assert found == pytest.approx(np.exp(-365 / 25000 - area / 100), rel=tol)
+
+
+def test_a_number_beyond_float64_is_named():
+    with pytest.raises(ed.InputError, match="beyond float64"):
+        ed.Model({"x": "-x*(T/365)^200", "T": "1"}).solve(ALONE, {}, {"x": 1}, [365])

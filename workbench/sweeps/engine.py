@@ -183,7 +183,7 @@ def run(plan: Plan, executor: Any = None, resume: str | os.PathLike[str] | None 
         for done, (start, result) in enumerate(_finished(plan, count, lanes, executor, saved), 1):
             values[:, start : start + lanes] = result["values"]
             doubts.add(str(result["doubt"]))
-            report(done * lanes / count)
+            report(min(done * lanes / count, 1))
     if doubt := max(doubts):
         warnings.warn(f"for some sets, {doubt}", ValidityWarning, stacklevel=3)
     if plan.keep == "curves":
