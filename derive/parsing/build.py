@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from epiderive.derive.parsing import functions
-from epiderive.derive.parsing.grammar import Node
+from epiderive.derive.parsing.grammar import NUMBERED_ORDER, Node
 from epiderive.derive.parsing.tokens import ParseError, plain_name
 
 MAX_STEPS = 200_000
@@ -144,6 +144,8 @@ class Builder:
             raise node.error("write diff(f, t), or diff(f, t, 2)")
         body, *rest = node.children
         if rest[-1].kind == "list":
+            if any(order.kind != "number" for order in rest[-1].children[1:]):
+                raise rest[-1].error(f"this is (variable, order), and {NUMBERED_ORDER}")
             rest = [*rest[:-1], *rest[-1].children]
         order = 1
         if len(rest) > 1 and rest[-1].kind == "number":

@@ -24,6 +24,7 @@ MAX_DEPTH = 40
 RELATIONS = ("=", "!=", "<", "<=", ">", ">=", "~=")
 _OPENING, _CLOSING = ("(", "[", "{"), (")", "]", "}")
 _OPERATORS = (r"\sum", r"\prod", r"\lim", r"\int", r"\partial", "d", "diff")
+NUMBERED_ORDER = "the order of a derivative must be written as a number"
 _DIFFERENTIAL = re.compile(rf"d(?:[A-Z]\w*|(?:[a-z]|{'|'.join(sorted(GREEK))})[0-9]*(?:_\w+)?)")
 
 

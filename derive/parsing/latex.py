@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from epiderive.derive.parsing.choices import Choices
 from epiderive.derive.parsing.functions import FUNCTION_NAMES
-from epiderive.derive.parsing.grammar import Grammar, Node
+from epiderive.derive.parsing.grammar import NUMBERED_ORDER, Grammar, Node
 from epiderive.derive.parsing.tokens import THIN, Token, is_latex
 
 _OPENERS = ("{", "[", r"\frac", r"\binom", r"\int", r"\sum", r"\prod", r"\lim", r"\partial")
@@ -213,8 +213,20 @@ class _Latex(Grammar):
         if order != ([self.group()] if self.accept("^") else []):
             reason = "the two orders of this derivative differ; take a mixed one in two steps"
             raise self.node("name", place).error(reason)
+        if order and order[0].kind != "number":
+            raise order[0].error(NUMBERED_ORDER)
         self.expect("}")
         return self.derivative_of(token, function, variable, sign, *order)
+
+    def differential(self) -> Node:
+        """The x of dx. In `dF(t)`, F is no variable."""
+        self.take()
+        variable = self.variable()
+        is_function = variable.value + "()" in self.known or variable.value[0].isupper()
+        if self.at("(") and (is_function or self.is_one_name(self.bracket())):
+            remedy = "write a density times dx, or put * before the bracket"
+            raise variable.ambiguous("the differential of a function", "a product", remedy)
+        return variable
 
     def integral(self, token: Token) -> Node:
         bounds: dict[str, Node] = {}
@@ -225,16 +237,14 @@ class _Latex(Grammar):
             bounds[sign] = self.script()
         self.open_integrals += 1
         if self.at_differential():
-            self.take()
-            variable = self.variable()
+            variable = self.differential()
             one = self.node("number", token, value="1")
             body = self.operand(variable, "integral") if self.starts_factor() else one
         else:
             body = self.expression()
             if not self.at_differential():
                 raise self.unexpected("the differential, such as dx,")
-            self.take()
-            variable = self.variable()
+            variable = self.differential()
         self.open_integrals -= 1
         if self.at("^") or (self.at_differential() and not self.open_integrals):
             raise self.node("name", self.peek()).ambiguous(

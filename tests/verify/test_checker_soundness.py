@@ -14,10 +14,10 @@ LINES = Path(__file__).with_name("known_claims.txt").read_text(encoding="utf-8")
 SIR = ["dS/dt = -beta*S*I", "dI/dt = beta*S*I - gamma*I", "S, I, beta, gamma > 0"]
 
 
-def outcome(claim, assume, timeout=20):
+def outcome(claim, assume, timeout=20, **given):
     """True, False, or None where there is no verdict."""
     try:
-        result = ed.check(claim, assume, timeout=timeout)
+        result = ed.check(claim, assume, timeout=timeout, **given)
     except ed.InputError:
         return None
     assert result.reading and "the algebra failed" not in result.reason
@@ -30,6 +30,34 @@ def test_a_known_claim(line):
     claim, *assume = text.split(" ;; ")
     found = outcome(claim, assume, 20 if demand == "right" else 6)
     assert found == (truth == "T") or (found is None and demand == "safe")
+
+
+DECLARED = {"functions": ["beta", "f", "g", "G", "G'"]}
+DEFINED = {"define": {"F(t)": "t^2", "K": "[[1, 2], [3, 4]]", "p(k)": "z^k/k!"}}
+
+
+@pytest.mark.parametrize(
+    ("text", "given", "verdict"),
+    [
+        ("diff(beta*S, t) = beta*diff(S, t) ;; dS/dt = -beta(t)*S", DECLARED, False),
+        ("dS/dt = -beta*S ;; dS/dt = -beta(t)*S", DECLARED, True),
+        ("diff(f*g, t) = diff(f, t)*g", DECLARED, False),
+        ("diff(f*g, t) = diff(f, t)*g + f*diff(g, t)", DECLARED, True),
+        ("beta = beta(t)", DECLARED, None),
+        ("limit(x*f, x, 0) = 0", DECLARED, None),
+        ("diff(f, t) = diff(f(x, t), t)", DECLARED, None),
+        ("diff(G(x)^2, x) = 2*G(x)*G'(x)", DECLARED, None),
+        (r"\int_0^1 dG(t) = G(1) - G(0)", DECLARED, None),
+        (r"\int_0^1 t\,dF(t) = t^2", DEFINED, None),
+        (r"\int_0^1 t\,dF = 2/3", DEFINED, None),
+        ("K_{12} = 2", DEFINED, None),
+        ("K[1, 2] = 2", DEFINED, True),
+        (r"\sum_{k=0}^1 p_k = 1 + z", DEFINED, None),
+    ],
+)
+def test_a_known_claim_on_given_names(text, given, verdict):
+    claim, *assume = text.split(" ;; ")
+    assert outcome(claim, assume, **given) == verdict
 
 
 # Identities in A, B and C, which stand for positive formulas in a and b. The right side of each

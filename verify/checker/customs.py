@@ -7,7 +7,8 @@ from itertools import pairwise, product
 
 from epiderive.derive.parsing.tokens import is_latex
 from epiderive.derive.parsing.writing import written
-from epiderive.verify.checker.subscripts import labels
+from epiderive.verify.checker.definitions import key_of
+from epiderive.verify.checker.subscripts import family, labels
 from epiderive.verify.checker.wording import (
     Wording,
     call_or_product,
@@ -28,11 +29,13 @@ def doubts_on(wording: Wording) -> list[str]:
     _refuse_differentials(wording)
     _refuse_own_constants(wording)
     _refuse_turned_definitions(wording)
+    _refuse_loose_entries(wording)
     return [
         *_brackets(wording),
         *_split_names(wording),
         *_other_customs(wording),
         *_general_terms(wording),
+        *_namesakes(wording),
     ]
 
 
@@ -106,6 +109,41 @@ def _refuse_turned_definitions(wording: Wording) -> None:
             number = min(numbers)
             remedy = f"assume '{number} constant', or solve this for {number}"
             raise tree.ambiguous(f"a constant {number}", f"a constant {rate.value}", remedy)
+
+
+def _refuse_loose_entries(wording: Wording) -> None:
+    """Only `define` gives a matrix whose entries can be taken, and only as `K[1, 2]`."""
+    definitions = wording.definitions
+    given = [x.children for x in wording.assumptions.trees if x.value == "="]
+    values = {a.value: b for sides in given for a, b in (sides, sides[::-1]) if a.kind == "name"}
+    settled = {*values, *definitions.table, *wording.assumptions.constants}
+    values |= {key: x.body for key, x in definitions.table.items()}
+    for node in wording.nodes:
+        stem, _, label = node.value.partition("_") if node.kind == "name" else (node.value, "", "")
+        if not (value := values.get(stem)) or not (value.kind == "list" or value.value == "matrix"):
+            continue
+        is_loose = node.kind == "index" or (family(node.value) and label != "0")
+        is_taken = stem in definitions.table and (
+            node.kind == "index" or labels(node.value) & wording.variables
+        )
+        if is_loose and not is_taken and key_of(node) not in settled | definitions.names(value):
+            remedy = f"give {stem} in define, and write {stem}[...]"
+            raise node.ambiguous(f"an entry of {stem}", "a name of its own", remedy)
+
+
+def _namesakes(wording: Wording) -> Iterator[str]:
+    """Names that look as if they came from a function: G' from G, or p_k from p(k)."""
+    definitions = wording.definitions
+    functions = definitions.unknown | {x[:-2] for x in definitions.table if x.endswith("()")}
+    for name in sorted(definitions.unknown):
+        is_used = name + "()" in wording.stated or name in wording.stated
+        if is_used and name.endswith("'") and name.rstrip("'") in functions:
+            yield f"{name} is read as a function of its own; for a derivative, write diff(...)"
+    bodies = (x.body for x in definitions.table.values())
+    spoken_of = definitions.names(*wording.assumptions.trees, *bodies) | set(definitions.table)
+    for name in sorted(wording.stated - spoken_of):
+        if (stem := wording.family(name)) in functions and not definitions.key(name):
+            yield f"{name} is read as a number of its own, and not as a value of {stem}(...)"
 
 
 def _other_customs(wording: Wording) -> Iterator[str]:

@@ -65,7 +65,7 @@ class Dependence:
         self._reached: dict[tuple[str, Node], set[str]] = {}
         self.moved: set[str] = set()  # the names that have a differential equation
         self.links = dict.fromkeys(
-            [*self._with_equations(), *self._called(), *self._primed(), *links]
+            [*self._with_equations(), *self._called(), *self._declared(), *self._primed(), *links]
         )
         self._link_times()
         self.functions, self._known_links = self._functions(), len(self.links)
@@ -158,6 +158,30 @@ class Dependence:
             inner = differentiated(node)
             if inner.kind == "name" and inner.value in called and not definitions.key(inner.value):
                 yield from ((inner.value, x) for x in variables_of(node))
+
+    def _arguments(self, name: str) -> set[tuple[str, ...]]:
+        calls = (x for x in self.wording.nodes if x.kind == "call" and x.value == name)
+        return {tuple(x.value for x in call.children) for call in calls}
+
+    def _declared(self) -> Iterator[tuple[str, str]]:
+        """A declared function without its argument is one of the only variable."""
+        if len(self.variables) == 1:
+            for name in sorted(self.wording.definitions.unknown & self.wording.names):
+                if self._arguments(name) <= {tuple(self.variables)}:
+                    yield name, min(self.variables)
+
+    def require_arguments(self) -> None:
+        """Refuse a declared function whose arguments are left out, and cannot be told."""
+        wording = self.wording
+        for node in (x for x in wording.nodes if x.kind == "name"):
+            if node.value not in wording.definitions.unknown:
+                continue
+            own, calls = self.functions.get(node.value, ()), self._arguments(node.value)
+            is_other = any(
+                x != own and (len(x) > 1 or len(own) != 1 or x[0] in self.functions) for x in calls
+            )
+            if is_other or (wording.variables and not own):
+                raise node.ambiguous("a number", "the declared function", "write its arguments")
 
     def _primed(self) -> Iterator[tuple[str, str]]:
         """Where an assumption gives S', S is no constant in time."""

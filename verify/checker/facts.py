@@ -21,7 +21,7 @@ from epiderive.verify.checker.domain import (
 )
 from epiderive.verify.checker.goals import entries
 from epiderive.verify.checker.limits import require_reach
-from epiderive.verify.checker.remainders import Remainder
+from epiderive.verify.checker.matrices import Remainder
 from epiderive.verify.checker.scope import Scope
 
 Families = Mapping[str, list[Fact]]

@@ -10,6 +10,7 @@ import sympy as sp
 from epiderive.derive.parsing.choices import Choices
 from epiderive.derive.parsing.grammar import Node
 from epiderive.verify.checker.domain import ALLOWED, NONNEGATIVE, ZERO, Domain, Fact, Signs
+from epiderive.verify.checker.matrices import as_matrix
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def entries(sign: str, lhs: Any, rhs: Any, node: Node) -> Iterator[tuple[sp.Expr
             raise node.error("the two sides differ in shape")
     if sign not in ("=", "!=") and any(not side.is_Matrix and side != 0 for side in (lhs, rhs)):
         raise node.ambiguous("that number in each entry", "times the identity", "write a matrix")
-    lhs, rhs = (x if x.is_Matrix else x * sp.eye(rows, columns) for x in (lhs, rhs))
+    lhs, rhs = (x if x.is_Matrix else as_matrix(x, rows, columns) for x in (lhs, rhs))
     if sign == "!=":
         yield sp.Add(*(sp.Abs(x) for x in lhs - rhs)), sp.S.Zero, "the distance of the matrices"
         return

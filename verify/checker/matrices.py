@@ -1,4 +1,7 @@
-"""Formulas whose values may be matrices. A number added to one is a multiple of the identity."""
+"""Formulas whose values may be matrices.
+
+A number added to one is a multiple of the identity, and a remainder O(...) is in every entry.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cache, reduce
@@ -10,6 +13,9 @@ import sympy as sp
 
 from epiderive.derive.parsing.build import Builder
 from epiderive.derive.parsing.grammar import Node
+from epiderive.verify.checker.claims import Undecided
+
+Remainder = sp.Function("O")
 
 MAX_SPINS = 6
 MAX_ROWS = 2**MAX_SPINS
@@ -53,11 +59,13 @@ class Matrices(Builder):
         if not matrices:
             return number
         total = sum(matrices[1:], matrices[0])
-        return total if number == 0 else total + number * sp.eye(total.rows)
+        return total + as_matrix(number, *total.shape)
 
     def multiply(self, factors: Sequence[Any]) -> Any:
         matrices = [factor for factor in factors if factor.is_Matrix]
         number = super().multiply([factor for factor in factors if not factor.is_Matrix])
+        if len(matrices) > 1:
+            _refuse_remainders(*matrices)
         return reduce(mul, matrices) * number if matrices else number
 
     def spin(self, node: Node) -> sp.Matrix:
@@ -76,6 +84,7 @@ class Matrices(Builder):
     def _power(self, node: Node) -> Any:
         base = self.build(node.children[0])
         if base.is_Matrix:
+            _refuse_remainders(base)
             return base ** self.whole(node.children[1], -1, 16)
         return self.power(base, self.scalar(node.children[1]))
 
@@ -91,6 +100,7 @@ class Matrices(Builder):
             count = _OF_MATRICES[name].__code__.co_argcount
             if len(values) != count or not all(value.is_Matrix for value in values):
                 raise node.error(f"{name} takes {'a matrix' if count == 1 else 'two matrices'}")
+            _refuse_remainders(*values)
             return _OF_MATRICES[name](*values)
         return getattr(self, f"_{name}")(node) if name in MATRIX_FUNCTIONS else super()._call(node)
 
@@ -129,6 +139,20 @@ class Matrices(Builder):
         if not self.spins or len(node.children) != 1:
             raise node.error("ket takes a configuration's number, and needs `spins`")
         return sp.eye(2**self.spins)[:, self.whole(node.children[0], 0, 2**self.spins - 1)]
+
+
+def as_matrix(number: sp.Expr, rows: int, columns: int) -> sp.Matrix:
+    """What a number stands for beside a matrix of this shape."""
+    remainder = sp.Add(*(term for term in sp.Add.make_args(number) if term.has(Remainder)))
+    if rows != columns and number != remainder:
+        raise ValueError("a number can stand beside a square matrix only")
+    return (number - remainder) * sp.eye(rows, columns) + remainder * sp.ones(rows, columns)
+
+
+def _refuse_remainders(*matrices: sp.Matrix) -> None:
+    """The remainders of different entries would cancel."""
+    if any(matrix.has(Remainder) for matrix in matrices):
+        raise Undecided("O(...) must be added last, and not within a product of matrices")
 
 
 def _determinant(matrix: Any) -> sp.Expr:

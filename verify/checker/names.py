@@ -14,8 +14,7 @@ from epiderive.verify.checker import subscripts
 from epiderive.verify.checker.claims import Undecided
 from epiderive.verify.checker.definitions import Definitions, key_of
 from epiderive.verify.checker.dependence import TIMES, Dependence
-from epiderive.verify.checker.matrices import PAULI, Matrices
-from epiderive.verify.checker.remainders import Remainder
+from epiderive.verify.checker.matrices import PAULI, Matrices, Remainder
 from epiderive.verify.checker.subscripts import element
 from epiderive.verify.checker.wording import call_or_product
 
@@ -72,6 +71,9 @@ class Names(Matrices):
 
     def _integral(self, node: Node) -> sp.Expr:
         span = node.children[-1].children if node.children else ()
+        defined = self.definitions.table.get(span[0].value + "()") if span else None
+        if defined and (tied := set(defined.parameters) & self.dependence.names(node.children[0])):
+            raise _constant_or_not(node.made("name", min(tied)), span[0].value)
         if span and span[0].value == "t":
             self._refuse_still(node.children[0])
         self._integrals.append((span[0].value if span else "", self.dependence.names(*span[1:])))

@@ -12,8 +12,7 @@ from epiderive.verify.checker.claims import Undecided
 from epiderive.verify.checker.domain import NONZERO, ZERO, Domain, Fact
 from epiderive.verify.checker.goals import Goal
 from epiderive.verify.checker.limits import require_reach
-
-Remainder = sp.Function("O")
+from epiderive.verify.checker.matrices import Remainder
 
 _MAX_SPLITS = 6
 _FAR = sp.Integer(10) ** 100

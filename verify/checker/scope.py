@@ -13,15 +13,27 @@ from epiderive.verify.checker.claims import Undecided
 from epiderive.verify.checker.definitions import key_of
 from epiderive.verify.checker.dependence import TIMES, are_entries, is_derivative
 from epiderive.verify.checker.names import Names
-from epiderive.verify.checker.subscripts import may_follow
+from epiderive.verify.checker.subscripts import INDEX_LETTERS, may_follow
 
 # In a Jacobian any capital but the size N is a compartment, as T is in its death rate d_T.
 _COMPARTMENTS = set(ascii_uppercase) - {"N"}
 
 
 class Scope(Names):
+    def _derivative(self, node: Node) -> Any:
+        """In `diff(f, x, n)`, n is more likely an order than a second variable."""
+        for last in (x for x in node.children[2:] if x.kind == "name"):
+            name, dependence = last.value, self.dependence
+            is_absent = name not in dependence.names(node.children[0])
+            if self._is_counter(name) or name in INDEX_LETTERS or (is_absent and name in "prN"):
+                remedy = "write an order as a number, and a mixed derivative as diff(diff(...))"
+                raise last.ambiguous("an order", "a second variable", remedy)
+        return super()._derivative(node)
+
     def derivative(self, node: Node, body: Node, variable: Node, order: int) -> Any:
         name = variable.value
+        if name in self.integers and "pi" in self.dependence.names(body):
+            raise Undecided(f"a derivative is by {name}, which is an integer")
         at = self.scalar(variable)
         if variable.kind == "index" and at.is_Symbol:
             name = at.name

@@ -31,10 +31,10 @@ from epiderive.verify.checker.facts import (
     within_ranges,
 )
 from epiderive.verify.checker.goals import Case, Goal, entries, goal_of
-from epiderive.verify.checker.matrices import MAX_SPINS
+from epiderive.verify.checker.matrices import MAX_SPINS, Remainder
 from epiderive.verify.checker.motion import Motion
 from epiderive.verify.checker.reading import read_claim
-from epiderive.verify.checker.remainders import Remainder, expansion
+from epiderive.verify.checker.remainders import expansion
 from epiderive.verify.checker.scope import Scope
 
 MAX_CASES = 500
@@ -146,6 +146,7 @@ class Statement:
             self.integers |= scope.counters
             self.choices.met = dict(self._forks)
             self.dependence = Dependence(self.wording, self.dependence.links)
+        self.dependence.require_arguments()
         relations, facts, doubt = self._at_instant(relations, facts, scope)
         claim = _sides(relations)
         facts = relevant(facts, families, claim, scope)

@@ -126,8 +126,9 @@ def only_before_brackets(wording: Wording) -> list[Node]:
 
 def call_or_product(node: Node) -> ParseError:
     name = node.value
+    remedy = "write diff(...)" if "'" in name else f"list {name} among the functions"
     return node.ambiguous(
         f"the unknown function {name}(...)",
         f"the product {name}*(...)",
-        f"add the *, or list {name} among the functions",
+        f"add the *, or {remedy}",
     )
