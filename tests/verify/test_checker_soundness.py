@@ -50,6 +50,11 @@ DEFINED = {"define": {"F(t)": "t^2", "K": "[[1, 2], [3, 4]]", "p(k)": "z^k/k!"}}
         (r"\int_0^1 dG(t) = G(1) - G(0)", DECLARED, None),
         (r"\int_0^1 t\,dF(t) = t^2", DEFINED, None),
         (r"\int_0^1 t\,dF = 2/3", DEFINED, None),
+        ("F (1 - F) = F - F^2", DEFINED, None),
+        (r"\frac{dF}{dt} = F(a - b) ;; a = b + 2/t", DEFINED, None),
+        (r"I(t) - I(t)^2 = I \left(1 - I(t)\right)", {"define": {"I(t)": "t"}}, None),
+        ("F(t + 1) = F + 2*t + 1", DEFINED, True),
+        ("F(a - b) = (a - b)^2", DEFINED, True),
         ("K_{12} = 2", DEFINED, None),
         ("K[1, 2] = 2", DEFINED, True),
         (r"\sum_{k=0}^1 p_k = 1 + z", DEFINED, None),
@@ -58,6 +63,20 @@ DEFINED = {"define": {"F(t)": "t^2", "K": "[[1, 2], [3, 4]]", "p(k)": "z^k/k!"}}
 def test_a_known_claim_on_given_names(text, given, verdict):
     claim, *assume = text.split(" ;; ")
     assert outcome(claim, assume, **given) == verdict
+
+
+@pytest.mark.parametrize(
+    ("claim", "assume"),
+    [
+        ("\frac{S}{N} = \frac{N}{S}", []),
+        ("x^{2} \times x = x^{3}", []),
+        ("\rho^2 > 0", ["rho > 0"]),
+        ("nu^2 > 0", ["\nu > 0"]),
+    ],
+)
+def test_latex_that_lost_its_backslashes_is_refused(claim, assume):
+    with pytest.raises(ed.InputError, match="lost its backslash"):
+        ed.check(claim, assume)
 
 
 # Identities in A, B and C, which stand for positive formulas in a and b. The right side of each

@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise, product
 from epiderive.derive.parsing.grammar import Node
 from epiderive.derive.parsing.tokens import ParseError
 from epiderive.derive.parsing.writing import written
-from epiderive.verify.checker.definitions import Definitions
+from epiderive.verify.checker.definitions import Definitions, refuse_escapes
 
 _KINDS = {"positive": "> 0", "negative": "< 0", "nonnegative": ">= 0", "nonzero": "!= 0"}
 _WORDS = "|".join(["integers?", "Z", "real", "constants?", *_KINDS])
@@ -43,6 +43,7 @@ class Assumptions:
 def read_assumptions(lines: Iterable[str], definitions: Definitions) -> Assumptions:
     found = Assumptions()
     for line in lines:
+        refuse_escapes(line)
         line = re.sub(r"\\text\s*\{\s*(and|or)\s*\}", r" \1 ", line)
         line = re.sub(r"(?<=\S)!=", " !=", line)  # nobody assumes the value of a factorial so
         if " or " in line:

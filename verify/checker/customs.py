@@ -3,24 +3,18 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import pairwise, product
+from itertools import pairwise
 
 from epiderive.derive.parsing.tokens import is_latex
 from epiderive.derive.parsing.writing import written
-from epiderive.verify.checker.definitions import key_of
-from epiderive.verify.checker.subscripts import family, labels
+from epiderive.verify.checker.brackets import doubts_on_brackets
+from epiderive.verify.checker.namesakes import doubts_on_namesakes
+from epiderive.verify.checker.subscripts import labels
 from epiderive.verify.checker.wording import (
     Wording,
-    call_or_product,
     is_d,
-    only_before_brackets,
     split,
 )
-
-# Before a bracket, and nowhere else, these letters are functions more often than factors.
-_FUNCTION_LETTERS = re.compile("[fghFGHPE]|(var)?phi|psi|Phi|Psi")
-_SPECIAL_FUNCTIONS = re.compile("[JW]|delta|theta|Theta")
-_EXPECTATIONS = ("E", "P", "Var", "Cov", "Pr")
 
 
 def doubts_on(wording: Wording) -> list[str]:
@@ -29,13 +23,11 @@ def doubts_on(wording: Wording) -> list[str]:
     _refuse_differentials(wording)
     _refuse_own_constants(wording)
     _refuse_turned_definitions(wording)
-    _refuse_loose_entries(wording)
     return [
-        *_brackets(wording),
+        *doubts_on_brackets(wording),
         *_split_names(wording),
         *_other_customs(wording),
-        *_general_terms(wording),
-        *_namesakes(wording),
+        *doubts_on_namesakes(wording),
     ]
 
 
@@ -111,41 +103,6 @@ def _refuse_turned_definitions(wording: Wording) -> None:
             raise tree.ambiguous(f"a constant {number}", f"a constant {rate.value}", remedy)
 
 
-def _refuse_loose_entries(wording: Wording) -> None:
-    """Only `define` gives a matrix whose entries can be taken, and only as `K[1, 2]`."""
-    definitions = wording.definitions
-    given = [x.children for x in wording.assumptions.trees if x.value == "="]
-    values = {a.value: b for sides in given for a, b in (sides, sides[::-1]) if a.kind == "name"}
-    settled = {*values, *definitions.table, *wording.assumptions.constants}
-    values |= {key: x.body for key, x in definitions.table.items()}
-    for node in wording.nodes:
-        stem, _, label = node.value.partition("_") if node.kind == "name" else (node.value, "", "")
-        if not (value := values.get(stem)) or not (value.kind == "list" or value.value == "matrix"):
-            continue
-        is_loose = node.kind == "index" or (family(node.value) and label != "0")
-        is_taken = stem in definitions.table and (
-            node.kind == "index" or labels(node.value) & wording.variables
-        )
-        if is_loose and not is_taken and key_of(node) not in settled | definitions.names(value):
-            remedy = f"give {stem} in define, and write {stem}[...]"
-            raise node.ambiguous(f"an entry of {stem}", "a name of its own", remedy)
-
-
-def _namesakes(wording: Wording) -> Iterator[str]:
-    """Names that look as if they came from a function: G' from G, or p_k from p(k)."""
-    definitions = wording.definitions
-    functions = definitions.unknown | {x[:-2] for x in definitions.table if x.endswith("()")}
-    for name in sorted(definitions.unknown):
-        is_used = name + "()" in wording.stated or name in wording.stated
-        if is_used and name.endswith("'") and name.rstrip("'") in functions:
-            yield f"{name} is read as a function of its own; for a derivative, write diff(...)"
-    bodies = (x.body for x in definitions.table.values())
-    spoken_of = definitions.names(*wording.assumptions.trees, *bodies) | set(definitions.table)
-    for name in sorted(wording.stated - spoken_of):
-        if (stem := wording.family(name)) in functions and not definitions.key(name):
-            yield f"{name} is read as a number of its own, and not as a value of {stem}(...)"
-
-
 def _other_customs(wording: Wording) -> Iterator[str]:
     """Ways of writing that mean something else in papers."""
     assumed = [x for tree in wording.assumptions.trees for x in tree.walk()]
@@ -179,44 +136,6 @@ def _other_customs(wording: Wording) -> Iterator[str]:
             yield f"{base.value}^{name} is read as a power"
         if name in wording.names and split(name, wording.names - {name}):
             yield f"the exponent {name} is read as one name; a product needs * and brackets"
-
-
-def _general_terms(wording: Wording) -> Iterator[str]:
-    """`I_t = R^t*I_0` speaks of I_1 too, and `t = 0` makes I_t the same as I_0."""
-    assumed = (x for x in wording.assumptions.trees if "=" in x.value.split())
-    equations = [wording.definitions.names(tree) for tree in assumed]
-    for name, other in product(sorted(wording.names), sorted(wording.stated)):
-        (stem, _, label), (own, _, place) = name.rpartition("_"), other.rpartition("_")
-        is_instance = stem and stem == own and name != other
-        is_instance = is_instance and (place.isdigit() or place in wording.names)
-        tying = [names for names in equations if label in names]
-        if is_instance and tying and not any({name, other} <= names for names in tying):
-            yield f"{name} and {other} are read as unrelated names, whatever {label} is"
-
-
-def _brackets(wording: Wording) -> Iterator[str]:
-    formulas = (x.children for x in wording.assumptions.trees if x.value == "=")
-    given = {a.value for a, b in formulas if b.kind not in ("name", "number")}
-    for node in (x for tree in wording.equations for x in tree.walk() if x.kind == "name"):
-        if node.marks and node.value in given and re.fullmatch("[fgFG](_?[01])?", node.value):
-            yield f"{node.value}(...) is read as a product; a function can be given in define"
-    for node in wording.nodes:  # I(t - tau) is a delay, wherever else I stands
-        is_compartment = node.kind == "name" and re.fullmatch("[SEIR](_[^0]+)?", node.value)
-        if is_compartment and "t" in node.marks and node.value not in wording.assumptions.constants:
-            raise call_or_product(node)
-    for node in only_before_brackets(wording):
-        stem = re.split("[_0-9']", node.value)[0]
-        if _FUNCTION_LETTERS.fullmatch(stem) or "t" in node.marks:
-            raise call_or_product(node)
-        if _SPECIAL_FUNCTIONS.fullmatch(stem):
-            yield f"{node.value} may be a function; for a product, write {node.value}*(...)"
-    for node in wording.nodes:
-        if node.kind == "index" and node.value in _EXPECTATIONS:
-            names = {x.value for x in node.walk() if x.kind == "name"}
-            counters = wording.variables | wording.assumptions.integers | set("ijklmnNMt")
-            if names - counters and wording.definitions.key(node.value + "[]") is None:
-                remedy = "expectations are not checked, and an index can be declared an integer"
-                raise node.ambiguous(f"the entry {written(node)}", "an expectation", remedy)
 
 
 def _split_names(wording: Wording) -> Iterator[str]:

@@ -1,13 +1,30 @@
 """A claim's defined names, and the reading of its texts."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from epiderive.derive.parsing.choices import Choices
 from epiderive.derive.parsing.grammar import Node
 from epiderive.derive.parsing.latex import read
-from epiderive.derive.parsing.tokens import plain_name
+from epiderive.derive.parsing.tokens import Ambiguous, plain_name
 from epiderive.verify.checker.matrices import MATRIX_FUNCTIONS
+
+_ESCAPED = re.compile(
+    r"[\f\v]|\r(?!\n)"
+    r"|(?:\t(?:au|imes|ext|heta|anh?|o|frac|ilde)|\n(?:u|eq|e(?= )|abla))(?![A-Za-z])"
+)
+
+
+def refuse_escapes(text: str) -> None:
+    r"""In a string that is not raw, `\frac` turns into a form feed and the letters "rac"."""
+    if found := _ESCAPED.search(text):
+        raise Ambiguous(
+            "this white space may be the start of a LaTeX command that lost its backslash; "
+            "write r\"...\" in Python and '...' in TOML, or add a space",
+            text,
+            found.start(),
+        )
 
 
 @dataclass(frozen=True)
@@ -39,6 +56,8 @@ class Definitions:
         words: Iterable[str] = (),
     ) -> None:
         self.choices, self.words = choices or Choices(), set(words)
+        for text in texts:
+            refuse_escapes(text)
         heads = {head: read(head, self.words) for head in texts}
         self.unknown = {plain_name(name) for name in functions}
         self.known = {f"{name}()" for name in (*self.unknown, *MATRIX_FUNCTIONS)} | self.words
@@ -52,9 +71,11 @@ class Definitions:
                 raise head.error("a definition is of a name, f(x, y) or w[i, j]")
             self.table[key_of(head)] = Definition(parameters, self.read(texts[text]))
             self.texts[key_of(head)] = (text, texts[text])
+        self.functions = self.unknown | {x[:-2] for x in self.table if x.endswith("()")}
         self._reached: dict[str, set[str]] = {}
 
     def read(self, text: str) -> Node:
+        refuse_escapes(text)
         return read(text, self.known, self.choices)
 
     def key(self, name: str) -> str | None:

@@ -95,6 +95,7 @@ def _stem(member: Node, scope: Scope, claim: sp.Tuple) -> str | None:
     ends -= {x.name for x in claim.atoms(sp.Dummy)}
     if member.kind == "index":
         indices = {x.value for x in member.children if x.kind == "name"} - ends
+        indices -= {"T", "N", "M"} - scope.dependence.wording.variables  # these name a last entry
         return name if len(indices) == len(member.children) else None
     wording = scope.dependence.wording
     label, stem = name.rpartition("_")[2], wording.family(name) or name

@@ -83,7 +83,7 @@ def _extended(claim: Claim, table: dict[str, Any]) -> Claim:
         head, sign, body = line.partition("=")
         if not sign:
             raise InputError(f"write the solution as y(t) = ..., not {line!r}")
-        define[head.strip()] = body.strip()
+        define[head.strip(" ")] = body.strip(" ")
     cases = {name: _values(v, f"for.{name}") for name, v in _typed(table, "for", dict).items()}
     spins = _values(table["spins"], "spins") if "spins" in table else claim.spins
     if isinstance(spins, str):

@@ -73,6 +73,11 @@ def switches(expr: sp.Expr) -> list[sp.Expr]:
     found += [y.exp + 1 for x in expr.atoms(sp.LambertW) for y in x.atoms(sp.exp)]
     for x in expr.atoms(sp.Max, sp.Min):
         found += [a - b for a, b in combinations(x.args, 2)]
+    # A binomial coefficient is 0 up to a point. Of a sum's many, the last to rise will do.
+    for top in {x.args[0] for x in expr.atoms(sp.binomial) if x.args[0].is_integer}:
+        lower = [x.args[1] for x in expr.atoms(sp.binomial) if x.args[0] == top]
+        found += [top - k for k in lower if not k.is_number]
+        found += [top - max((k for k in lower if k.is_Integer), default=top)]
     # Under an integral or a sum, a kink matters where it crosses an end of the range.
     for x in expr.atoms(sp.Integral, sp.Sum, sp.Product):
         for variable, *ends in x.limits:
