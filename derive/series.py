@@ -6,6 +6,7 @@ as a sequence of elementary rules to run, for a series in time, in a small param
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import permutations, product
 
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
@@ -197,6 +198,10 @@ class _Builder:
 
     def _without_cancelling(self, total: sp.Expr) -> list[sp.Expr]:
         """The terms, with a - a exp(u) and a - a (1 + u)^p as one that keeps the digits of u."""
+        for a, b in permutations(total.args, 2):
+            if (joined := self._joined(a, b)) is not None:
+                rest = total - a - b
+                return [joined, *(self._without_cancelling(rest) if rest.is_Add else [rest])]
         for term in total.args:
             for factor in filter(self.varies, sp.Mul.make_args(term)):
                 rest = total - term + term / factor
@@ -205,6 +210,21 @@ class _Builder:
                     others = self._without_cancelling(rest) if rest.is_Add else [rest]
                     return [term / factor * excess, *others]
         return list(total.args)
+
+    def _joined(self, a: sp.Expr, b: sp.Expr) -> sp.Expr | None:
+        """1 - N/(N + I) as I/(N + I), and log(N + I) - log(N) as one logarithm."""
+        for first, second in product(a.atoms(sp.log), b.atoms(sp.log)):
+            ratio = first.args[0] / second.args[0]
+            is_pair = a / first + b / second == 0 and self.varies(ratio)
+            if is_pair and (excess := self._excess(ratio)) is not None:
+                return a / first * log1p(excess)
+        for divisor in (x.base for x in sp.Mul.make_args(b) if x.is_Pow and x.exp == -1):
+            if divisor.is_Add and self.varies(divisor) and not a.has(sp.Sum):
+                above = b * divisor / a
+                parts = (x for x in divisor.args if (above / x).is_number and above / x < 0)
+                if next(parts, None) is not None:
+                    return a * (divisor + above) / divisor
+        return None
 
     def _less_one(self, factor: sp.Expr) -> sp.Expr | None:
         if isinstance(factor, sp.exp):
@@ -216,7 +236,11 @@ class _Builder:
             return None if excess is None else sp.factor(factor - 1)
         if excess is not None:
             return expm1(factor.exp * log1p(excess))
-        return None if self.varies(factor.base) else expm1(factor.exp * sp.log(factor.base))
+        if self.varies(factor.base):
+            return None
+        gap = sp.together(factor.base - 1)
+        is_near_one = gap.count_ops() <= factor.base.count_ops()  # as 1 - b/N is
+        return expm1(factor.exp * (log1p(gap) if is_near_one else sp.log(factor.base)))
 
     def series(self, expr: sp.Expr) -> sp.Symbol:
         """A series of its own for expr."""

@@ -149,6 +149,10 @@ def test_a_remote_cluster_that_ignites_from_a_lost_value_gets_a_warning(end):
         "S*(1 - (1 + b*I/(k*N))^(-k))",
         "S*(1 - (1 - b*I/(3*N))^3)",
         "S*(1 - exp(-b/N)^I)",
+        "S*(1 - (1 - b/N^2)^(N*I))",
+        "S*(1 - N/(N + b*I))",
+        "S*(2/(1 + exp(-2*b*I/N)) - 1)",
+        "S*(log(N + b*I) - log(N))",
     ],
 )
 def test_a_force_of_infection_keeps_its_digits(force):
