@@ -33,6 +33,7 @@ def test_a_known_claim(line):
 
 
 DECLARED = {"functions": ["beta", "f", "g", "G", "G'"]}
+LYAPUNOV = {"define": {"V": "t*I"}}
 DEFINED = {"define": {"F(t)": "t^2", "K": "[[1, 2], [3, 4]]", "p(k)": "z^k/k!"}}
 
 
@@ -55,6 +56,8 @@ DEFINED = {"define": {"F(t)": "t^2", "K": "[[1, 2], [3, 4]]", "p(k)": "z^k/k!"}}
         (r"I(t) - I(t)^2 = I \left(1 - I(t)\right)", {"define": {"I(t)": "t"}}, None),
         ("F(t + 1) = F + 2*t + 1", DEFINED, True),
         ("F(a - b) = (a - b)^2", DEFINED, True),
+        (r"\frac{dV}{dt} = \frac{\partial V}{\partial t} ;; dI/dt = -I", LYAPUNOV, None),
+        (r"\partial_t V + I \cdot \partial_I V = I + t I ;; dI/dt = I", LYAPUNOV, None),
         ("K_{12} = 2", DEFINED, None),
         ("K[1, 2] = 2", DEFINED, True),
         (r"\sum_{k=0}^1 p_k = 1 + z", DEFINED, None),

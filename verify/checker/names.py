@@ -16,6 +16,7 @@ from epiderive.verify.checker.definitions import Definitions, key_of
 from epiderive.verify.checker.dependence import TIMES, Dependence
 from epiderive.verify.checker.matrices import PAULI, Matrices, Remainder
 from epiderive.verify.checker.subscripts import element
+from epiderive.verify.checker.ties import refuse_tied_entries
 from epiderive.verify.checker.wording import call_or_product
 
 
@@ -74,6 +75,8 @@ class Names(Matrices):
         defined = self.definitions.table.get(span[0].value + "()") if span else None
         if defined and (tied := set(defined.parameters) & self.dependence.names(node.children[0])):
             raise _constant_or_not(node.made("name", min(tied)), span[0].value)
+        if span:
+            self._refuse_ties(span[0], node.children[0])
         if span and span[0].value == "t":
             self._refuse_still(node.children[0])
         self._integrals.append((span[0].value if span else "", self.dependence.names(*span[1:])))
@@ -81,6 +84,15 @@ class Names(Matrices):
             return super()._integral(node)
         finally:
             self._integrals.pop()
+
+    def _limit(self, node: Node) -> sp.Expr:
+        for variable in node.children[1:2]:
+            self._refuse_ties(variable, node.children[0])
+        return super()._limit(node)
+
+    def _refuse_ties(self, variable: Node, *operands: Node) -> None:
+        for operand in () if self.assuming else operands:
+            refuse_tied_entries(self.dependence, variable, operand, self._is_counter)
 
     def _refuse_still(self, body: Node) -> None:
         """Where nothing in an integrand changes with time, its compartments were meant to."""
@@ -298,6 +310,8 @@ class Names(Matrices):
                 raise call_or_product(node)
             return sp.Function(name, real=True)(*map(self.scalar, arguments))
         if name == "O" and len(arguments) == 1:
+            for variable in (x for x in node.walk() if x.kind == "name"):
+                self._refuse_ties(variable, *self.dependence.wording.equations)
             return Remainder(self.scalar(arguments[0]))
         if (
             name.lower() == "gamma"
@@ -305,6 +319,8 @@ class Names(Matrices):
             and len(arguments) == 1
         ):
             return FUNCTIONS["factorial"][1](self.scalar(arguments[0]) - 1)
+        if name == "KroneckerDelta":
+            self._count(x for x in map(self.scalar, arguments) if x.is_Symbol)
         if name == "zeta" and name in self.definitions.words:
             raise node.ambiguous("Riemann's function", "a product", "add the *, or rename yours")
         if name in ("ln", "log") and arguments:

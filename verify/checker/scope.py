@@ -9,9 +9,10 @@ from sympy.core.function import AppliedUndef
 
 from epiderive.derive.parsing.build import CONSTANTS
 from epiderive.derive.parsing.grammar import Node
+from epiderive.derive.parsing.writing import written
 from epiderive.verify.checker.claims import Undecided
 from epiderive.verify.checker.definitions import key_of
-from epiderive.verify.checker.dependence import TIMES, are_entries, is_derivative
+from epiderive.verify.checker.dependence import TIMES, are_entries, is_derivative, variables_of
 from epiderive.verify.checker.names import Names
 from epiderive.verify.checker.subscripts import INDEX_LETTERS, may_follow
 
@@ -38,6 +39,7 @@ class Scope(Names):
         if variable.kind == "index" and at.is_Symbol:
             name = at.name
         entry = f"{at.base}[]" if at.is_Indexed else name
+        self._refuse_partial_in_time(node, body, name)
         if variable.kind == "name" and name not in self.bound and name in self.dependence.functions:
             return self._by_function(node, body, name, order)
         inner = self._operand(body)
@@ -46,6 +48,7 @@ class Scope(Names):
         if (bare := self._bare(inner)) and not are_entries(bare, entry):
             self.dependence.link(bare, name)
         elif not bare:
+            self._refuse_ties(variable, inner)
             self._link_doubtful(node, inner, name)
         for held in set(self._running()) & self.dependence.names(body):
             if name in self.dependence.functions.get(held, ()):
@@ -57,6 +60,20 @@ class Scope(Names):
             slope = super().derivative(node, body, variable, order)
         values = {x: self.scalar(node.made("name", own)) for own, x in later.items()}
         return self._with_rates(slope.xreplace(values), node)
+
+    def _refuse_partial_in_time(self, node: Node, body: Node, variable: str) -> None:
+        """Beside dV/dt or a partial derivative by I(t), one by t holds I still."""
+        functions = self.dependence.functions
+        following = {x for x, own in functions.items() if own == (variable,)}
+        if node.marks != (r"\partial",) or not self.dependence.names(body) & following:
+            return
+        for other in filter(is_derivative, self.dependence.wording.nodes):
+            by = set(variables_of(other))
+            is_rival = by & following or (other.marks == ("d",) and variable in by)
+            is_own = body.kind == "name" and body.value in self.dependence.moved
+            if is_rival and not is_own and written(other.children[0]) == written(body):
+                remedy = f"write d/d{variable} for the first"
+                raise node.ambiguous("the whole derivative", "one that holds the functions", remedy)
 
     def _held(self, body: Node, variable: str) -> dict[str, sp.Symbol]:
         """An entry of a Jacobian is taken first, and the equilibrium is put in afterwards."""
