@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 
+from epiderive.derive.parsing.grammar import Node
 from epiderive.derive.parsing.writing import written
 from epiderive.verify.checker.subscripts import INDEX_LETTERS
 from epiderive.verify.checker.wording import (
@@ -20,6 +22,7 @@ _EXPECTATIONS = ("E", "P", "Var", "Cov", "Pr")
 def doubts_on_brackets(wording: Wording) -> list[str]:
     _refuse_factors_as_arguments(wording)
     _refuse_factors_as_indices(wording)
+    _refuse_arguments_as_factors(wording)
     return list(_unknown_calls(wording))
 
 
@@ -75,6 +78,40 @@ def _refuse_factors_as_indices(wording: Wording) -> None:
         names = [x for x in inside.walk() if x.kind == "name"]
         is_shifted = len(names) == 1 and names[0] in (inside, *inside.children[:1])
         is_given = wording.definitions.key(node.value + "[]")
+        if node.value in wording.definitions.functions and not is_given:
+            raise node.ambiguous("an entry", f"a value of {node.value}", "use round brackets")
         if {x.value for x in names} - counters and not (is_shifted or is_given):
             remedy = "use round brackets, or declare the names in the index integers"
             raise node.ambiguous(f"the entry {written(node)}", "a product", remedy)
+
+
+def _refuse_arguments_as_factors(wording: Wording) -> None:
+    """In `I^2(t)`, `I{(t)}` and `diff(G, x)(1)`, the bracket holds an argument."""
+    products = (x.children for x in wording.nodes if x.kind == "multiply")
+    for before, inside in (pair for factors in products for pair in pairwise(factors)):
+        while inside.kind in ("power", "invert"):
+            inside = inside.children[0]
+        while before.kind in ("negate", "invert", "multiply"):
+            before = before.children[-1]
+        between = before.text[before.start : inside.start]
+        opening = re.search(
+            r"(?P<sign>[*/·×]|\\cdot|\\times)?(?P<brace>\s*\{)?\s*(\\left)?\(+\s*$", between
+        )
+        if opening and not opening["sign"] and _takes(before, inside, opening["brace"], wording):
+            remedy = "add * for a product, and write a value as I(t)^2, or through define"
+            raise inside.ambiguous("an argument", "a factor", remedy)
+
+
+def _takes(before: Node, inside: Node, brace: str | None, wording: Wording) -> bool:
+    """Whether a bracket may hold the argument of what stands before it."""
+    is_point = not inside.children or (inside.kind == "add" and inside.children[0].value == "t")
+    if before.kind == "call":
+        return before.value == "diff" and not before.marks
+    if before.kind == "add":
+        return inside.value == "t"
+    base = before.children[0] if before.kind == "power" else before
+    if base.kind != "name" or base.value == "e" or not (brace or before.kind == "power"):
+        return False
+    is_compartment = base.value[0] in "SEIRN"
+    is_function = base.value in wording.definitions.functions and not is_compartment
+    return is_function or (is_point and (is_compartment or not inside.children))

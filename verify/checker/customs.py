@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
+from epiderive.derive.parsing.build import CONSTANTS
 from epiderive.derive.parsing.tokens import is_latex
 from epiderive.derive.parsing.writing import written
 from epiderive.verify.checker.brackets import doubts_on_brackets
@@ -20,6 +21,7 @@ from epiderive.verify.checker.wording import (
 def doubts_on(wording: Wording) -> list[str]:
     """Refuse what could be proved by mistake, and list what could only be refuted by mistake."""
     _refuse_labels(wording)
+    _refuse_spelt_infinities(wording)
     _refuse_differentials(wording)
     _refuse_own_constants(wording)
     _refuse_turned_definitions(wording)
@@ -48,6 +50,19 @@ def _refuse_labels(wording: Wording) -> None:
         if base.value != "e" and (is_lone or is_idle):
             remedy = f"give a label as a subscript, and a power as (1*{base.value})^{top.value}"
             raise node.ambiguous("a power", "a name with a label", remedy)
+
+
+def _refuse_spelt_infinities(wording: Wording) -> None:
+    """One brace makes a text LaTeX, in which `oo` is o times o."""
+    for node in wording.nodes:
+        letters = node.children if node.kind == "multiply" else (node,)
+        letters = tuple(x.children[0] if x.kind == "negate" else x for x in letters)
+        word = "".join(x.value if x.kind == "name" else " " for x in letters)
+        is_spelt = re.fullmatch("oo|inf(ty|inity)?", word, re.IGNORECASE) and word in node.text
+        is_own = word in wording.assumptions.constants or wording.definitions.key(word)
+        if is_spelt and not is_own and (len(letters) > 1 or word not in CONSTANTS):
+            remedy = r"write \infty in LaTeX, and oo in text without braces"
+            raise node.ambiguous("infinity", "a number", remedy)
 
 
 def _refuse_differentials(wording: Wording) -> None:
@@ -117,6 +132,9 @@ def _other_customs(wording: Wording) -> Iterator[str]:
         is_repeated = first.kind == "name" and first.value in wording.definitions.names(*rest)
         if len(rest) > 1 and subject.kind == "name" and not (is_known or is_repeated):
             yield f"the chain opens with {written(first)}; if that is a definition, assume it"
+    waves = (x for x in wording.nodes if x.kind == "call" and x.value in ("sin", "cos", "tan"))
+    if any(x.value in ("Pi", "PI") for wave in waves for x in wave.walk()):
+        yield "only pi in small letters is the number"
     stems = {node.value for node in wording.nodes if node.kind == "index"}
     stems |= {x.rpartition("_")[0] for x in wording.names if labels(x) & wording.variables}
     for name in sorted(wording.stated - set(wording.definitions.table)):

@@ -33,6 +33,10 @@ def _has_derivative(*trees: Node) -> bool:
     return any(is_derivative(node) for tree in trees for node in tree.walk())
 
 
+def is_compartment(name: str) -> bool:
+    return re.fullmatch("[SEI](_[A-Za-z1-9])?", name) is not None
+
+
 def are_entries(name: str, variable: str) -> bool:
     """Whether both are entries of one vector, as in the derivative of x_1 by x_2."""
     stems = {subscripts.family(x.replace("[]", "_i")) for x in (name, variable)}
@@ -318,7 +322,7 @@ class Dependence:
         taken |= {name for name, _ in self.links}
         for name in sorted(names - taken - set(self.wording.definitions.table)):
             kin = next((x for x in self.functions if _are_kin(name, x)), None)
-            if name in ("S", "E", "I"):  # a compartment, wherever it drives another
+            if is_compartment(name):  # wherever it drives another
                 driven = (
                     x
                     for (x, by), rate in self.rates.items()
@@ -384,7 +388,7 @@ def _are_kin(name: str, function: str) -> bool:
         return not name.endswith("_0")
     (head, tail), (other_head, other_tail) = ((x[0], x[1:]) for x in (name, function))
     # S_h and I_v belong to hosts and vectors; but R_e is a reproduction number.
-    are_labelled = all(re.fullmatch("[SEI]_[A-Za-z]", x) for x in (name, function))
+    are_labelled = all("_" in x and is_compartment(x) for x in (name, function))
     return (tail == other_tail or are_labelled) and any(
         head in kin and other_head in kin for kin in _KIN
     )

@@ -136,9 +136,15 @@ def relevant(facts: list[Fact], families: Families, claim: sp.Tuple, scope: Scop
     return facts
 
 
+def _bounded(facts: list[Fact]) -> set[sp.Symbol]:
+    """The symbols that have assumptions. A bound on x[n] is none on n."""
+    stated = sp.Tuple(*(fact.expr for fact in facts if fact.signs != NONZERO))
+    return set(stated.xreplace({x: sp.Dummy() for x in stated.atoms(sp.Indexed)}).free_symbols)
+
+
 def lengths(facts: list[Fact], claim: sp.Tuple) -> Iterator[Fact]:
     """A sum has at least one term, unless its end has assumptions of its own."""
-    stated = set().union(*(fact.expr.free_symbols for fact in facts if fact.signs != NONZERO))
+    stated = _bounded(facts)
     for repeated in sorted(claim.atoms(sp.Sum, sp.Product), key=sp.default_sort_key):
         length = repeated.limits[-1][2] - repeated.limits[-1][1]
         if length.is_finite and length.free_symbols <= claim.free_symbols - stated:
@@ -147,9 +153,9 @@ def lengths(facts: list[Fact], claim: sp.Tuple) -> Iterator[Fact]:
 
 def within_ranges(facts: list[Fact], claim: sp.Tuple, scope: Scope) -> Iterator[Fact]:
     """A free index with no assumptions may have been meant to stay where the sums run."""
-    stated = sp.Tuple(*(fact.expr for fact in facts if fact.signs != NONZERO), *scope.ranges)
+    stated = _bounded(facts) | sp.Tuple(*scope.ranges).free_symbols
     places = [*(x.indices for x in claim.atoms(sp.Indexed)), *claim.atoms(sp.KroneckerDelta)]
-    free = sp.Tuple(*places).free_symbols & claim.free_symbols - stated.free_symbols
+    free = sp.Tuple(*places).free_symbols & claim.free_symbols - stated
     indices = sorted((x for x in free if x.is_Symbol and x.is_integer), key=str)
     question = "whether a free index stays within the range of the sums"
     if indices and scope.ranges and scope.choices.second(question, even=False):

@@ -13,7 +13,7 @@ from epiderive.derive.parsing.tokens import ParseError
 from epiderive.verify.checker import subscripts
 from epiderive.verify.checker.claims import Undecided
 from epiderive.verify.checker.definitions import Definitions, key_of
-from epiderive.verify.checker.dependence import TIMES, Dependence
+from epiderive.verify.checker.dependence import TIMES, Dependence, is_compartment
 from epiderive.verify.checker.matrices import PAULI, Matrices, Remainder
 from epiderive.verify.checker.subscripts import element
 from epiderive.verify.checker.ties import refuse_tied_entries
@@ -99,7 +99,7 @@ class Names(Matrices):
         dependence, names = self.dependence, self.dependence.names(body)
         if not names & {"t", *dependence.functions, *self.bound}:
             taken = {*dependence.constants, *dependence.fixed, *self.definitions.table}
-            for name in sorted(names & set("SEIR") - taken):
+            for name in sorted(x for x in names - taken if x == "R" or is_compartment(x)):
                 remedy = f"assume '{name} constant', or write the function {name}(t)"
                 raise body.ambiguous(f"a constant {name}", "one that changes with t", remedy)
 

@@ -57,7 +57,8 @@ def _of_functions(wording: Wording) -> Iterator[str]:
         if is_used and name.endswith("'") and name.rstrip("'") in functions:
             yield f"{name} is read as a function of its own; for a derivative, write diff(...)"
     bodies = (x.body for x in definitions.table.values())
-    spoken_of = definitions.names(*wording.assumptions.trees, *bodies) | set(definitions.table)
+    equations = (x for x in wording.assumptions.trees if "=" in x.value.split())
+    spoken_of = definitions.names(*equations, *bodies) | set(definitions.table)
     for name in sorted(wording.stated - spoken_of):
-        if (stem := wording.family(name)) in functions and not definitions.key(name):
+        if (stem := name.rpartition("_")[0]) in functions and not definitions.key(name):
             yield f"{name} is read as a number of its own, and not as a value of {stem}(...)"
