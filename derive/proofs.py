@@ -102,12 +102,14 @@ def check_zero(residual: sp.Expr, what: str) -> None:
     """Raise unless the residual is zero to 30 digits at five early points where it is real."""
     bases = [x.base for x in residual.atoms(sp.Pow) if not x.exp.is_Integer]
     samples = (sample(residual, seed) for seed in range(400))
-    early = (point | {t: point.get(t, 0) / 10**5} for point in samples)
+    exact = (point | {t: point.get(t, sp.S.Zero) / 10**5} for point in samples)
+    # Exact powers of fractions can take minutes.
+    early = ({x: value.evalf(1000) for x, value in point.items()} for point in exact)
     real = (x for x in early if all(base.xreplace(x).evalf(20).is_positive for base in bases))
     points = list(islice(real, 5))
     require(len(points) == 5, f"{what} has real values")
     for point in points:
-        if residual.xreplace(point).evalf(60, chop=1e-30) != 0:
+        if not (size := abs(residual.xreplace(point).evalf(1000))).is_finite or size > 1e-30:
             raise DerivationError(f"the check of {what} failed")
 
 

@@ -6,14 +6,14 @@ as a sequence of elementary rules to run, for a series in time, in a small param
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import permutations, product
 
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
+from epiderive.derive.cancelling import Rewriter, logarithm
 from epiderive.derive.steps import DerivationError
 from epiderive.derive.sums import links_in, separate
-from epiderive.derive.symbols import Orders, i, j, k, l, over_nodes, t
+from epiderive.derive.symbols import Orders, i, j, k, l, over_nodes
 
 
 def at_order(expr: sp.Expr, order: int) -> sp.Expr:
@@ -133,20 +133,14 @@ def recurrence(rates: Mapping[sp.Indexed, sp.Expr], small: sp.Symbol | None = No
     return Recurrence(tuple(builder.states.values()), tuple(builder.rules), linear, *guards)
 
 
-class _Builder:
+class _Builder(Rewriter):
     def __init__(self, states: dict[sp.Indexed, sp.Symbol], small: sp.Symbol | None) -> None:
-        self.states = states
-        self.small = small
+        super().__init__(states, small)
         self.rules: list[Rule] = []
         self.watched: list[sp.Symbol] = []
         self.exponents: list[sp.Symbol] = []
         self.powers: list[sp.Pow] = []
         self.known: dict[sp.Expr, sp.Symbol] = dict(states)
-
-    def varies(self, expr: sp.Expr) -> bool:
-        return bool(expr.has(t, *(state.base for state in self.states))) or (
-            self.small is not None and expr.has(self.small)
-        )
 
     def linear(self, expr: sp.Expr) -> sp.Expr:
         """The current coefficient of expr, as a linear combination of series."""
@@ -169,7 +163,7 @@ class _Builder:
         if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
             return self._product(expr)
         if expr.is_Pow and self.varies(expr.exp):
-            return self.linear(sp.exp(expr.exp * sp.log(expr.base), evaluate=False))
+            return self.linear(sp.exp(expr.exp * logarithm(expr.base), evaluate=False))
         if isinstance(expr, sp.log) and (excess := self._excess(expr.args[0])) is not None:
             return self.linear(log1p(excess))
         if expr.is_Pow or isinstance(expr, sp.exp | sp.log | expm1 | log1p):
@@ -186,61 +180,6 @@ class _Builder:
                 series = self.series(base)
                 found[series, self._rule(power * series, power * series)] = None
         return tuple(found)
-
-    def _excess(self, expr: sp.Expr) -> sp.Expr | None:
-        """expr - 1, if that vanishes with a state and expr does not, as in 1 + beta I / N."""
-
-        def vanishes(x: sp.Expr) -> bool:
-            return any(x.xreplace({state: sp.S.Zero}) == 0 for state in self.states)
-
-        excess = sp.factor_terms(sp.together(expr - 1))
-        return excess if vanishes(excess) and not vanishes(expr) else None
-
-    def _without_cancelling(self, total: sp.Expr) -> list[sp.Expr]:
-        """The terms, with a - a exp(u) and a - a (1 + u)^p as one that keeps the digits of u."""
-        for a, b in permutations(total.args, 2):
-            if (joined := self._joined(a, b)) is not None:
-                rest = total - a - b
-                return [joined, *(self._without_cancelling(rest) if rest.is_Add else [rest])]
-        for term in total.args:
-            for factor in filter(self.varies, sp.Mul.make_args(term)):
-                rest = total - term + term / factor
-                is_pair = len(sp.Add.make_args(rest)) <= max(len(total.args) - 2, rest == 0)
-                if is_pair and (excess := self._less_one(factor)) is not None:
-                    others = self._without_cancelling(rest) if rest.is_Add else [rest]
-                    return [term / factor * excess, *others]
-        return list(total.args)
-
-    def _joined(self, a: sp.Expr, b: sp.Expr) -> sp.Expr | None:
-        """1 - N/(N + I) as I/(N + I), and log(N + I) - log(N) as one logarithm."""
-        for first, second in product(a.atoms(sp.log), b.atoms(sp.log)):
-            ratio = first.args[0] / second.args[0]
-            is_pair = a / first + b / second == 0 and self.varies(ratio)
-            if is_pair and (excess := self._excess(ratio)) is not None:
-                return a / first * log1p(excess)
-        for divisor in (x.base for x in sp.Mul.make_args(b) if x.is_Pow and x.exp == -1):
-            if divisor.is_Add and self.varies(divisor) and not a.has(sp.Sum):
-                above = b * divisor / a
-                parts = (x for x in divisor.args if (above / x).is_number and above / x < 0)
-                if next(parts, None) is not None:
-                    return a * (divisor + above) / divisor
-        return None
-
-    def _less_one(self, factor: sp.Expr) -> sp.Expr | None:
-        if isinstance(factor, sp.exp):
-            return expm1(factor.exp)
-        if not factor.is_Pow:
-            return None
-        excess = self._excess(factor.base)
-        if factor.exp.is_Integer:
-            return None if excess is None else sp.factor(factor - 1)
-        if excess is not None:
-            return expm1(factor.exp * log1p(excess))
-        if self.varies(factor.base):
-            return None
-        gap = sp.together(factor.base - 1)
-        is_near_one = gap.count_ops() <= factor.base.count_ops()  # as 1 - b/N is
-        return expm1(factor.exp * (log1p(gap) if is_near_one else sp.log(factor.base)))
 
     def series(self, expr: sp.Expr) -> sp.Symbol:
         """A series of its own for expr."""

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import sympy as sp
 
+from epiderive.derive.cancelling import logarithm
 from epiderive.derive.metapop.trees import tree_modules
 from epiderive.derive.models import single
 from epiderive.derive.models.definition import Definition, net_arrivals, omega
@@ -108,7 +109,7 @@ def _sensitivity(model: Definition, constants: tuple[sp.Expr, ...]) -> Dynamics:
 
 
 def _derivative(expr: sp.Expr, parameter: sp.Symbol) -> sp.Expr:
-    return sp.powsimp(expr.diff(parameter))
+    return sp.powsimp(expr.diff(parameter)).replace(sp.log, logarithm)
 
 
 def threshold_formulas(model: Definition, found: Threshold) -> list[Formula]:
@@ -152,7 +153,7 @@ def single_formulas(model: Definition) -> list[Formula]:
         # B is always worked out too: past a blow-up it has no value, where the solution seems to.
         results = {
             name: model.at_node(x, {single.start: first})
-            for name, x in (("state", form.solution), ("B", form.exponent))
+            for name, x in zip(("state", "B"), form.for_numbers, strict=True)
         }
         summary = "The solution without travel, and the logarithm B of the integrating factor."
         formulas.append(Formula("zeroth_order", summary, (t, *arguments), results))

@@ -1,4 +1,5 @@
 import json
+import runpy
 import subprocess
 import sys
 
@@ -73,3 +74,31 @@ def test_code_that_is_not_the_models_fails(tmp_path):
     }
     source.unlink()
     assert "model_model.toml is missing" in verify_folder(tmp_path)[0].problem
+
+
+@pytest.mark.parametrize("rate", ["a*x^(a/2) - x", "a*N*(x/N)^p - x", "(a*x/N + 1/9)*(N - x) - x"])
+def test_closed_forms_of_powers_and_imports(rate, tmp_path):
+    model = ed.Model({"x": rate}, ["a", "p"][: 1 + ("p" in rate)])
+    assert not failures(uncompiled(model, tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "right"),
+    [
+        ((300, 0, 0.37, 0.13, 0, 1e6), 0),
+        ((300, 10, 0.13, 0.37, 0, 1e6), 5.380157017506e-31),
+        ((200, 0, 0.3, 0.1, 1e-15, 1e6), 666289.24896452),
+        ((4000, 10, 0.3, 0.1, 1e-6, 1e6), 666668.33332087),
+    ],
+)
+def test_a_quadratics_closed_form_keeps_small_values(with_imports, arguments, right):
+    time, *rest = arguments
+    assert with_imports([time], *rest)[0].item() == pytest.approx(right, rel=1e-11, abs=0)
+
+
+@pytest.fixture(scope="module")
+def with_imports(tmp_path_factory):
+    model = ed.Model({"I": "(b*I/N + w)*(N - I) - g*I"}, ["b", "g", "w"])
+    path = tmp_path_factory.mktemp("imports") / "model_numpy.py"
+    path.write_text(model.code()[path.name], encoding="utf-8")
+    return runpy.run_path(str(path))["zeroth_order"]

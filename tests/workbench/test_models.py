@@ -372,3 +372,9 @@ def test_a_power_of_a_clock_is_not_stepped_over(hazard, rate):
 def test_a_number_beyond_float64_is_named():
     with pytest.raises(ed.InputError, match="beyond float64"):
         ed.Model({"x": "-x*(T/365)^200", "T": "1"}).solve(ALONE, {}, {"x": 1}, [365])
+
+
+def test_a_derivative_by_a_small_chance():
+    model = ed.Model({"I": "0.3*(N - I)*(1 - (1 - c)^(I/N/c)) - I/10"}, ["c"])
+    found = model.sensitivities(ed.Network([1e4], [[0]]), {"c": 1e-7}, {"I": 10}, [40], to="c")
+    assert found["c"]["I"].item() == pytest.approx(5398.974708, abs=1e-4)
