@@ -175,6 +175,8 @@ def _extent(
     if match["number"] and (digits := re.match(r"([2-9]|[1-9][0-9]+)e[-+]", value)):
         question = f"whether {value} is one number, or has the constant e"
         return digits[1] if choices.second(question, text, start, even=latex) else value
+    if value == "!=" and text[:start].endswith("!"):
+        raise Ambiguous("this can mean a double factorial, which is not read, or ! !=", text, start)
     if value == "!=" and not gap and text[match.end() :].strip() != "0":  # no factorial is 0
         question = "whether != says 'not equal', or is a factorial before ="
         return "!" if choices.second(question, text, start) else value

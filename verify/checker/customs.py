@@ -116,6 +116,11 @@ def _refuse_turned_definitions(wording: Wording) -> None:
             number = min(numbers)
             remedy = f"assume '{number} constant', or solve this for {number}"
             raise tree.ambiguous(f"a constant {number}", f"a constant {rate.value}", remedy)
+        sizes = factors & {"N", "n"} & (wording.limit_variables | wording.series_variables)
+        chances = factors & wording.stated - sizes - wording.assumptions.constants
+        if sizes and chances and rate.kind == "name":  # z = N p, where p falls as N grows
+            remedy = f"assume '{min(chances)} constant', or solve this for {min(chances)}"
+            raise tree.ambiguous(f"a constant {min(chances)}", f"a constant {rate.value}", remedy)
 
 
 def _other_customs(wording: Wording) -> Iterator[str]:

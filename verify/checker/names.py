@@ -10,13 +10,12 @@ from epiderive.derive.parsing.build import CONSTANTS
 from epiderive.derive.parsing.functions import FUNCTIONS
 from epiderive.derive.parsing.grammar import Node
 from epiderive.derive.parsing.tokens import ParseError
-from epiderive.verify.checker import subscripts
+from epiderive.verify.checker import subscripts, ties
 from epiderive.verify.checker.claims import Undecided
 from epiderive.verify.checker.definitions import Definitions, key_of
 from epiderive.verify.checker.dependence import TIMES, Dependence, is_compartment
 from epiderive.verify.checker.matrices import PAULI, Matrices, Remainder
 from epiderive.verify.checker.subscripts import element
-from epiderive.verify.checker.ties import refuse_tied_entries
 from epiderive.verify.checker.wording import call_or_product
 
 
@@ -87,12 +86,14 @@ class Names(Matrices):
 
     def _limit(self, node: Node) -> sp.Expr:
         for variable in node.children[1:2]:
+            ties.refuse_idle_function(self.dependence, variable, node.children[0])
             self._refuse_ties(variable, node.children[0])
         return super()._limit(node)
 
     def _refuse_ties(self, variable: Node, *operands: Node) -> None:
         for operand in () if self.assuming else operands:
-            refuse_tied_entries(self.dependence, variable, operand, self._is_counter)
+            ties.refuse_defined_variable(self.dependence, variable, operand)
+            ties.refuse_tied_entries(self.dependence, variable, operand, self._is_counter)
 
     def _refuse_still(self, body: Node) -> None:
         """Where nothing in an integrand changes with time, its compartments were meant to."""

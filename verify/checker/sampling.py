@@ -87,6 +87,20 @@ def switches(expr: sp.Expr) -> list[sp.Expr]:
     return sorted({s for s in free if not s.has(sp.nan, sp.zoo)}, key=sp.default_sort_key)
 
 
+def inner_kinks(expr: sp.Expr) -> Iterator[tuple[sp.Expr, bool]]:
+    """Kinks that parameters move within a sum or an integral, and whether each is linear."""
+    for total in expr.atoms(sp.Integral, sp.Sum, sp.Product):
+        body, bound = total.function, set(total.variables)
+        found = [x.args[0] for x in body.atoms(sp.Abs, sp.sign, sp.Heaviside)]
+        found += [a - b for x in body.atoms(sp.Max, sp.Min) for a, b in combinations(x.args, 2)]
+        roots = (x.base for x in body.atoms(sp.Pow) if not x.exp.is_Integer)
+        found += [base for x in roots for base in _repeated_factors(x)]
+        ends = sp.Tuple(*total.limits).free_symbols
+        for kink in sorted(found, key=sp.default_sort_key):
+            if kink.free_symbols & bound and (kink.free_symbols | ends) & expr.free_symbols:
+                yield kink, not any(kink.diff(x).has(*bound) for x in bound)
+
+
 def _zeros(expr: sp.Expr, symbol: sp.Symbol, point: Point) -> list[Any] | None:
     """Where expr changes sign as one symbol moves, if it is a rational function of it."""
     others = {k: v for k, v in point.items() if k != symbol and isinstance(v, fmpq)}

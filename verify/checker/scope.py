@@ -15,6 +15,7 @@ from epiderive.verify.checker.definitions import key_of
 from epiderive.verify.checker.dependence import TIMES, are_entries, is_derivative, variables_of
 from epiderive.verify.checker.names import Names
 from epiderive.verify.checker.subscripts import INDEX_LETTERS, may_follow
+from epiderive.verify.checker.ties import refuse_idle_function
 
 # In a Jacobian any capital but the size N is a compartment, as T is in its death rate d_T.
 _COMPARTMENTS = set(ascii_uppercase) - {"N"}
@@ -43,6 +44,8 @@ class Scope(Names):
         if variable.kind == "name" and name not in self.bound and name in self.dependence.functions:
             return self._by_function(node, body, name, order)
         inner = self._operand(body)
+        if inner.kind != "name" or inner.value + "()" in self.definitions.table:
+            refuse_idle_function(self.dependence, variable, inner)
         if rate := self._rate(inner, name) if inner is body and order == 1 else None:
             return self.build(rate)
         if (bare := self._bare(inner)) and not are_entries(bare, entry):

@@ -15,7 +15,7 @@ from epiderive.verify.checker.balls import NoValue, Point, ball
 from epiderive.verify.checker.claims import Result, Undecided
 from epiderive.verify.checker.domain import NONZERO, ZERO
 from epiderive.verify.checker.goals import Case, Goal
-from epiderive.verify.checker.sampling import Sampler, sign_at
+from epiderive.verify.checker.sampling import Sampler, inner_kinks, sign_at
 
 MIN_DIGITS = 30
 MAX_DIGITS = 1000
@@ -221,6 +221,9 @@ class Search:
         if not self.complete:
             raise Undecided("it is not proved, and too slow to evaluate at enough points")
         settled, tried = len(self.digits), len(self.tried)
+        for kink, is_straight in inner_kinks(self.goal.residual):
+            if not is_straight or settled < tried - self.poles:
+                raise Undecided(f"it is not proved, and the sides may part where {kink} is 0")
         if not settled or 4 * settled < 3 * (tried - self.poles) or 2 * self.poles > tried:
             raise Undecided(f"it is not proved, and has a value at {settled} of {tried} points")
         return min(self.digits), len(self.digits)

@@ -1,10 +1,8 @@
-"""Assumed equations that tie entries to a variable.
-
-`Dependence` follows whole names, so it cannot see that `R[1]` or a sum's `R_j` changes with beta.
-"""
+"""What a derivative, limit or integral would hold still, though it is tied to the variable."""
 
 from collections.abc import Callable
 
+from epiderive.derive.parsing.build import CONSTANTS
 from epiderive.derive.parsing.grammar import Node
 from epiderive.verify.checker.claims import Undecided
 from epiderive.verify.checker.definitions import key_of
@@ -15,7 +13,7 @@ from epiderive.verify.checker.subscripts import labels
 def refuse_tied_entries(
     dependence: Dependence, variable: Node, operand: Node, is_counter: Callable[[str], bool]
 ) -> None:
-    """Raise `Undecided` if the operand would hold still what follows the variable."""
+    """`Dependence` follows whole names, so it cannot see that `R[1]` or a sum's `R_j` changes."""
     wording = dependence.wording
 
     def family(name: str) -> str:
@@ -53,3 +51,34 @@ def refuse_tied_entries(
             f"an assumed equation may tie {name} to {variable.value} through entries; "
             "give it in define"
         )
+
+
+def refuse_defined_variable(dependence: Dependence, variable: Node, operand: Node) -> None:
+    """In a limit in a defined R0 = beta/gamma, beta and gamma cannot both be held."""
+    definitions, name = dependence.wording.definitions, variable.value
+    if name not in definitions.table:
+        return
+    others = (x for x in operand.walk() if x.kind == "name" and x.value != name)
+    parts = definitions.reached(name) & dependence.wording.names - set(CONSTANTS)
+    if parts & dependence.names(*others):
+        remedy = f"write the formula in {name}, and do not define it"
+        raise variable.ambiguous(f"the defined {name}", "a new variable", remedy)
+
+
+def refuse_idle_function(dependence: Dependence, variable: Node, operand: Node) -> None:
+    """`dG(1)/dx` is a derivative at a point, and no paper's `dG/du` is 0 for want of a u."""
+    definitions, name = dependence.wording.definitions, key_of(variable)
+    moving = {name, *(x for x, own in dependence.functions.items() if name in own)}
+    if variable.kind != "name" or moving & dependence.names(operand):
+        return
+    for node in operand.walk():
+        given = definitions.table.get(node.value + "()")
+        own = given.parameters if given else dependence.functions.get(node.value, ())
+        is_known = given or own or node.value in definitions.unknown
+        is_at_point = node.kind == "call" and (
+            name in own or any(x.kind == "number" or x.value.endswith("_0") for x in node.children)
+        )
+        is_short = given and node.kind == "name" and name in ("s", "t", "tau", "u", "x", "y", "z")
+        if is_known and (is_at_point or (is_short and node.value not in definitions.table)):
+            remedy = f"write {node.value}({name}), and for a point, define a function of {name}"
+            raise node.ambiguous(f"a constant as {name} changes", f"a function of {name}", remedy)
