@@ -71,6 +71,8 @@ DEFINED = {"define": {"F(t)": "t^2", "K": "[[1, 2], [3, 4]]", "p(k)": "z^k/k!"}}
         ("G1(1) = z", {"define": {"G(x)": "exp(z*(x - 1))", "G1(x)": "diff(G(x), x)"}}, True),
         ("limit(1 - g/b, R0, oo) = 1 ;; b, g > 0", {"define": {"R0": "b/g"}}, None),
         ("limit(1 - 1/R0, R0, oo) = 1 ;; b, g > 0", {"define": {"R0": "b/g"}}, True),
+        ("dS/dt = -dI/dt ;; N constant", {"define": {"N": "S + I"}}, None),
+        ("cos(2*pi*n) = 1 ;; n integer", {"define": {"n": "T/h"}}, None),
         ("K_{12} = 2", DEFINED, None),
         ("K[1, 2] = 2", DEFINED, True),
         (r"\sum_{k=0}^1 p_k = 1 + z", DEFINED, None),
@@ -93,6 +95,16 @@ def test_a_known_claim_on_given_names(text, given, verdict):
 def test_latex_that_lost_its_backslashes_is_refused(claim, assume):
     with pytest.raises(ed.InputError, match="lost its backslash"):
         ed.check(claim, assume)
+
+
+@pytest.mark.parametrize(("entry", "verdict"), [("m[3]", "refuted"), ("m[k]", "proved")])
+def test_a_bound_that_holds_its_index_is_for_that_entry(tmp_path, entry, verdict):
+    path = tmp_path / "claims.toml"
+    path.write_text(
+        "version = 1\n[[claim]]\nfor = {k = [1, 2, 3]}\n"
+        f"assume = ['0 <= m[k] <= k']\nequation = '{entry} <= k'"
+    )
+    assert [result.verdict for result in check_file(path)] == [verdict]
 
 
 # Identities in A, B and C, which stand for positive formulas in a and b. The right side of each

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from itertools import pairwise
+from string import digits
 
 from epiderive.derive.parsing.build import CONSTANTS
 from epiderive.derive.parsing.functions import FORMS, FUNCTION_NAMES
@@ -290,13 +291,17 @@ class Dependence:
 
     def _link_summands(self) -> None:
         """In `S + I + D = 1`, D is a compartment too."""
-        for side in (side for sides in self.algebraic for side in sides if side.kind == "add"):
+        pairs = (pair for sides in self.algebraic for pair in (sides, sides[::-1]))
+        for side, total in (pair for pair in pairs if pair[0].kind == "add"):
             names = [x.value for x in side.children if x.kind == "name"]
             functions = [name for name in names if name in self.functions]
-            if len(names) < len(side.children) or len(functions) < 2:
+            is_whole = len(functions) > 1 or (functions and total.value in ("1", "N"))
+            if len(names) < len(side.children) or not is_whole:
                 continue
             for name in sorted(set(names) - {*functions, *self.fixed, *self.variables}):
-                if not self.wording.definitions.key(name):
+                if self.wording.definitions.key(name) or name in self.constants:
+                    continue
+                if len(functions) > 1 or self.choices.second(f"whether {name} is constant"):
                     for variable in self.functions[functions[0]]:
                         self.link(name, variable)
 
@@ -384,6 +389,8 @@ class Dependence:
 
 def _are_kin(name: str, function: str) -> bool:
     stem, other = (subscripts.family(x.replace("[]", "_i")) for x in (name, function))
+    if (numbered := re.fullmatch(r"(.+?)\d+", function)) and name.rstrip(digits) == numbered[1]:
+        return True  # beside P_1, P_0 is one more state
     if stem and stem == other:
         return not name.endswith("_0")
     (head, tail), (other_head, other_tail) = ((x[0], x[1:]) for x in (name, function))

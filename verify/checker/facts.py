@@ -82,6 +82,9 @@ def _family(sides: tuple[Node, Node], scope: Scope, claim: sp.Tuple) -> tuple[No
     for member, edge in (sides, sides[::-1]):
         if member.kind not in ("index", "name") or key_of(member) in scope.definitions.table:
             continue
+        indices = subscripts.labels(member.value) | {x.value for x in member.children}
+        if indices & scope.definitions.names(edge) & set(scope.bound):
+            continue  # as in x[k] < k for one case of k
         if (stem := _stem(member, scope, claim)) and scope.build(edge).is_number:
             return member, stem
     return None

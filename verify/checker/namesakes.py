@@ -12,7 +12,7 @@ from epiderive.verify.checker.wording import (
 
 def doubts_on_namesakes(wording: Wording) -> list[str]:
     _refuse_loose_entries(wording)
-    return [*_general_terms(wording), *_of_functions(wording)]
+    return [*_general_terms(wording), *_of_functions(wording), *_idle_declarations(wording)]
 
 
 def _refuse_loose_entries(wording: Wording) -> None:
@@ -62,3 +62,14 @@ def _of_functions(wording: Wording) -> Iterator[str]:
     for name in sorted(wording.stated - spoken_of):
         if (stem := name.rpartition("_")[0]) in functions and not definitions.key(name):
             yield f"{name} is read as a number of its own, and not as a value of {stem}(...)"
+
+
+def _idle_declarations(wording: Wording) -> Iterator[str]:
+    """A declaration is of a free name, and reaches neither a definition nor entries."""
+    definitions, assumptions = wording.definitions, wording.assumptions
+    used = definitions.names(*wording.trees)
+    for name in sorted(assumptions.constants | assumptions.integers):
+        if {name, name + "()"} & set(definitions.table):
+            yield f"what is declared of {name} is not applied to its definition"
+        elif name not in used and any(x == name + "[]" or family(x) == name for x in used):
+            yield f"what is declared of {name} is not applied to its entries"
