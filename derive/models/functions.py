@@ -11,6 +11,7 @@ from epiderive.derive.metapop.trees import tree_modules
 from epiderive.derive.models import single
 from epiderive.derive.models.definition import Definition, net_arrivals, omega
 from epiderive.derive.models.single import initial_value
+from epiderive.derive.models.single_numbers import for_numbers
 from epiderive.derive.models.single_steps import single_steps
 from epiderive.derive.models.threshold import Threshold, threshold
 from epiderive.derive.specs import Dynamics, Formula, Module, Spec
@@ -153,7 +154,7 @@ def single_formulas(model: Definition) -> list[Formula]:
         # B is always worked out too: past a blow-up it has no value, where the solution seems to.
         results = {
             name: model.at_node(x, {single.start: first})
-            for name, x in zip(("state", "B"), form.for_numbers, strict=True)
+            for name, x in zip(("state", "B"), for_numbers(model, form), strict=True)
         }
         summary = "The solution without travel, and the logarithm B of the integrating factor."
         formulas.append(Formula("zeroth_order", summary, (t, *arguments), results))

@@ -7,7 +7,6 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1
 
 from epiderive.derive.models.definition import Definition
-from epiderive.derive.proofs import prove_solution
 from epiderive.derive.symbols import i, t
 
 # The compartment's value at time 0.
@@ -18,17 +17,13 @@ _z, _y = sp.Dummy("z", positive=True), sp.Dummy("y", positive=True)
 
 @dataclass(frozen=True)
 class ClosedForm:
-    """y = `variable` obeys dy/dt = `offset` + `slope` y. `exponent` is B of the factor exp(B).
-
-    `for_numbers` holds the last two in the form to evaluate.
-    """
+    """y = `variable` obeys dy/dt = `offset` + `slope` y. `exponent` is B of the factor exp(B)."""
 
     variable: sp.Expr
     offset: sp.Expr
     slope: sp.Expr
     solution: sp.Expr
     exponent: sp.Expr
-    for_numbers: tuple[sp.Expr, sp.Expr]
 
 
 def initial_value(model: Definition) -> sp.Indexed:
@@ -62,31 +57,8 @@ def closed_form(model: Definition) -> ClosedForm | None:
             shift + solution.xreplace({_z: start - shift}),
             exponent.xreplace({_z: start - shift}),
         )
-        variable, offset, slope, solution, exponent = (part.xreplace(plain) for part in parts)
-        stable = (solution, exponent) if shift == 0 else _without_roots(local, x)
-        return ClosedForm(variable, offset, slope, solution, exponent, stable)
+        return ClosedForm(*(part.xreplace(plain) for part in parts))
     return None
-
-
-def _without_roots(rate: sp.Expr, x: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """The solution and B for a quadratic rate, where a root plus a distance would lose a small x.
-
-    With D the root of the discriminant, p and q are (D + b)/2 and (D - b)/2. The smaller comes
-    from their product, so that no terms cancel in an epidemic, where a < 0 < c.
-    """
-    a, b, c, p, q, D = sp.symbols("a b c p q D", cls=sp.Dummy)
-    decay, span = sp.exp(-D * t), -expm1(-D * t) / D
-    below = decay + span * (q - a * start)
-    solution, exponent = (start * (decay + span * p) + c * span) / below, D * t + 2 * sp.log(below)
-    general = {p: (D + b) / 2, q: (D - b) / 2, c: (b**2 - D**2) / (4 * a)}
-    y, B, own_rate = (plainly(part).xreplace(general) for part in (solution, exponent, c + b * x))
-    prove_solution(y, a * y**2 + own_rate.xreplace({x: y}), start, "the quadratic's solution")
-    prove_solution(B, -2 * a * y - b, sp.S.Zero, "its integrating factor")
-    values = dict(zip((a, b, c), sp.Poly(rate, x).all_coeffs(), strict=True))
-    root = sp.sqrt(b**2 - 4 * a * c)
-    smaller = -2 * a * c / (root + sp.Abs(b))
-    stable = {p: smaller + sp.Max(b, 0), q: smaller + sp.Max(-b, 0), D: root}
-    return solution.xreplace(stable).xreplace(values), exponent.xreplace(stable).xreplace(values)
 
 
 def plainly(expr: sp.Expr) -> sp.Expr:

@@ -1,4 +1,5 @@
 import json
+import math
 import runpy
 import subprocess
 import sys
@@ -96,9 +97,31 @@ def test_a_quadratics_closed_form_keeps_small_values(with_imports, arguments, ri
     assert with_imports([time], *rest)[0].item() == pytest.approx(right, rel=1e-11, abs=0)
 
 
+@pytest.mark.parametrize(
+    ("rate", "start", "a", "right"),
+    [
+        ("3*I^a/10", 5, 1 - 1e-16, 5 * math.exp(3)),
+        ("3*I^a/10 - I/10", 5, 1 - 1e-16, 5 * math.exp(2)),
+        ("-(a - I)*(1 - I)", 2, 1 + 1e-15, 1 + 1 / 11),
+        ("3*(1 - exp(-a*I))/(10*a)", 1e-8, 1e-9, 1e-8 * math.exp(3)),
+        ("3*(1 - exp(-a*I))/(10*a)", 1000, 1, 1003),
+        ("-3*(1 - exp(-a*I))/a", 1, 1e-15, math.exp(-30)),
+        ("I*(1 - I^a)/5", 1e-7, 50, 1e-7 * math.exp(2)),
+        ("4*I*(1 - I^a)", 1e-20, 1, 1 / (1 + 1e20 * math.exp(-40))),
+    ],
+)
+def test_closed_forms_near_their_limits(tmp_path, rate, start, a, right):
+    found = closed_form(ed.Model({"I": rate}, ["a"]), tmp_path)([10], start, a, 1)
+    assert found[0].item() == pytest.approx(right, rel=1e-12, abs=0)
+
+
 @pytest.fixture(scope="module")
 def with_imports(tmp_path_factory):
     model = ed.Model({"I": "(b*I/N + w)*(N - I) - g*I"}, ["b", "g", "w"])
-    path = tmp_path_factory.mktemp("imports") / "model_numpy.py"
+    return closed_form(model, tmp_path_factory.mktemp("imports"))
+
+
+def closed_form(model, folder):
+    path = folder / "model_numpy.py"
     path.write_text(model.code()[path.name], encoding="utf-8")
     return runpy.run_path(str(path))["zeroth_order"]
