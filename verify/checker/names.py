@@ -58,6 +58,9 @@ class Names(Matrices):
         if len(node.children) != len(definition.parameters):
             raise node.error(f"this is defined as {self.definitions.texts[key][0]}")
         arguments = dict(zip(definition.parameters, map(self.build, node.children), strict=True))
+        for parameter, given in zip(definition.parameters, node.children, strict=True):
+            if (given.kind, given.value) != ("name", parameter):
+                self._into_subscripts(node, parameter, arguments[parameter])
         reached = self.dependence.reached(key, self.definitions)
         values = ({k: v for k, v in self.bound.items() if k in reached} | arguments).items()
         call = (
@@ -68,6 +71,18 @@ class Names(Matrices):
         if call not in self._values:
             self._values[call] = self.at(definition.body, arguments)
         return self._values[call]
+
+    def _into_subscripts(self, call: Node, parameter: str, value: Any) -> None:
+        """After `q(k) = k*p_k`, an argument is an index. The S of `K_S` may be a mere label."""
+        names = self.definitions.reached(key_of(call)) - {*self.dependence.constants}
+        for name in sorted(names - {*self.definitions.table, *self.dependence.fixed}):
+            if not subscripts.may_follow(name, parameter, compartments=""):
+                continue
+            is_index = call.kind == "index" or parameter in subscripts.INDEX_LETTERS
+            free = {x for x in value.free_symbols if not (x.is_integer or x.is_Dummy)}
+            if not is_index or value.is_Matrix or not (value.is_integer or free):
+                raise _constant_or_not(call.made("name", name), parameter)
+            self._count([value])
 
     def _integral(self, node: Node) -> sp.Expr:
         span = node.children[-1].children if node.children else ()
@@ -139,11 +154,15 @@ class Names(Matrices):
             if name + "()" in table:
                 parameters = (node.made("name", x) for x in table[name + "()"].parameters)
                 return self._defined(node.made("call", name, *parameters))
-            if not self.dependence.is_replaced(name, self.bound) and (
-                entry := self._as_entry(node)
-            ):
+            is_whole = self.dependence.is_replaced(name, self.bound) or self._is_label(name)
+            if not is_whole and (entry := self._as_entry(node)):
                 return self._index(entry)
         return self._named(node)
+
+    def _is_label(self, name: str) -> bool:
+        """`K_S constant` makes the S a label, whereas `k_i constant` may be said of entries."""
+        counters = subscripts.INDEX_LETTERS | set(self._summing)
+        return name in self.dependence.constants and not subscripts.labels(name) & counters
 
     def _named(self, node: Node) -> Any:
         """A name as a whole, whatever its subscript."""

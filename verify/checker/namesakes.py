@@ -39,6 +39,7 @@ def _general_terms(wording: Wording) -> Iterator[str]:
     """`I_t = R^t*I_0` speaks of I_1 too, and `t = 0` makes I_t the same as I_0."""
     assumed = (x for x in wording.assumptions.trees if "=" in x.value.split())
     equations = [wording.definitions.names(tree) for tree in assumed]
+    equations += [{key} for key in wording.definitions.table]
     for name, other in product(sorted(wording.names), sorted(wording.stated)):
         (stem, _, label), (own, _, place) = name.rpartition("_"), other.rpartition("_")
         is_instance = stem and stem == own and name != other
