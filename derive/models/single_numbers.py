@@ -16,8 +16,11 @@ def for_numbers(model: Definition, form: ClosedForm) -> tuple[sp.Expr, sp.Expr]:
         found = _from_exponential(form, form.variable.exp.diff(x))
     elif form.variable.is_Pow and form.variable.base == x:
         found = _from_power(form, form.variable.exp)
-    elif form.variable.is_Pow:
+    elif form.variable.is_Pow and form.slope != 0:
         return _without_roots(rate, x)
+    elif form.variable.is_Pow:  # a double root
+        growth = form.offset * t / form.variable.xreplace({x: start})
+        found = (start + growth * (x - form.variable.base)) / (1 + growth), 2 * log1p(growth)
     else:
         return form.solution, form.exponent
     for new, old in zip(found, (form.solution, form.exponent), strict=True):

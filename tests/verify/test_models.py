@@ -101,6 +101,8 @@ def test_a_quadratics_closed_form_keeps_small_values(with_imports, arguments, ri
     ("rate", "start", "a", "right"),
     [
         ("3*I^a/10", 5, 1 - 1e-16, 5 * math.exp(3)),
+        ("a*(1 - I)^2", 0, 1e-20, 1e-19),
+        ("a*(1 - I/3)^2", 1, 9, 3 - 2 / 21),
         ("3*I^a/10 - I/10", 5, 1 - 1e-16, 5 * math.exp(2)),
         ("-(a - I)*(1 - I)", 2, 1 + 1e-15, 1 + 1 / 11),
         ("3*(1 - exp(-a*I))/(10*a)", 1e-8, 1e-9, 1e-8 * math.exp(3)),
