@@ -79,6 +79,7 @@ class Dependence:
             self._fix(*sides)
         self.functions = {k: v for k, v in self.functions.items() if k not in self.fixed}
         self.rates = dict(self._rates())
+        self._link_driven()
         self._link_summands()
         self._link_kin()
         self._link_implicit()
@@ -288,6 +289,16 @@ class Dependence:
                 function, variable = (child.value for child in left.children)
                 if self.functions.get(function) == (variable,) and right.kind != "number":
                     yield (function, variable), right
+
+    def _link_driven(self) -> None:
+        """Where I is a function of t and x, so is an S whose equation holds I."""
+        for left, right in self.differential:
+            name = differentiated(left).value
+            if is_derivative(left) and differentiated(left).kind == "name" and name in self.moved:
+                for driver in sorted(self.names(right) & set(self.functions)):
+                    for variable in sorted({*self.functions[driver]} - {*TIMES}):
+                        if variable not in self.functions.get(name, (variable,)):
+                            self.link(name, variable)
 
     def _link_summands(self) -> None:
         """In `S + I + D = 1`, D is a compartment too."""

@@ -172,7 +172,17 @@ class Scope(Names):
             for x in terms & dependence.moved
             if variable not in dependence.functions.get(x, variable)
         }
+        # A function of t alone, under a derivative by something else.
+        held = {x for x, own in dependence.functions.items() if variable not in own}
+        held &= {x.removesuffix("()") for x in names}
+        slopes = (x.children for x in operand.walk() if is_derivative(x))
+        rates = filter(None, (self._rate(slope[0], slope[-1].value) for slope in slopes))
+        is_absent = variable not in {*names, *self.bound, *dependence.names(*rates)}
+        if held & dependence.moved and (is_absent or node.marks == ("d",)):
+            dependence.refuse_change_of(variable)
+        is_axis = any(variable in own for own in dependence.functions.values())
         for doubtful, even in (
+            (held & names if is_absent or is_axis else set(), True),
             (solutions if is_total and variable not in terms else set(), True),
             (beside if terms & dependence.moved else set(), True),
             (free if is_still else set(), True),
