@@ -60,6 +60,7 @@ class Names(Matrices):
         arguments = dict(zip(definition.parameters, map(self.build, node.children), strict=True))
         for parameter, given in zip(definition.parameters, node.children, strict=True):
             if (given.kind, given.value) != ("name", parameter):
+                ties.refuse_operator(given, parameter, definition.body, self.bound)
                 self._into_subscripts(node, parameter, arguments[parameter])
         reached = self.dependence.reached(key, self.definitions)
         values = ({k: v for k, v in self.bound.items() if k in reached} | arguments).items()
@@ -242,6 +243,11 @@ class Names(Matrices):
 
     def _as_entry(self, node: Node) -> Node | None:
         entry = subscripts.as_entry(node, self._is_counter, self.bound, self._stems, self.choices)
+        for letter in (x.value for x in entry.children) if entry else ():
+            is_index = self._is_counter(letter) or letter in subscripts.INDEX_LETTERS
+            if letter in self.dependence.wording.names and not is_index:
+                remedy = f"assume '{letter} integer', or set a label apart with a comma"
+                raise node.ambiguous(f"an index {letter}", "a label", remedy)
         stem, *labels = node.value.split("_")
         if entry or not labels or not subscripts.family(node.value):
             return entry
@@ -339,6 +345,8 @@ class Names(Matrices):
             and len(arguments) == 1
         ):
             return FUNCTIONS["factorial"][1](self.scalar(arguments[0]) - 1)
+        if name == "polylog" and len(arguments) == 2:
+            require_convergence(*map(self.scalar, arguments))
         if name == "KroneckerDelta":
             self._count(x for x in map(self.scalar, arguments) if x.is_Symbol)
         if name == "zeta" and name in self.definitions.words:
@@ -356,6 +364,12 @@ class Names(Matrices):
         return node.value not in self.definitions.unknown and bool(
             names & set(self.dependence.functions)
         )
+
+
+def require_convergence(order: sp.Expr, argument: sp.Expr) -> None:
+    """SymPy writes polylog(s, 1) as zeta(s), which has a value where the series has none."""
+    if argument == 1 and not (order - 1).is_positive:
+        raise Undecided(f"polylog({order}, 1) is infinite unless its order is above 1")
 
 
 def _constant_or_not(node: Node, variable: str) -> ParseError:

@@ -13,7 +13,7 @@ from epiderive.derive.parsing.writing import written
 from epiderive.verify.checker.claims import Undecided
 from epiderive.verify.checker.definitions import key_of
 from epiderive.verify.checker.dependence import TIMES, are_entries, is_derivative, variables_of
-from epiderive.verify.checker.names import Names
+from epiderive.verify.checker.names import Names, require_convergence
 from epiderive.verify.checker.subscripts import INDEX_LETTERS, may_follow
 from epiderive.verify.checker.ties import refuse_idle_function
 
@@ -255,6 +255,8 @@ class Scope(Names):
     def evaluated(self, value: Any, free: sp.Dummy, at: sp.Expr) -> Any:
         for noted in (self.kinks, self.divisors):
             noted |= dict.fromkeys([x.subs(free, at) for x in noted if x.has(free)])
+        for series in value.atoms(sp.polylog):
+            require_convergence(*(x.subs(free, at) for x in series.args))
         return super().evaluated(value, free, at)
 
 

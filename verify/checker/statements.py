@@ -33,6 +33,7 @@ from epiderive.verify.checker.facts import (
 from epiderive.verify.checker.goals import Case, Goal, entries, goal_of
 from epiderive.verify.checker.matrices import MAX_SPINS, Remainder
 from epiderive.verify.checker.motion import Motion
+from epiderive.verify.checker.names import require_convergence
 from epiderive.verify.checker.reading import read_claim
 from epiderive.verify.checker.remainders import expansion
 from epiderive.verify.checker.scope import Scope
@@ -163,6 +164,8 @@ class Statement:
             if x not in series
         ]
         for domain in empty.domain.branches() if goals else ():
+            for part in claim.atoms(sp.polylog):
+                require_convergence(*(x.xreplace(domain.solved) for x in part.args))
             solved = [goal.changed(methodcaller("xreplace", domain.solved)) for goal in goals]
             yield replace(empty, domain=domain, goals=solved)
         for x in series:

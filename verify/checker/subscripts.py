@@ -95,10 +95,12 @@ def _indices(
     if len(letters) == 2 and letters[0] in "23456789":
         question = f"whether the subscript {label} is two indices, or a product"
         return [node.made("multiply", "", *indices)] if choices.second(question) else indices
-    if all(x in counters or _is_short(x) for x in letters) and label != "in":
+    # Of two letters, a free one may count only because this very subscript was read as indices.
+    sure = set(counters) & set(bound) if len(letters) == 2 else counters
+    if all(x in sure or _is_short(x) for x in letters) and label != "in":
         return indices
-    if not set(counters) & set(bound):
-        return indices if len(letters) == 2 and label != "in" else []
+    if not set(counters) & set(bound) and (len(letters) != 2 or label == "in"):
+        return []
     question = f"whether the subscript {label} is indices, or a label"
     by_custom = len(letters) == 2
     return indices if by_custom != choices.second(question, even=not by_custom) else []

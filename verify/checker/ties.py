@@ -1,13 +1,14 @@
 """What a derivative, limit or integral would hold still, though it is tied to the variable."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from epiderive.derive.parsing.build import CONSTANTS
+from epiderive.derive.parsing.functions import FORMS
 from epiderive.derive.parsing.grammar import Node
 from epiderive.verify.checker.claims import Undecided
 from epiderive.verify.checker.definitions import key_of
 from epiderive.verify.checker.dependence import Dependence
-from epiderive.verify.checker.subscripts import labels
+from epiderive.verify.checker.subscripts import INDEX_LETTERS, labels
 
 
 def refuse_tied_entries(
@@ -82,3 +83,16 @@ def refuse_idle_function(dependence: Dependence, variable: Node, operand: Node) 
         if is_known and (is_at_point or (is_short and node.value not in definitions.table)):
             remedy = f"write {node.value}({name}), and for a point, define a function of {name}"
             raise node.ambiguous(f"a constant as {name} changes", f"a function of {name}", remedy)
+
+
+def refuse_operator(argument: Node, parameter: str, body: Node, bound: Collection[str]) -> None:
+    """After `M(f) = sum(f, (k, 1, 3))`, the k of `M(k^2)` may be the sum's."""
+    names = {x.value for x in argument.walk() if x.kind == "name"} - {*bound, parameter}
+    for node in (x for x in body.walk() if x.kind == "call" and x.value in FORMS):
+        if FORMS[node.value] == "derivative" or parameter in INDEX_LETTERS or not node.children:
+            continue
+        inside, *spans = node.children[: 2 if FORMS[node.value] == "limit" else None]
+        own = names & {(x.children[0] if x.kind == "list" else x).value for x in spans}
+        if own and any(x.value == parameter for x in inside.walk()):
+            remedy = "write the definition out, or use another letter"
+            raise argument.ambiguous(f"the definition's own {min(own)}", "another", remedy)
