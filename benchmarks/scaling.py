@@ -22,7 +22,7 @@ import numpy as np
 from scipy import sparse
 
 import epiderive as ed
-from epiderive.output import write_table
+from epiderive.core.output import write_table
 
 SIZES = (30_000, 300_000)
 TIMES = np.linspace(0, 100, 11)

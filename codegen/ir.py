@@ -8,8 +8,10 @@ from enum import Enum
 
 import sympy as sp
 
+from epiderive.core.errors import InputError
 
-class GenerationError(ValueError):
+
+class GenerationError(InputError):
     """A formula cannot be turned into code."""
 
 

@@ -1,7 +1,6 @@
 """Whole modules: header, support code and functions, formatted and written safely."""
 
 import hashlib
-import os
 import re
 import subprocess
 import sys
@@ -13,6 +12,7 @@ from pathlib import Path
 from epiderive.codegen.functions import docstring, sources
 from epiderive.codegen.ir import GenerationError
 from epiderive.codegen.support import support_for
+from epiderive.core.output import drafted
 from epiderive.derive.specs import Module
 
 BACKENDS = ("numpy", "numba", "mpmath")
@@ -26,6 +26,10 @@ _PACKAGE = f'''{MARK} `epiderive generate`. Do not edit.
 
 def render(modules: Iterable[Module]) -> dict[str, str]:
     """File names and texts for the modules in every back end."""
+    return _formatted(unformatted(modules))
+
+
+def unformatted(modules: Iterable[Module]) -> dict[str, str]:
     texts = {"__init__.py": _PACKAGE}
     for module in modules:
         for name in (module.name, *(function.name for function in module.functions)):
@@ -35,7 +39,7 @@ def render(modules: Iterable[Module]) -> dict[str, str]:
         for backend in module.backends:
             code = "\n\n".join(by_backend[backend] for by_backend in codes)
             texts[f"{module.name}_{backend}.py"] = _assembled(module, backend, code)
-    return _formatted(texts)
+    return texts
 
 
 def _assembled(module: Module, backend: str, code: str) -> str:
@@ -106,7 +110,5 @@ def write_files(texts: Mapping[str, str], folder: Path) -> None:
         raise GenerationError(f"{folder / foreign[0]} is not a generated file; move it first")
     folder.mkdir(parents=True, exist_ok=True)
     for name in changed:
-        with tempfile.TemporaryDirectory(dir=folder) as scratch:
-            draft = Path(scratch, name)
+        with drafted(folder / name) as draft:
             draft.write_text(texts[name], encoding="utf-8", newline="\n")
-            os.replace(draft, folder / name)

@@ -3,12 +3,13 @@
 import hashlib
 import json
 import os
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from platformdirs import user_cache_path
+
+from epiderive.core.output import drafted
 
 FORMAT = 1
 
@@ -36,7 +37,5 @@ def store(name: str, key: str, data: Any) -> None:
     entry = {"format": FORMAT, "digest": _digest(key, data), "data": data}
     with suppress(OSError):
         cache_folder().mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=cache_folder()) as scratch:
-            draft = Path(scratch, "draft")
+        with drafted(cache_folder() / f"{name}.json") as draft:
             draft.write_text(json.dumps(entry, separators=(",", ":")), encoding="utf-8")
-            os.replace(draft, cache_folder() / f"{name}.json")

@@ -13,10 +13,11 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 from sympy.tensor.indexed import IndexException
 
+from epiderive.core.errors import InputError
 from epiderive.derive.symbols import Orders
 
 
-class DerivationError(ValueError):
+class DerivationError(InputError):
     """A step cannot be derived for this model, or failed its proof."""
 
 

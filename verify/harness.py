@@ -14,9 +14,9 @@ from epiderive import generated
 from epiderive.codegen import BACKENDS
 from epiderive.codegen.loader import load_file
 from epiderive.codegen.writer import MARK, declared_backends
+from epiderive.core.errors import InputError
 from epiderive.derive import TOPICS
 from epiderive.derive.models.functions import source_name
-from epiderive.errors import InputError
 from epiderive.verify import models
 from epiderive.verify.checks import Agreement, Check, Convergence
 

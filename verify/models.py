@@ -14,13 +14,13 @@ import numpy as np
 import sympy as sp
 from mpmath import mp
 
+from epiderive.core.errors import InputError
 from epiderive.derive.models import single
 from epiderive.derive.models.definition import Definition
 from epiderive.derive.models.functions import source_name
 from epiderive.derive.models.reading import define, tables_in
 from epiderive.derive.models.threshold import Threshold, threshold
 from epiderive.derive.steps import DerivationError
-from epiderive.errors import InputError
 from epiderive.readers.text import read_text
 from epiderive.verify.checks import Agreement, Check
 from epiderive.verify.metapop_orders import order_checks

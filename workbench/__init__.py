@@ -1,33 +1,39 @@
 """A symbolic-numeric derivation workbench for epidemics on networks."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from epiderive import examples, metapop
-from epiderive.errors import InputError, InputWarning, ValidityWarning
+from epiderive import aliases, examples, plots
+from epiderive.core.errors import InputError, InputWarning, ValidityWarning
+from epiderive.core.progress import silenced
+from epiderive.core.results import Result
 from epiderive.network import Network
 
-# These are imported on first use, so that a solver never waits for SymPy or a file reader.
-_TOPICS = ("agents", "contacts", "diffusion")
-_NAMES = {
-    "Model": "models",
-    "check": "verify.checker",
-    "derivation": "derive",
-    "read_contacts": "readers",
-    "read_network": "readers",
-}
+__version__ = "0.1.0"
+__all__ = ["InputError", "InputWarning", "Model", "Network", "Result", "ValidityWarning", "agents"]
+__all__ += ["check", "check_file", "contacts", "derivation", "diffusion", "examples", "metapop"]
+__all__ += ["plots", "read_contacts", "read_network", "silenced"]
 
-__all__ = ["InputError", "InputWarning", "Network", "ValidityWarning", "examples", "metapop"]
-__all__ += [*_TOPICS, *_NAMES]
+# The rest is imported on first use, so that a solver never waits for SymPy, nor algebra for Numba.
+_HOMES = {"Model": "models", "derivation": "derive"}
+_HOMES |= dict.fromkeys(("check", "check_file"), "verify.checker")
+_HOMES |= dict.fromkeys(("read_contacts", "read_network"), "readers")
 
+if TYPE_CHECKING:
+    from epiderive import agents, contacts, diffusion, metapop
+    from epiderive.derive import derivation
+    from epiderive.models import Model
+    from epiderive.readers import read_contacts, read_network
+    from epiderive.verify.checker import check, check_file
+else:
 
-def __getattr__(name: str) -> Any:
-    if name in _TOPICS:
-        return import_module(f"{__name__}.{name}")
-    if name in _NAMES:
-        return getattr(import_module(f"{__name__}.{_NAMES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name: str) -> Any:
+        if name in _HOMES:
+            return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        if name in __all__ or name in aliases.MOVED or name == "sweeps":
+            return import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted(__all__)
+    return [*__all__, "__version__"]

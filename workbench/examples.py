@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from epiderive.errors import InputError
+from epiderive.core import InputError
 from epiderive.network import Network
 
 # Sanders et al. give the daily rate of travel out of Auckland.
@@ -15,9 +15,20 @@ _RATE_OUT_OF_AUCKLAND = 5.5e-3
 def new_zealand(nodes: int = 2) -> Network:
     """New Zealand's air travel, after Sanders et al. (2013). Auckland is "AK"; time is in days.
 
-    With 2 nodes it is Auckland and the rest. The 23-node network is a reconstruction: its
-    populations are the paper's, but its flows are made up to fit the facts that the paper gives,
-    since the seat counts are not published.
+    Args:
+        nodes: 2 for Auckland and the rest, or 23 for a reconstruction. Its populations are the
+            paper's, but its flows are made up to fit the facts that the paper gives, since the
+            seat counts are not published.
+
+    Returns:
+        The network.
+
+    Raises:
+        InputError: For another number of nodes.
+
+    Example:
+        >>> ed.examples.new_zealand().names
+        ['AK', 'rest']
     """
     if nodes not in (2, 23):
         raise InputError(f"nodes must be 2, or 23 for the reconstruction, not {nodes!r}")

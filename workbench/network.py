@@ -1,30 +1,47 @@
 """Populations, and the flows of people between them."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, TypeVar, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
-from epiderive.errors import InputError, notice
-from epiderive.inputs import Floats, PerNode, as_floats, per_node
+from epiderive.core import Floats, InputError, PerNode, notice
+from epiderive.core.arguments import as_choice, as_floats, per_node
+from epiderive.graphs import aligned
 
 BALANCES = ("mean", "return", "keep")
 
 # Flows that balance to the digits that a file holds count as balanced.
 BALANCED = 1e-9
 
+_L = TypeVar("_L")
+# Apart from the networks, which must pickle.
+_prepared: WeakKeyDictionary["Network", dict[Any, Any]] = WeakKeyDictionary()
+
 
 class Network:
-    """Nodes joined by travel. `flows[origin, destination]` is people per unit time.
+    """Nodes joined by travel. A network does not change once it is made.
 
-    `balance` says what becomes of flows whose arrivals and departures differ at some node:
-    "mean" averages the two directions, "return" adds them, and "keep" lets populations drift.
-    Self-loops are ignored. `.flows` is a SciPy sparse array of the flows that are used.
-    A mapping, a pandas object or a NetworkX graph is matched by its labels, not by position; with
-    a graph, `populations` may be the name of a node attribute.
-    A network does not change once it is made.
+    A mapping, a pandas object or a NetworkX graph is matched by its labels, not by position.
+
+    Args:
+        populations: The people in each node. With a graph, the name of a node attribute will do.
+        flows: `[origin, destination]`, in people per unit time: a dense or sparse matrix, a frame
+            that is a matrix or lists edges, or a graph. Self-loops are ignored.
+        names: The nodes' names; by default their labels, or else their positions.
+        balance: What becomes of flows whose arrivals and departures differ at some node. "mean"
+            averages the two directions, "return" adds them, and "keep" lets populations drift.
+
+    Raises:
+        InputError: If a population is not above 0, a flow is negative, or labels do not match.
+
+    Example:
+        >>> ed.Network([1000, 500], [[0, 5], [5, 0]], ["city", "town"]).travel_rates.toarray()
+        array([[0.   , 0.01 ],
+               [0.005, 0.   ]])
     """
 
     def __init__(
@@ -34,11 +51,8 @@ class Network:
         names: Iterable[Hashable] | None = None,
         balance: str = "mean",
     ) -> None:
-        if balance not in BALANCES:
-            raise InputError(f"balance must be one of {', '.join(BALANCES)}, not {balance!r}")
+        as_choice("balance", balance, BALANCES)
         if hasattr(populations, "items") or hasattr(flows, "iloc") or hasattr(flows, "is_directed"):
-            from epiderive.readers.objects import aligned
-
             populations, flows, names = aligned(populations, flows, names)
         sizes = as_floats("populations", populations)
         if sizes.ndim != 1 or not sizes.size:
@@ -57,10 +71,12 @@ class Network:
 
     @property
     def populations(self) -> Floats:
+        """The people in each node."""
         return self._populations
 
     @property
     def flows(self) -> Any:
+        """The sparse `[origin, destination]` in use, after balancing, in people per unit time."""
         return self._flows
 
     @property
@@ -83,11 +99,24 @@ class Network:
         """The largest share of a node's people that leave it per unit time."""
         return self._fastest_rate
 
+    def _links(self, kind: Callable[[Any], _L]) -> _L:
+        """The travel rates as a generated module's `Links`, prepared once for each module."""
+        prepared = _prepared.setdefault(self, {})
+        if kind not in prepared:
+            prepared[kind] = kind(self._rates)
+        return cast(_L, prepared[kind])
+
     def __len__(self) -> int:
         return len(self._names)
 
     def __repr__(self) -> str:
         return f"<Network of {len(self)} nodes and {self._flows.nnz} flows>"
+
+
+def as_network(net: Any) -> Network:
+    if not isinstance(net, Network):
+        raise InputError(f"net must be an epiderive.Network, not {type(net).__name__}")
+    return net
 
 
 def _checked_names(names: Iterable[Hashable] | None, count: int) -> tuple[Hashable, ...]:

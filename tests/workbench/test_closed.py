@@ -5,10 +5,10 @@ import pytest
 from mpmath import mp
 
 import epiderive as ed
+from epiderive.codegen.on_demand import order_module
 from epiderive.generated import metapop_order2_mpmath, metapop_order2_numpy
 from epiderive.generated import metapop_own_rates_mpmath as own_exact
 from epiderive.generated import metapop_own_rates_numba as own_fast
-from epiderive.new_orders import order_module
 
 NZ = ed.examples.new_zealand()
 OMEGA = np.array([[0, 0.3, 0.1], [0.2, 0, 0.4], [0.2, 0.3, 0]])

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from epiderive import InputError
-from epiderive.inputs import LARGEST_OUTPUT, check_output_size, per_node
+from epiderive.core.arguments import LARGEST_OUTPUT, check_output_size, per_node
 
 NAMES = ["01000", "Zürich", "574"]
 

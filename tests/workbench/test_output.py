@@ -8,11 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from epiderive.output import replacing, write_table
+from epiderive.core.output import replacing, write_table
 
 STALLED_WRITER = """
 import sys, time, pathlib
-from epiderive.output import replacing
+from epiderive.core.output import replacing
 with replacing(pathlib.Path(sys.argv[1])) as draft:
     draft.write_text("half")
     print(flush=True)

@@ -9,7 +9,7 @@ from mpmath import mp
 from scipy import sparse
 
 import epiderive as ed
-from epiderive.linear import precise_product
+from epiderive.numerics.linear import precise_product
 
 
 def assert_own_digits(found, true, floor=1e-200):

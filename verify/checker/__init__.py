@@ -6,8 +6,8 @@ from functools import cache
 from os import PathLike
 from pathlib import Path
 
-from epiderive.derive import TOPICS, Derivation, derivation
-from epiderive.errors import InputError
+from epiderive.core.errors import InputError
+from epiderive.derive import TOPICS, WITH_SERIES, Derivation, derivation
 from epiderive.verify.checker.claims import Claim, Counterpart, Result
 from epiderive.verify.checker.files import as_lines, as_table, read_claims
 from epiderive.verify.checker.worker import decide_within
@@ -41,7 +41,7 @@ def check(
         InputError: If the text is no formula, or has two readings whose verdicts differ.
 
     Example:
-        >>> check("dS/dt < 0", ["dS/dt = -beta*S*I", "beta, S, I > 0"]).verdict
+        >>> ed.check("dS/dt < 0", ["dS/dt = -beta*S*I", "beta, S, I > 0"]).verdict
         'proved'
     """
     if not isinstance(claim, str):
@@ -59,7 +59,24 @@ def check_file(
     timeout: float = TIME_LIMIT,
     progress: Callable[[float], None] | None = None,
 ) -> list[Result]:
-    """Decide each claim of a claim file, and its correction if it has one."""
+    """Decide each claim of a claim file, and its correction if it has one.
+
+    Args:
+        path: A TOML file with a `[[claim]]` table for each.
+        timeout: The seconds for one claim, after which it is `undecided`.
+        progress: Is called after each claim with the share that is done.
+
+    Returns:
+        A result for each claim, in order, as `check` gives it.
+
+    Raises:
+        InputError: If the file is no claim file, or a claim is no formula.
+
+    Example:
+        >>> _ = Path("one.toml").write_text('[[claim]]\\nid = "a"\\nequation = "x + x = 2*x"')
+        >>> [result.verdict for result in ed.check_file("one.toml")]
+        ['proved']
+    """
     claims, results = read_claims(Path(path)), []
     for claim in claims:
         try:
@@ -98,7 +115,7 @@ def _run(claim: Claim, timeout: float, refuse: bool = False) -> Result:
 
 @cache
 def _derivation(topic: str, order: int | None) -> Derivation:
-    return derivation(topic, order)
+    return derivation(topic, order if topic in WITH_SERIES else None)
 
 
 def _derived_text(counterpart: Counterpart) -> str:

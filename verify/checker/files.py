@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from epiderive.errors import InputError
+from epiderive.core.errors import InputError
 from epiderive.readers.text import read_text
 from epiderive.verify.checker.claims import FAULTS, Claim, Counterpart
 

@@ -10,12 +10,12 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from epiderive.core.errors import InputError
 from epiderive.derive.parsing.build import CONSTANTS
 from epiderive.derive.parsing.choices import Choices
 from epiderive.derive.parsing.grammar import Node
 from epiderive.derive.parsing.tokens import plain_name
 from epiderive.derive.parsing.writing import written
-from epiderive.errors import InputError
 from epiderive.verify.checker import subscripts
 from epiderive.verify.checker.claims import Claim, Counterpart
 from epiderive.verify.checker.definitions import Definitions

@@ -9,8 +9,8 @@ from typing import Any
 import sympy as sp
 from flint import fmpq
 
+from epiderive.core.errors import InputError
 from epiderive.derive.rings import factored
-from epiderive.errors import InputError
 from epiderive.verify.checker import proofs
 from epiderive.verify.checker.claims import Claim, Result, Undecided
 from epiderive.verify.checker.closed import GIVING_UP, Piece, closed_forms

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from epiderive.core.errors import InputError
 from epiderive.derive.parsing.choices import Choices, Fork
 from epiderive.derive.parsing.tokens import Ambiguous, ParseError
-from epiderive.errors import InputError
 from epiderive.verify.checker.claims import Claim, Result, Undecided
 from epiderive.verify.checker.statements import Statement
 from epiderive.verify.checker.trial import verdict_on

@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import IO, Any
 
-from epiderive.errors import InputError
+from epiderive.core.errors import InputError
 from epiderive.verify.checker.claims import Claim, Result
 
 MAX_MEMORY = 4 * 2**30

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from epiderive.errors import InputError
+from epiderive.core.errors import InputError
 
 
 @dataclass(frozen=True)

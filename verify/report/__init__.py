@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+from epiderive.core.output import replacing
 from epiderive.derive import TOPICS, derivation
-from epiderive.output import replacing
 from epiderive.verify import ledger
 from epiderive.verify.checker import check_file
 from epiderive.verify.harness import Outcome

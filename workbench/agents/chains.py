@@ -15,8 +15,7 @@ import numpy as np
 
 from epiderive.agents.loops import SMALLEST, TINY, mix_powers, rational_step, support
 from epiderive.agents.uniformization import ROUNDING, poisson
-from epiderive.errors import InputError
-from epiderive.inputs import Floats
+from epiderive.core import Floats, InputError
 
 _POLES = 8
 _JUMPS_AT_ONCE = 3000

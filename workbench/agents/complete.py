@@ -11,15 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from epiderive.agents.arguments import Integers
 from epiderive.agents.chains import LONGEST, Chain, Run, Steps, Window
 from epiderive.agents.general import General, Snapshot, shown
 from epiderive.agents.loops import SMALLEST, TINY
-from epiderive.agents.population import Integers
 from epiderive.agents.uniformization import check_length, jump_rate
-from epiderive.errors import InputError
+from epiderive.core import Floats, InputError, check_output_size
+from epiderive.core.progress import progress
 from epiderive.generated import agents_numpy as formulas
-from epiderive.inputs import Floats, check_output_size
-from epiderive.progress import progress
 
 # Uniformization is used while it updates no more elements than this, at once or on request.
 _CHEAP, _AFFORDABLE = 2e8, 2e9

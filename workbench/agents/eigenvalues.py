@@ -8,8 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from epiderive.agents.uniformization import Vector
-from epiderive.errors import InputError
-from epiderive.inputs import Floats
+from epiderive.core import Floats, InputError
 
 _TOL = 1e-12
 _LAST_RESORT = 4096  # the largest size at which all eigenvalues are found instead

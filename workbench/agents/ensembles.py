@@ -1,26 +1,26 @@
 """The epidemic averaged over graphs that each stay fixed."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from epiderive.agents.evolution import Evolution, as_step, check_rounding, solved
-from epiderive.agents.population import Population, as_agents, as_population
-from epiderive.errors import InputError
+from epiderive.agents.arguments import Population, as_agents, as_population
+from epiderive.agents.solver import Evolution, as_step, check_rounding, solved
+from epiderive.core import Floats, InputError, Numbers, Result
+from epiderive.core.arguments import as_times, as_tol
+from epiderive.core.names import listed
+from epiderive.core.progress import each, silenced
+from epiderive.core.results import ByTime, ByTimeAndNode
 from epiderive.generated import agents_numpy as formulas
-from epiderive.inputs import Floats, as_times, as_tol
-from epiderive.names import listed
-from epiderive.progress import progress, silenced
 
 _AVERAGED = ("mean", "p_extinct", "p_all", "distribution", "infected")
 
 
-@dataclass(frozen=True, eq=False)
-class Ensemble:
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble(Result):
     """What `Evolution` has under the same names, when the graph is one of `count` at random.
 
     `standard_error` holds each one's error by name, for graphs that are an independent sample.
@@ -28,16 +28,17 @@ class Ensemble:
     """
 
     times: Floats
-    names: Sequence[Hashable] = field(repr=False)
+    names: Sequence[Hashable]
     count: int
-    mean: Floats
-    std: Floats
-    p_extinct: Floats
-    p_all: Floats
-    distribution: Floats = field(repr=False)
-    infected: Floats = field(repr=False)
-    standard_error: dict[str, Floats] = field(repr=False)
-    mean_matrix: Evolution = field(repr=False)
+    mean: ByTime
+    std: ByTime
+    p_extinct: ByTime
+    p_all: ByTime
+    distribution: Annotated[Floats, "time", "count"]
+    infected: ByTimeAndNode
+    standard_error: dict[str, Floats]
+    mean_matrix: Evolution
+    _main = ("mean", "std", "p_extinct")
 
 
 class _Average:
@@ -90,7 +91,7 @@ def ensemble(
     beta: Any,
     gamma: Any,
     infected: Any,
-    times: ArrayLike,
+    times: Numbers,
     *,
     tol: float = 1e-10,
     weight: str | None = "weight",
@@ -110,7 +111,7 @@ def ensemble(
 
     Example:
         >>> linked, apart = [[0, 1], [1, 0]], [[0, 0], [0, 0]]
-        >>> found = ensemble([linked, apart], 1, 0, [0], [2], dt=1)
+        >>> found = ed.agents.ensemble([linked, apart], 1, 0, [0], [2], dt=1)
         >>> found.p_all.tolist(), found.mean_matrix.p_all.tolist()
         ([0.5], [0.75])
     """
@@ -122,15 +123,13 @@ def ensemble(
     links = sum(member.links for member in members) / len(members)
     mean_matrix, worst = solved(replace(first, links=links), *problem)
     averages, moments = {name: _Average() for name in _AVERAGED}, []
-    with progress("averaging") as report:
-        for member in members:
-            with silenced():
-                run, rounding = solved(member, *problem)
-                for name, average in averages.items():
-                    average.add(getattr(run, name))
-            moments.append((run.mean, run.std))
-            worst = max(worst, rounding)
-            report(len(moments) / len(members))
+    for member in each(members, "averaging"):
+        with silenced():
+            run, rounding = solved(member, *problem)
+            for name, average in averages.items():
+                average.add(getattr(run, name))
+        moments.append((run.mean, run.std))
+        worst = max(worst, rounding)
     check_rounding(worst, tol)
     values = {name: average.value for name, average in averages.items()}
     errors = {name: average.error() for name, average in averages.items()}

@@ -2,31 +2,30 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from epiderive.agents.evolution import moments
+from epiderive.agents.arguments import as_agents, complete_graph
 from epiderive.agents.general import shown
 from epiderive.agents.loops import SMALLEST
-from epiderive.agents.population import as_agents, complete_graph
-from epiderive.errors import InputError
+from epiderive.agents.solver import moments
+from epiderive.core import Floats, InputError, Result
+from epiderive.core.progress import progress
 from epiderive.generated import agents_numpy as formulas
-from epiderive.inputs import Floats
-from epiderive.progress import progress
 
 _SETTLED = 1e-14
 _MOST_ROUNDS = 500
 
 
-@dataclass(frozen=True, eq=False)
-class QuasiStationary:
+@dataclass(frozen=True, eq=False, repr=False)
+class QuasiStationary(Result):
     """The distribution of the number infected, from 0 to N, given long survival.
 
     From it the time to extinction is exponential, with the mean 10**log10_lifetime.
     """
 
-    distribution: Floats
+    distribution: Annotated[Floats, "count"]
     mean: float
     std: float
     log10_lifetime: float
@@ -73,7 +72,7 @@ def log10_extinction_time(graph: Any, beta: float, gamma: float, infected: Any) 
         InputError: For a bad argument, or unless the graph is complete, with equal rates.
 
     Example:
-        >>> round(10 ** log10_extinction_time(2, 1, 1, 1), 9)
+        >>> round(10 ** ed.agents.log10_extinction_time(2, 1, 1, 1), 9)
         1.5
     """
     population, beta, gamma = complete_graph(graph, beta, gamma)
@@ -99,7 +98,7 @@ def quasi_stationary(graph: Any, beta: float, gamma: float) -> QuasiStationary:
             `gamma` is 0, or the iteration does not settle.
 
     Example:
-        >>> round(quasi_stationary(2, 1, 1).mean, 6)  # √2
+        >>> round(ed.agents.quasi_stationary(2, 1, 1).mean, 6)  # √2
         1.414214
     """
     population, beta, gamma = complete_graph(graph, beta, gamma)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from epiderive.agents.arguments import Integers, Population, configuration
 from epiderive.agents.loops import SMALLEST, sums_by_halves
-from epiderive.agents.population import Integers, Population, configuration
 from epiderive.agents.uniformization import (
     ROUNDING,
     Jump,
@@ -18,7 +18,7 @@ from epiderive.agents.uniformization import (
     uniformized,
     vectors_needed,
 )
-from epiderive.inputs import Floats
+from epiderive.core import Floats
 
 
 class Snapshot(NamedTuple):

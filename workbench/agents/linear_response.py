@@ -4,33 +4,32 @@ With H + ε V for H, the derivative P' obeys dP'/dt = -H P' - V P. The pair (P, 
 together, which is the exact derivative of the series for P.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
-from epiderive.agents import memory
-from epiderive.agents.chains import Chain
-from epiderive.agents.complete import Complete, agents_chances, log_weights, sector_chain, weighted
-from epiderive.agents.evolution import first_minimum, moments
-from epiderive.agents.general import General, tally
-from epiderive.agents.loops import SMALLEST, TINY
-from epiderive.agents.population import (
+from epiderive.agents.arguments import (
     as_agents,
     as_change,
     as_population,
     configuration,
     uses_sectors,
 )
+from epiderive.agents.chains import Chain
+from epiderive.agents.complete import Complete, agents_chances, log_weights, sector_chain, weighted
+from epiderive.agents.general import General, tally
+from epiderive.agents.loops import SMALLEST, TINY
+from epiderive.agents.solver import first_minimum, moments
 from epiderive.agents.uniformization import Jump, sparse_jump, uniformized, vectors_needed
-from epiderive.errors import InputError
+from epiderive.core import Floats, InputError, Numbers, Result, memory
+from epiderive.core.arguments import as_times
+from epiderive.core.results import ON_REQUEST, ByTime, ByTimeAndNode
 from epiderive.generated import agents_numba as kernels
 from epiderive.generated import agents_numpy as formulas
-from epiderive.inputs import Floats, as_times
 
 
 class _Block(NamedTuple):
@@ -98,16 +97,22 @@ def _followed(slopes: Floats) -> Floats:
     return np.where(abs(slopes) < SMALLEST, 0, slopes)
 
 
-@dataclass(frozen=True, eq=False)
-class Response:
+@dataclass(frozen=True, eq=False, repr=False)
+class Response(Result):
     """The derivatives by ε, at ε = 0, of what `Evolution` has under the same names."""
 
     times: Floats
-    distribution: Floats
-    infected: Floats
-    _base: Floats = field(repr=False)
-    _engine: General = field(repr=False)
-    _change: Floats | None = field(repr=False)  # None for removal in the complete graph's blocks
+    distribution: Annotated[Floats, "time", "count"]
+    infected: ByTimeAndNode
+    _base: Floats
+    _engine: General
+    _change: Floats | None  # None for removal in the complete graph's blocks
+
+    _main = ("mean", "variance", "p_extinct")
+
+    @property
+    def names(self) -> Sequence[Hashable]:
+        return self._engine.population.names
 
     def _offsets(self) -> Floats:
         """The numbers infected less their mean. See `moments` for the order of the work."""
@@ -116,30 +121,30 @@ class Response:
         return np.asarray(offsets - (offsets * self._base).sum(axis=1, keepdims=True))
 
     @property
-    def mean(self) -> Floats:
+    def mean(self) -> ByTime:
         return np.asarray((self._offsets() * self.distribution).sum(axis=1))
 
     @property
-    def variance(self) -> Floats:
+    def variance(self) -> ByTime:
         return np.asarray((self._offsets() ** 2 * self.distribution).sum(axis=1))
 
     @property
-    def std(self) -> Floats:
+    def std(self) -> Annotated[Floats, "time", ON_REQUEST]:
         std, variance = np.array([moments(0, row)[1] for row in self._base]), self.variance
         if variance[std == 0].any():
             raise InputError("the deviation is 0 and grows as √ε; use the variance instead")
         return np.asarray(variance / np.where(std > 0, 2 * std, 1))
 
     @property
-    def p_extinct(self) -> Floats:
+    def p_extinct(self) -> ByTime:
         return self.distribution[:, 0]
 
     @property
-    def p_all(self) -> Floats:
+    def p_all(self) -> ByTime:
         return self.distribution[:, -1]
 
     @cached_property
-    def norm2(self) -> Floats:
+    def norm2(self) -> Annotated[Floats, "time", ON_REQUEST]:
         total = np.zeros(len(self.times))
         for block, log_weight in self._blocks():
             pairs = (weighted(log_weight, pair) for pair in block.pairs(self.times))
@@ -147,7 +152,7 @@ class Response:
         return total
 
     @cached_property
-    def balance(self) -> Floats:
+    def balance(self) -> Annotated[Floats, "time", ON_REQUEST]:
         """The sum of Eq. 18, which is the derivative of Eq. 10's. A stationary state makes it 0."""
         return self._balance_changes(self.times)[0]
 
@@ -158,7 +163,18 @@ class Response:
         return float(-by_links[0] / by_time[0])
 
     def states(self) -> Iterator[Floats]:
-        """The derivative of P at each time in turn, over all configurations."""
+        """The derivative of P at each time in turn.
+
+        Returns:
+            Vectors over all configurations, as `Evolution.states` has them.
+
+        Raises:
+            InputError: If they would not fit in memory.
+
+        Example:
+            >>> next(ed.agents.response(2, 1, 0, [0], [1], "remove").states()).round(3).tolist()
+            [0.0, 0.368, 0.0, -0.368]
+        """
         pairs = _in_full(self._engine, self._change).pairs(self.times)
         return (_followed(slope) for _, slope in pairs)
 
@@ -190,7 +206,7 @@ def response(
     beta: Any,
     gamma: Any,
     infected: Any,
-    times: ArrayLike,
+    times: Numbers,
     change: Any,
     *,
     method: str = "auto",
@@ -209,7 +225,7 @@ def response(
         InputError: For a bad argument, or work that is too long or would not fit in memory.
 
     Example:
-        >>> response(2, 1, 0, [0], [1], "remove").p_all.round(4).tolist()  # -t exp(-t)
+        >>> ed.agents.response(2, 1, 0, [0], [1], "remove").p_all.round(4).tolist()  # -t exp(-t)
         [-0.3679]
     """
     population = as_population(graph, beta, gamma, weight)

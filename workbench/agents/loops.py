@@ -3,32 +3,20 @@
 They call no compiled code in another file, which Numba's cache would not see change.
 """
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 import numpy as np
 
-from epiderive.inputs import Floats
+from epiderive.core import Floats
+from epiderive.numerics.jit import jit
 
-_F = TypeVar("_F", bound=Callable[..., Any])
 # Below this, numbers are dropped before they slow the processor down.
 TINY = 1e-300
 SMALLEST = 1e-280  # from here up, what was dropped does not show
 
 
-def _compiled(function: _F, any_order: bool = False) -> _F:
-    """With `any_order` a sum's terms may be regrouped, which lets it use vector instructions."""
-    freedom = {"contract", "reassoc"} if any_order else {"contract"}
-    options = {"error_model": "numpy", "fastmath": freedom, "nogil": True}
-    try:
-        return cast(_F, numba.njit(function, cache=True, **options))
-    except RuntimeError:  # no folder can be written
-        return cast(_F, numba.njit(function, **options))
-
-
-@_compiled
+@jit
 def mix_powers(
     state: Floats, up: Floats, down: Floats, stay: Floats, first: int, weights: Floats
 ) -> None:
@@ -49,13 +37,13 @@ def mix_powers(
         now, then = then, now
 
 
-@_compiled
+@jit
 def _times(factor: float, value: complex) -> complex:
     """Numba would make the factor complex first, which doubles the work."""
     return complex(factor * value.real, factor * value.imag)
 
 
-@_compiled
+@jit
 def rational_step(
     state: Floats, up: Floats, down: Floats, loss: Floats, step: float, factors: Any, work: Any
 ) -> None:
@@ -83,7 +71,7 @@ def rational_step(
             state[n] = constant.real * state[n] + 2 * (residue * solved).real
 
 
-@_compiled
+@jit
 def support(state: Floats, negligible: float) -> tuple[int, int]:
     """The range outside which each tail adds up to no more than `negligible`."""
     low, high, tail = 0, len(state), 0.0
@@ -97,7 +85,7 @@ def support(state: Floats, negligible: float) -> tuple[int, int]:
     return low, high
 
 
-@_compiled
+@jit
 def add_mixtures(sums: Floats, powers: Floats, factors: Floats) -> None:
     """sums += factors @ powers, in pieces that stay in the cache.
 
@@ -116,7 +104,8 @@ def add_mixtures(sums: Floats, powers: Floats, factors: Floats) -> None:
                     total[n] += a * w[n] + b * x[n] + c * y[n] + d * z[n]
 
 
-@partial(_compiled, any_order=True)
+# Regrouping the terms of a sum lets it use vector instructions.
+@partial(jit, fastmath={"contract", "reassoc"})
 def sums_by_halves(table: Floats, groups: Any) -> tuple[Floats, Floats]:
     """A table's rows added up by group, and the sum of each row."""
     by_group, by_row = np.zeros((groups.max() + 1, table.shape[1])), np.zeros(len(table))

@@ -1,26 +1,30 @@
 """The Bethe-Peierls approximation of the symmetrized generator (Eq. 19)."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from epiderive.agents.population import as_population
-from epiderive.errors import InputError
+from epiderive.agents.arguments import as_population
+from epiderive.core import InputError, Result
+from epiderive.core.arguments import as_number
+from epiderive.core.results import ByNode
 from epiderive.generated import agents_numpy as formulas
-from epiderive.inputs import Floats, as_number
 
 
-@dataclass(frozen=True, eq=False)
-class MeanField:
+@dataclass(frozen=True, eq=False, repr=False)
+class MeanField(Result):
     """Independent agents: an eigenvalue is a sum with `lower` or `upper` for each of them.
 
     A rotation by `angle` about the y axis diagonalizes an agent's part.
     """
 
-    lower: Floats
-    upper: Floats
-    angle: Floats
+    lower: ByNode
+    upper: ByNode
+    angle: ByNode
+    names: Sequence[Hashable] = ()
+    _main = ("lower", "upper")
 
 
 def bethe_peierls(
@@ -39,7 +43,7 @@ def bethe_peierls(
         InputError: For a bad argument.
 
     Example:
-        >>> bethe_peierls(2, 1, 0.5, 0.5).upper.round(9).tolist()
+        >>> ed.agents.bethe_peierls(2, 1, 0.5, 0.5).upper.round(9).tolist()
         [1.0, 1.0]
     """
     population = as_population(graph, beta, gamma, weight)
@@ -49,4 +53,4 @@ def bethe_peierls(
     centre, radius, z, x = formulas.bethe_peierls(
         degree, density, population.beta, population.gamma
     )
-    return MeanField(centre - radius, centre + radius, np.arctan2(x, z))
+    return MeanField(centre - radius, centre + radius, np.arctan2(x, z), population.names)

@@ -1,25 +1,23 @@
 """P(t) in the eigenvectors of the symmetrized generator, and the paper's Eqs. 7 to 10."""
 
-import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.linalg import eigh
 
-from epiderive.agents import memory
+from epiderive.agents.arguments import Integers, Population, as_agents, as_matrix, as_population
 from epiderive.agents.general import General
-from epiderive.agents.population import Integers, Population, as_agents, as_matrix, as_population
-from epiderive.errors import ValidityWarning
-from epiderive.inputs import Floats, as_times
+from epiderive.core import Floats, Numbers, Result, doubt, memory
+from epiderive.core.arguments import as_times
+from epiderive.core.results import ByTime
 
 SAME = 1e-10  # eigenvalues this close, relative to the terms that made them, are one level
 _ROUNDED = 1e-13  # rounding parts equal eigenvalues by less than this
 
 
-@dataclass(frozen=True, eq=False)
-class Expansion:
+@dataclass(frozen=True, eq=False, repr=False)
+class Expansion(Result):
     """g[time, μ] = <ψ_μ|P(t)>, for Λ_μ = eigenvalues[μ] and ψ_μ = vectors[:, μ].
 
     Within a repeated eigenvalue the vectors are an arbitrary choice, and only `weights` is fixed.
@@ -27,23 +25,24 @@ class Expansion:
     """
 
     times: Floats
-    eigenvalues: Floats
-    vectors: Floats
-    g: Floats
+    eigenvalues: Annotated[Floats, "mode"]
+    vectors: Annotated[Floats, "configuration", "mode"]
+    g: Annotated[Floats, "time", "mode"]
     residuals: dict[str, float]
+    _main = ("weights",)
 
     @property
-    def balance(self) -> Floats:
+    def balance(self) -> ByTime:
         """Σ Λ g² of Eq. 10. It is 0 in a stationary state, but also wherever |P|² turns."""
         return np.asarray(self.g**2 @ self.eigenvalues)
 
     @property
-    def levels(self) -> Floats:
+    def levels(self) -> Annotated[Floats, "level"]:
         """Each eigenvalue once. Those within 1e-10 of the spectrum's size count as one."""
         return self.eigenvalues[level_starts(self.eigenvalues)]
 
     @property
-    def weights(self) -> Floats:
+    def weights(self) -> Annotated[Floats, "time", "level"]:
         """The sum of g² over each level, as [time, level]: ρη² of Appendix A, at finite N."""
         return np.add.reduceat(self.g**2, level_starts(self.eigenvalues), axis=1)
 
@@ -88,7 +87,7 @@ def expansion(
     beta: Any,
     gamma: Any,
     infected: Any,
-    times: ArrayLike,
+    times: Numbers,
     *,
     weight: str | None = "weight",
 ) -> Expansion:
@@ -105,7 +104,7 @@ def expansion(
         InputError: For a bad argument, or work that is too long or would not fit in memory.
 
     Example:
-        >>> expansion(3, 0.1, 0.3, [0], [0]).weights.sum().round(12).item()  # |P|²
+        >>> ed.agents.expansion(3, 0.1, 0.3, [0], [0]).weights.sum().round(12).item()  # |P|²
         1.0
     """
     population = as_population(graph, beta, gamma, weight)
@@ -113,11 +112,10 @@ def expansion(
     memory.require(48 * len(times) * 2**population.size, "the coefficients at every time")
     values, vectors = eigenbasis(population)
     if len(close := unresolved(values, population)):
-        message = (
+        doubt(
             f"eigenvalues near {values[close[0]]:.6g} are too close to tell their vectors apart, "
             "so their g are not determined; the levels' weights, and the balance, are"
         )
-        warnings.warn(message, ValidityWarning, stacklevel=2)
     states = np.array([state.copy() for state in General(population, start, 0.0).states(times)])
     generator, symmetric = population.generator(), population.symmetric_part()
     rates = np.array([-generator.apply(state) for state in states])

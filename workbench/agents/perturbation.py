@@ -1,23 +1,15 @@
 """Rayleigh-Schrödinger series of the symmetrized generator, for a change of links."""
 
-import warnings
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh, eigh_tridiagonal
 
-from epiderive.agents import memory
+from epiderive.agents.arguments import Population, as_change, as_matrix, as_population, uses_sectors
 from epiderive.agents.modes import SAME, eigenbasis, fixed_signs, jittered, level_starts, unresolved
-from epiderive.agents.population import (
-    Population,
-    as_change,
-    as_matrix,
-    as_population,
-    uses_sectors,
-)
 from epiderive.agents.spectra import (
     as_level_count,
     bound,
@@ -26,9 +18,9 @@ from epiderive.agents.spectra import (
     lowest_levels,
     symmetric_block,
 )
-from epiderive.errors import InputError, ValidityWarning
+from epiderive.core import Floats, InputError, Result, doubt, memory
+from epiderive.core.arguments import as_count, as_floats, as_tol
 from epiderive.generated import agents_numba as kernels
-from epiderive.inputs import Floats, as_count, as_floats, as_tol
 
 # A level that splits at order r needs r more orders for its vectors.
 _EXTRA_ORDERS = 6
@@ -37,11 +29,13 @@ _MOST_ORDERS = 500
 _STEADY, _NEGLIGIBLE = 1e-5, 1e-9
 
 
-class Corrections:
+class Corrections(Result):
     """The series of the lowest levels, in their order for a small ε > 0.
 
     It has `eigenvalues[order, level]`, and `vectors[order, configuration, level]` for unit vectors.
     """
+
+    eigenvalues: Annotated[Floats, "order", "level"]
 
     def __init__(
         self,
@@ -53,9 +47,6 @@ class Corrections:
     ) -> None:
         self.eigenvalues, self._vectors, self._spoilt = eigenvalues, vectors, _spoilt
         self._population, self._change = _population, _change
-
-    def __repr__(self) -> str:
-        return f"Corrections(eigenvalues={self.eigenvalues!r})"
 
     @property
     def vectors(self) -> Floats | None:
@@ -79,7 +70,7 @@ class Corrections:
             InputError: If `epsilon` is not one finite number, or the series overflows.
 
         Example:
-            >>> corrections(8, 1 / 8, 0.3, "remove", order=2, k=1).at(0.01).round(3).tolist()
+            >>> ed.agents.corrections(8, 1 / 8, 0.3, "remove", order=2, k=1).at(0.01).round(3).tolist()
             [-0.228]
         """
         size, tol = as_floats("epsilon", epsilon), as_tol(tol)
@@ -95,12 +86,11 @@ class Corrections:
         exact, rounding = self._exact(self._population, float(size))
         if len(off := np.flatnonzero(~np.isclose(np.sort(sums), exact, tol, rounding))):
             found, true = np.sort(sums)[off[0]], exact[off[0]]
-            message = (
+            doubt(
                 f"at epsilon = {float(size):g} the series gives {found:.6g} for the eigenvalue "
                 f"{true:.6g}; it may diverge there or need more orders, or another level has "
                 "crossed"
             )
-            warnings.warn(message, ValidityWarning, stacklevel=2)
         return sums
 
     def _exact(self, population: Population, epsilon: float) -> tuple[Floats, float]:
@@ -297,7 +287,7 @@ def corrections(
             close that rounding would spoil the eigenvalues' terms.
 
     Example:
-        >>> corrections(2, 1, 0, "remove", order=1, k=1).eigenvalues.round(4).tolist()
+        >>> ed.agents.corrections(2, 1, 0, "remove", order=1, k=1).eigenvalues.round(4).tolist()
         [[-0.366], [0.366]]
     """
     population = as_population(graph, beta, gamma, weight)

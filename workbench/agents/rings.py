@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from epiderive.agents.arguments import Population, as_population, choose_method, configuration
 from epiderive.agents.general import General, Snapshot
-from epiderive.agents.population import Population, as_population, choose_method, configuration
 from epiderive.agents.uniformization import ROUNDING, Vector, jump_rate, sparse_jump, uniformized
-from epiderive.inputs import Floats
+from epiderive.core import Floats
 
 
 def _moved(configurations: Any, size: int) -> Any:
@@ -87,7 +87,7 @@ def momentum_blocks(
             node one place along changes the links or the rates.
 
     Example:
-        >>> [block.shape[0] for block in momentum_blocks(3, 1, 1)]
+        >>> [block.shape[0] for block in ed.agents.momentum_blocks(3, 1, 1)]
         [4, 2, 2]
     """
     population = as_population(graph, beta, gamma, weight)

@@ -3,33 +3,34 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from scipy.linalg import eigvalsh, eigvalsh_tridiagonal
 
-from epiderive.agents import memory
+from epiderive.agents.arguments import Population, as_matrix, as_population, choose_method
 from epiderive.agents.eigenvalues import lanczos_vectors, lowest
-from epiderive.agents.population import Population, as_matrix, as_population, choose_method
 from epiderive.agents.rings import Orbits
-from epiderive.errors import InputError
+from epiderive.core import Floats, InputError, Result, memory
+from epiderive.core.arguments import as_count, as_floats
+from epiderive.core.progress import progress
+from epiderive.core.results import ON_REQUEST
 from epiderive.generated import agents_numpy as formulas
-from epiderive.inputs import Floats, as_count, as_floats
-from epiderive.progress import progress
 
 _DENSE = 600
 
 
-@dataclass(frozen=True, eq=False)
-class Levels:
+@dataclass(frozen=True, eq=False, repr=False)
+class Levels(Result):
     """The distinct eigenvalues in ascending order, with the natural logarithm of each one's
     multiplicity. Values that agree to 12 digits of the largest count as one."""
 
-    values: Floats
-    log_multiplicities: Floats
+    values: Annotated[Floats, "level"]
+    log_multiplicities: Annotated[Floats, "level"]
+    _main = ("values", "log_multiplicities")
 
     @property
-    def multiplicities(self) -> Floats:
+    def multiplicities(self) -> Annotated[Floats, "level", ON_REQUEST]:
         """Whole numbers: exact up to about 10^12, and right to 12 digits beyond."""
         if self.log_multiplicities.max() > 709:
             raise InputError("the multiplicities overflow; use log_multiplicities")
@@ -48,7 +49,7 @@ class Levels:
             InputError: If there is no bin, or the edges do not rise.
 
         Example:
-            >>> levels(1, 0, 1).density([-1, 0, 2])[0].tolist()
+            >>> ed.agents.levels(1, 0, 1).density([-1, 0, 2])[0].tolist()
             [0.5, 0.25]
         """
         shares = np.exp(self.log_multiplicities - np.logaddexp.reduce(self.log_multiplicities))
@@ -188,7 +189,7 @@ def spectrum(
         InputError: For a bad argument, or work that would not fit in memory.
 
     Example:
-        >>> spectrum(3, 0.1, 0, k=1).round(6).tolist()  # Table I
+        >>> ed.agents.spectrum(3, 0.1, 0, k=1).round(6).tolist()  # Table I
         [-0.108613]
     """
     population = as_population(graph, beta, gamma, weight)
@@ -210,7 +211,7 @@ def levels(
         InputError: For a bad argument, or work that would not fit in memory.
 
     Example:
-        >>> levels(3, 0, 1).multiplicities.tolist()  # three agents who only recover
+        >>> ed.agents.levels(3, 0, 1).multiplicities.tolist()  # three agents who only recover
         [1.0, 3.0, 3.0, 1.0]
     """
     population = as_population(graph, beta, gamma, weight)

@@ -1,27 +1,25 @@
 """Stationary states. Eq. 10 holds in them but does not single them out, so H P = 0 decides."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from epiderive.agents import memory
-from epiderive.agents.population import as_matrix, as_population
-from epiderive.errors import InputError
-from epiderive.inputs import Floats
-from epiderive.progress import progress
+from epiderive.agents.arguments import as_matrix, as_population
+from epiderive.core import Floats, InputError, Result, memory
+from epiderive.core.progress import progress
 
 
-@dataclass(frozen=True, eq=False)
-class Stationary:
+@dataclass(frozen=True, eq=False, repr=False)
+class Stationary(Result):
     """Every stationary state is a mixture of the rows of the sparse `states[l, configuration]`.
 
     `residual` is the largest element of H P among them, and `balance` the largest |<P|H|P>|.
     """
 
-    states: Any
+    states: Annotated[Any, "state", "configuration"]
     residual: float
     balance: float
 
@@ -62,7 +60,7 @@ def stationary_states(
         InputError: For a bad argument, for work that would not fit in memory, and if H P is not 0.
 
     Example:
-        >>> stationary_states(3, 0.1, 0).states.indices.tolist()  # no one infected, and all
+        >>> ed.agents.stationary_states(3, 0.1, 0).states.indices.tolist()  # no one infected, and all
         [0, 7]
     """
     population = as_population(graph, beta, gamma, weight)

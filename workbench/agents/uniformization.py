@@ -14,9 +14,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from epiderive.agents.loops import TINY, add_mixtures
-from epiderive.errors import InputError
-from epiderive.inputs import Floats
-from epiderive.progress import progress
+from epiderive.core import Floats, InputError
+from epiderive.core.progress import progress
 
 Vector: TypeAlias = NDArray[Any]
 Jump: TypeAlias = Callable[[Vector, Vector], object]

@@ -8,7 +8,9 @@ from typing import Any
 
 import click
 
-from epiderive.errors import InputError
+from epiderive import __version__
+from epiderive.core import InputError
+from epiderive.core.progress import silenced
 
 # A command's module is imported only when it is run, so that `solve` never waits for SymPy.
 _COMMANDS = {
@@ -23,6 +25,7 @@ _COMMANDS = {
     "contacts": "contacts",
     "diffusion": "diffusion",
 }
+_SETTINGS = {"help_option_names": ["-h", "--help"], "show_default": True}
 
 
 class BadInput(click.ClickException):
@@ -58,10 +61,13 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     click.echo(f"Warning: {message}", err=True)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="epiderive")
-def cli() -> None:
+@click.group(cls=_Commands, context_settings=_SETTINGS)
+@click.version_option(__version__)
+@click.option("--no-progress", is_flag=True, help="Show no progress bars.")
+def cli(no_progress: bool) -> None:
     """Derive, generate, verify and solve models of epidemics on networks."""
+    if no_progress:
+        click.get_current_context().with_resource(silenced())
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

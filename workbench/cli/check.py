@@ -7,8 +7,8 @@ from textwrap import indent
 
 import click
 
-from epiderive.errors import InputError
-from epiderive.progress import progress
+from epiderive.core import InputError
+from epiderive.core.progress import progress
 from epiderive.verify import checker, ledger
 
 
@@ -18,7 +18,7 @@ from epiderive.verify import checker, ledger
 @click.option("--assume", metavar="COND", multiple=True, help="Such as 'V > 0' or 'n integer'.")
 @click.option("--function", metavar="NAME", multiple=True, help="An arbitrary smooth function.")
 @click.option("--paper", type=click.Choice(list(ledger.PAPERS)), help="Check a paper's ledger.")
-@click.option("--timeout", default=checker.TIME_LIMIT, show_default=True, help="Seconds a claim.")
+@click.option("--timeout", default=checker.TIME_LIMIT, help="Seconds a claim.")
 @click.option("--json", "as_json", is_flag=True, help="Print the verdicts as JSON.")
 def check(
     claim: str | None,
@@ -32,6 +32,9 @@ def check(
 
     Exit codes: 0 proved or numeric, 1 refuted, 2 bad input, 3 undecided.
     """
+    if claim == "-h":  # as an option, it would swallow the h of a claim such as -h*x = -x*h
+        click.echo(click.get_current_context().get_help())
+        return
     if (claim is None) == (paper is None):
         raise InputError("give one of a claim, a claim file and --paper")
     if claim is not None and not claim.lower().endswith(".toml"):

@@ -1,26 +1,18 @@
 """The `contacts` commands."""
 
 from collections.abc import Callable, Hashable, Iterable
-from pathlib import Path
+from functools import partial
 from typing import Any, TypeVar
 
 import click
 import numpy as np
 
 from epiderive import contacts as topic
-from epiderive.cli.options import (
-    FILE,
-    assignments,
-    emit_table,
-    graph_options,
-    load_graph,
-    output_options,
-    output_times,
-    time_options,
-)
-from epiderive.errors import InputError
-from epiderive.inputs import Floats
-from epiderive.output import as_cell
+from epiderive import plots
+from epiderive.cli import options
+from epiderive.cli.options import Output
+from epiderive.core import Floats, InputError
+from epiderive.core.output import as_cell
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
@@ -42,17 +34,17 @@ def _infected(required: bool = True) -> Callable[[_Command], _Command]:
 
 def _model(*names: str) -> Callable[[_Command], _Command]:
     choice = click.Choice(names, case_sensitive=False)
-    return click.option("--model", type=choice, default="SIS", show_default=True)
+    return click.option("--model", type=choice, default="SIS")
 
 
-def _seeds(graph: Any, items: Iterable[str]) -> dict[str, float]:
-    whole = (f"{item}=1" if item in graph or "=" not in item else item for item in items)
-    return assignments("--infected", whole)
+def _seeds(graph: Any, given: dict[str, Any]) -> dict[str, float]:
+    whole = (f"{x}=1" if x in graph or "=" not in x else x for x in given["infected"])
+    return options.assignments("--infected", whole)
 
 
-def _by_node(out: Path | None, nodes: Iterable[Hashable], columns: dict[str, Floats]) -> None:
-    names: Any = np.array([[as_cell(node)] for node in nodes], dtype=object)
-    emit_table(out, ["node", *columns], [names, *columns.values()])
+def _by_node(nodes: Iterable[Hashable], name: str, values: Floats) -> Output:
+    cells = np.array([[as_cell(node)] for node in nodes], dtype=object)
+    return ["node", name], [cells, values], partial(plots.ranked, {"": values}, quantity=name)
 
 
 @click.group()
@@ -61,10 +53,10 @@ def contacts() -> None:
 
 
 @contacts.command()
-@graph_options
-def threshold(**source: Any) -> None:
+@options.graph_options
+def threshold(**given: Any) -> None:
     """Print the beta / gamma above which an infection can grow."""
-    graph = load_graph(source, [])
+    graph = options.load_graph(given)
     critical = topic.threshold(graph)
     click.echo(
         f"{len(graph):,} nodes, {graph.number_of_edges():,} edges; "
@@ -75,132 +67,87 @@ def threshold(**source: Any) -> None:
 
 
 @contacts.command()
-@graph_options
-@click.option("--out", type=FILE, help="Write CSV here, not to standard output.")
-def centrality(out: Path | None, **source: Any) -> None:
+@options.graph_options
+@options.tabled("The leading mode")
+def centrality(**given: Any) -> Output:
     """Write each node's eigenvector centrality: its part in the leading mode."""
-    graph = load_graph(source, [out])
-    _by_node(out, graph, {"centrality": topic.centrality(graph)})
+    graph = options.load_graph(given)
+    return _by_node(graph, "centrality", topic.centrality(graph))
 
 
 @contacts.command()
-@graph_options
+@options.graph_options
 @_model("SI", "SIS", "SIR")
 @_beta
 @click.option("--gamma", type=float, help="The recovery rate; SI has none.")
 @_infected()
-@time_options
-@click.option("--tol", default=1e-8, show_default=True, help="The largest error of a probability.")
+@options.time_options
+@click.option("--tol", default=1e-8, help="The largest error of a probability.")
 @click.option(
     "--state",
     type=click.Choice(["susceptible", "infected", "recovered"]),
     default="infected",
-    show_default=True,
     help="The state to write.",
 )
-@output_options
-def solve(
-    model: str,
-    beta: float,
-    gamma: float | None,
-    infected: tuple[str, ...],
-    until: float,
-    points: int,
-    tol: float,
-    state: str,
-    out: Path | None,
-    plot: Path | None,
-    **source: Any,
-) -> None:
+@options.tabled()
+def solve(model: str, gamma: float | None, tol: float, state: str, **given: Any) -> Output:
     """Write each node's chance of being infected, over time."""
     if model == "SI" and gamma:
         raise InputError("SI has no recovery; leave out --gamma, or choose SIS")
     if model != "SI" and gamma is None:
         raise InputError(f"{model} needs --gamma")
-    graph, times = load_graph(source, [out, plot]), output_times(until, points)
-    solution = topic.solve(graph, model, beta, gamma or 0.0, _seeds(graph, infected), times, tol)
-    if plot:
-        from epiderive.contacts import plots
-
-        plots.save(plots.course(solution, f"{model} with β = {beta:g}, γ = {gamma or 0:g}"), plot)
-    emit_table(out, ["time", *solution.names], [times, getattr(solution, state)])
+    graph, times = options.load_graph(given), options.output_times(given["until"], given["points"])
+    rates = given["beta"], gamma or 0.0
+    solution = topic.solve(graph, model, *rates, _seeds(graph, given), times, tol)
+    return ["time", *solution.names], [times, getattr(solution, state)], solution.plot
 
 
 @contacts.command("steady-state")
-@graph_options
+@options.graph_options
 @_beta
 @_gamma
-@output_options
-def steady_state(
-    beta: float, gamma: float, out: Path | None, plot: Path | None, **source: Any
-) -> None:
+@options.tabled()
+def steady_state(**given: Any) -> Output:
     """Write each node's chance of being infected in the SIS steady state."""
-    graph = load_graph(source, [out, plot])
-    columns = {"infected": topic.steady_state(graph, beta, gamma)}
-    if plot:
-        from epiderive.contacts import plots
-
-        plots.save(plots.ranked(columns, f"SIS with β = {beta:g}, γ = {gamma:g}"), plot)
-    _by_node(out, graph, columns)
+    graph = options.load_graph(given)
+    return _by_node(graph, "infected", topic.steady_state(graph, given["beta"], given["gamma"]))
 
 
 @contacts.command("final-size")
-@graph_options
+@options.graph_options
 @_beta
 @_gamma
 @_infected(required=False)
-@output_options
-def final_size(
-    beta: float,
-    gamma: float,
-    infected: tuple[str, ...],
-    out: Path | None,
-    plot: Path | None,
-    **source: Any,
-) -> None:
+@options.tabled("SIR")
+def final_size(**given: Any) -> Output:
     """Write each node's chance of ever being infected in SIR.
 
     Without --infected, the seed is vanishingly small and at every node.
     """
-    graph = load_graph(source, [out, plot])
-    columns = {"recovered": topic.final_size(graph, beta, gamma, _seeds(graph, infected) or None)}
-    if plot:
-        from epiderive.contacts import plots
-
-        plots.save(plots.ranked(columns, f"SIR with β = {beta:g}, γ = {gamma:g}"), plot)
-    _by_node(out, graph, columns)
+    graph = options.load_graph(given)
+    ever = topic.final_size(graph, given["beta"], given["gamma"], _seeds(graph, given) or None)
+    return _by_node(graph, "recovered", ever)
 
 
 @contacts.command()
-@graph_options
+@options.graph_options
 @_model("SIS", "SIR")
 @click.option("--beta", type=float, required=True, help="The chance to infect, a contact and step.")
-@click.option(
-    "--period", type=click.IntRange(1), required=True, help="Steps of infection, or 1 / gamma."
-)
+@click.option("--gamma", type=float, help="Recovery: a node is infected for 1 / gamma steps.")
+@click.option("--period", type=click.IntRange(1), help="Those steps, in place of --gamma.")
 @_infected()
 @click.option("--steps", type=click.IntRange(0), required=True, help="The last step.")
-@click.option("--runs", type=click.IntRange(1), default=100, show_default=True)
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
-@click.option("--level", default=0.95, show_default=True, help="The level of the intervals.")
-@output_options
-def simulate(
-    model: str,
-    beta: float,
-    period: int,
-    infected: tuple[str, ...],
-    steps: int,
-    runs: int,
-    seed: int,
-    level: float,
-    out: Path | None,
-    plot: Path | None,
-    **source: Any,
-) -> None:
+@click.option("--runs", type=click.IntRange(1), default=100)
+@click.option("--seed", type=click.IntRange(0), default=0)
+@click.option("--level", default=0.95, help="The level of the intervals.")
+@options.tabled()
+def simulate(model: str, steps: int, runs: int, seed: int, level: float, **given: Any) -> Output:
     """Simulate step by step; write the mean number infected, with its interval and the runs'."""
-    graph = load_graph(source, [out, plot])
-    start = _seeds(graph, infected)
-    ensemble = topic.simulate(graph, model, beta, 1 / period, start, steps, runs, seed)
+    beta, gamma, period = given["beta"], given["gamma"], given["period"]
+    if (gamma is None) == (period is None):
+        raise InputError("give one of --gamma and --period")
+    graph, gamma = options.load_graph(given), 1 / period if period else gamma or 0.0
+    ensemble = topic.simulate(graph, model, beta, gamma, _seeds(graph, given), steps, runs, seed)
     header: list[Hashable] = ["step", "mean"]
     columns: list[Any] = [ensemble.times, ensemble.mean]
     summary = f"Ever infected: {ensemble.final_size.mean():.6g} nodes"
@@ -209,10 +156,7 @@ def simulate(
         columns += [ensemble.interval(level).T, ensemble.band(level).T]
         low, high = ensemble.interval(level, "final_size")
         summary += f" on average ({100 * level:g}% interval {low:.6g} to {high:.6g})"
+    else:
+        options.unused("on a single run", "level")
     click.echo(f"{summary}.", err=True)
-    title = f"{model} with β = {beta:g}, infected for {period} steps"
-    if plot:
-        from epiderive.contacts import plots
-
-        plots.save(plots.ensemble(ensemble, title, level), plot)
-    emit_table(out, header, columns)
+    return header, columns, partial(plots.statistics, {"": ensemble}, [], level=level)

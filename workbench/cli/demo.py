@@ -10,20 +10,14 @@ from epiderive.cli.options import FOLDER, emit_table
 from epiderive.cli.pipeline import SHIPPED, rendered, write
 from epiderive.cli.verify import table
 from epiderive.codegen import stale_files
+from epiderive.core.output import replacing
+from epiderive.core.progress import progress
 from epiderive.derive import derivation
-from epiderive.output import replacing
-from epiderive.progress import progress
 from epiderive.verify import verify_folder, verify_modules
 
 
 @click.command()
-@click.option(
-    "--out",
-    type=FOLDER,
-    default="epiderive-demo",
-    show_default=True,
-    help="The folder for the results.",
-)
+@click.option("--out", type=FOLDER, default="epiderive-demo", help="The folder for the results.")
 def demo(out: Path) -> None:
     """Derive, generate, verify, solve and plot SIS in New Zealand."""
     click.echo("[1/4] Deriving the series in the travel rates", err=True)
@@ -54,15 +48,13 @@ def demo(out: Path) -> None:
     problem = examples.new_zealand(23), 0.15, 0.1, {"AK": 100}, np.linspace(0, 400, 401)
     exact = metapop.solve(*problem)
     series = {
-        f"stitched, order {order}": metapop.stitched(*problem, order=order) for order in (0, 1, 2)
+        f"order {order}": metapop.stitched(*problem, order, repeat=True) for order in range(5)
     }
     for label, result in series.items():
         error = (abs(result.infected - exact.infected) / exact.populations).max()
-        click.echo(
-            f"{label}: within {error:.1e} of each population, from t = {result.stitch_time:.1f}"
-        )
+        click.echo(f"Stitched repeatedly, {label}: within {error:.1e} of each population")
     name = "new_zealand_reconstruction"
     emit_table(out / f"{name}.csv", ["time", *exact.names], [exact.times, exact.infected])
-    title = "SIS in New Zealand, in days (the flows are a reconstruction)"
+    title = "SIS in New Zealand by day (reconstructed flows), and the error of its stitched series"
     plots.save(plots.outbreak(exact, title, series), out / f"{name}.png")
     click.echo(f"The derivation, the modules, a table and a plot are in {out}")

@@ -1,118 +1,60 @@
 """The `solve` command."""
 
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import click
 
 from epiderive import metapop
-from epiderive.cli.options import (
-    FILE,
-    assignments,
-    emit_table,
-    load_network,
-    network_options,
-    output_options,
-    output_times,
-    protect,
-    time_options,
-)
-from epiderive.errors import InputError
+from epiderive.cli import models, options
+from epiderive.cli.options import Output
+from epiderive.core import InputError
 
 
 @click.command()
-@network_options
-@click.option("--beta", type=float, help="The infection rate.")
-@click.option("--gamma", type=float, help="The recovery rate.")
-@click.option(
-    "--infected",
-    multiple=True,
-    metavar="NAME=COUNT",
-    help="Infected at time 0; repeatable.",
+@options.network_options
+@options.together(
+    *(click.option(f"--{x}", type=float, help=f"The rate of {y}.") for x, y in models.RATES.items())
 )
-@click.option("--model", type=FILE, help="Your own model's file, in place of SIS.")
-@click.option(
-    "--parameter",
-    multiple=True,
-    metavar="NAME[:NODE]=VALUE",
-    help="A parameter of the model, in all nodes or in one; repeatable.",
-)
-@click.option(
-    "--initial",
-    multiple=True,
-    metavar="NAME[:NODE]=COUNT",
-    help="A compartment of the model at time 0; the first holds the rest of the people.",
-)
-@click.option(
-    "--compartment", multiple=True, help="Write this compartment of the model.  [default: all]"
-)
-@time_options
+@models.model_option
+@click.option("--parameter", multiple=True, metavar="NAME[:NODE]=VALUE", help="The model's own.")
+@models.start_options
+@click.option("--compartment", multiple=True, help="Write only this; repeatable.  [default: all]")
+@options.time_options
 @click.option("--order", type=int, help="Use the stitched series through this order.")
 @click.option("--stitch-time", type=float, help="With --order: the time of the first stitch.")
-@click.option(
-    "--cutoff", type=float, help="With --order: stitch once, where the indicator falls to this."
-)
-@click.option(
-    "--tol", type=float, help="The largest error, as a share of a population.  [default: 1e-8]"
-)
-@output_options
-def solve(
-    beta: float | None,
-    gamma: float | None,
-    infected: tuple[str, ...],
-    model: Path | None,
-    until: float,
-    points: int,
-    order: int | None,
-    tol: float | None,
-    out: Path | None,
-    plot: Path | None,
-    **source: Any,
-) -> None:
+@click.option("--cutoff", type=float, help="With --order: stitch once, at this indicator.")
+@click.option("--tol", type=float, help="The largest error, as a share.  [default: 1e-8]")
+@options.tabled()
+def solve(order: int | None, tol: float | None, **given: Any) -> Output:
     """Solve SIS or your own model on a travel network, and write each node over time."""
-    given = {name: source.pop(name) for name in ("parameter", "initial", "compartment")}
-    rates = {"beta": beta, "gamma": gamma}
-    stitch = {name: source.pop(name) for name in ("stitch_time", "cutoff")}
-    if order is None and any(value is not None for value in stitch.values()):
+    stitch = {name: given[name] for name in ("stitch_time", "cutoff") if given[name] is not None}
+    if order is None and stitch:
         raise InputError("--stitch-time and --cutoff need --order")
-    if model is not None:
-        from epiderive.cli.models import solve_model  # SIS does not wait for SymPy
-        from epiderive.models import Model
-
-        if order is not None:
-            raise InputError("--order is for SIS alone; your own model is solved to --tol")
-        protect([model], [out, plot])
-        own, times = Model.from_file(model), output_times(until, points)
-        given["parameter"] += tuple(
-            f"{x}={rate!r}" for x, rate in rates.items() if rate is not None
-        )
-        given["infected"] = infected
-        net = load_network(source, [out, plot])
-        solve_model(own, net, given, times, 1e-8 if tol is None else tol, out, plot)
-        return
-    if extra := [name for name, items in given.items() if items]:
-        raise InputError(f"--{extra[0]} needs --model")
-    if beta is None or gamma is None or not infected:
-        missing = [
-            x for x, value in (rates | {"infected": infected or None}).items() if value is None
-        ]
-        raise InputError(f"SIS needs --{missing[0]}; or give your own model with --model")
+    if order is not None and given["model"] is not None:
+        raise InputError("--order is for SIS alone; your own model is solved to --tol")
     if order is not None and tol is not None:
         raise InputError("give --order or --tol, not both")
-    net = load_network(source, [out, plot])
-    problem = net, beta, gamma, assignments("--infected", infected), output_times(until, points)
-    if order is None:
-        solution = metapop.solve(*problem, tol=1e-8 if tol is None else tol)
+    net, times = options.load_network(given), options.output_times(given["until"], given["points"])
+    model, start = models.epidemic(given, net)
+    rates = {name: given[name] for name in models.RATES if given[name] is not None}
+    shown, tol = ["infected"], 1e-8 if tol is None else tol
+    result: Any
+    if model:
+        shown = models.shown_compartments(model, given["compartment"])
+        items = [*given["parameter"], *(f"{name}={rate!r}" for name, rate in rates.items())]
+        parameters = models.values_by_name("--parameter", items, net, None)
+        result = model.solve(net, parameters, start, times, tol)
+    elif order is None:
+        result = metapop.solve(net, **rates, infected=start, times=times, tol=tol)
     else:
-        solution = stitched = metapop.stitched(*problem, order=order, **stitch)
+        result = metapop.stitched(net, **rates, infected=start, times=times, order=order, **stitch)
         click.echo(
-            f"Stitched at t = {stitched.stitch_time:.5g}; "
-            f"the short-time limit is {stitched.short_time_limit:.5g}; "
-            f"the error is about {stitched.error_estimate:.1e} of a population.",
+            f"Stitched at t = {result.stitch_time:.5g}; "
+            f"the short-time limit is {result.short_time_limit:.5g}; "
+            f"the error is about {result.error_estimate:.1e} of a population.",
             err=True,
         )
-    if plot:
-        from epiderive import plots
-
-        plots.save(plots.outbreak(solution, f"SIS with β = {beta:g}, γ = {gamma:g}"), plot)
-    emit_table(out, ["time", *solution.names], [solution.times, solution.infected])
+    header = net.names if len(shown) == 1 else [f"{x}:{node}" for x in shown for node in net.names]
+    columns = [times, *map(result._array, shown)]
+    return ["time", *header], columns, partial(result.plot, *shown)

@@ -1,24 +1,39 @@
 """Options and output that several commands share."""
 
 import os
+import re
 import sys
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial, update_wrapper
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TextIO, TypeVar
 
 import click
 import numpy as np
 
-from epiderive.errors import InputError
-from epiderive.inputs import Floats, as_number
+from epiderive import plots
+from epiderive.core import Floats, InputError, notice
+from epiderive.core.arguments import as_number
+from epiderive.core.output import replacing, write_table
 from epiderive.network import BALANCES, Network
-from epiderive.output import replacing, write_table
+from epiderive.plots.figures import picture_format
 from epiderive.readers import read_contacts, read_network
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
+Output = tuple[Sequence[Hashable], Sequence[Any], Callable[..., Any]]
+_READING = "per", "decimal", "encoding"
+GRAPH_READING = *_READING, "directed", "sheet", "columns", "unweighted"
+_LETTERS = {"beta": "β", "gamma": "γ", "mu": "μ", "d_s": "D_S", "d_i": "D_I", "period": "period"}
+_TYPED = click.core.ParameterSource.COMMANDLINE
+_NOT_CSV = re.findall(
+    r"\S+",
+    """.xlsx .xlsm .xlsb .xls .ods .tsv .parquet .feather .json .npy .npz
+    .mat .nc .h5 .hdf5 .pkl .rds .gz .bz2 .xz .zip .html .xml .tex .png .pdf .svg""",
+)
 
 
 def together(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
@@ -38,9 +53,7 @@ _reading_options = together(
         metavar="ROLE=HEADER",
         help="The column that has a role, where a file leaves it open; repeatable.",
     ),
-    click.option(
-        "--decimal", type=click.Choice([".", ","]), help="The decimal mark, where 1,234 is unclear."
-    ),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if unclear."),
     click.option("--encoding", help="The code page of text that is not Unicode, such as cp1250."),
 )
 network_options = together(
@@ -50,14 +63,11 @@ network_options = together(
     click.option(
         "--populations", type=FILE, required=True, help="A table of nodes and their people."
     ),
-    click.option(
-        "--per", default=1.0, show_default=True, help="Units of time that the flows span."
-    ),
+    click.option("--per", default=1.0, help="Units of time that the flows span."),
     click.option(
         "--balance",
         type=click.Choice(BALANCES),
         default="mean",
-        show_default=True,
         help="For unequal flows: average them, add return trips, or let populations drift.",
     ),
     _reading_options,
@@ -73,24 +83,52 @@ graph_options = together(
         help="Whether an edge lets only its source infect.  [default: as the file says, or not]",
     ),
     click.option("--unweighted", is_flag=True, help="Count each pair in contact as 1."),
-    click.option("--per", default=1.0, show_default=True, help="Divide the weights by this."),
+    click.option("--per", default=1.0, help="Divide the weights by this."),
     _reading_options,
     click.option("--sheet", help="The workbook's sheet of contacts."),
 )
 time_options = together(
     click.option("--until", type=float, required=True, help="The last time."),
-    click.option(
-        "--points",
-        type=click.IntRange(2, 10**7),
-        default=201,
-        show_default=True,
-        help="Output times, from 0.",
-    ),
+    click.option("--points", type=click.IntRange(2, 10**7), default=201, help="Output times."),
 )
 output_options = together(
     click.option("--out", type=FILE, help="Write the CSV table here, not to standard output."),
     click.option("--plot", type=FILE, help="Draw a plot: .png, .pdf or .svg."),
 )
+
+
+def tabled(subject: str = "SIS") -> Callable[[Callable[..., Output]], Callable[..., None]]:
+    """Give --out and --plot to a command that returns a header, columns and a way to draw."""
+
+    def run(command: Any, out: Path | None, plot: Path | None, **given: Any) -> None:
+        check_outputs(given, out, plot)
+        header, columns, draw = command(**given)
+        emit_table(out, header, columns)
+        if plot:
+            rates = (f"{y} = {given[x]:g}" for x, y in _LETTERS.items() if given.get(x) is not None)
+            title = ", ".join([Path(given.get("model") or "").stem or subject, *rates])
+            plots.save(draw(title=title), plot)
+
+    return lambda command: output_options(update_wrapper(partial(run, command), command))
+
+
+def check_outputs(given: Mapping[str, Any], out: Path | None, plot: Path | None) -> None:
+    if out and out.suffix.lower() in _NOT_CSV:
+        raise InputError(
+            f"--out writes CSV, which is not what a {out.suffix} file holds; end its name in .csv. "
+            "In Python, a result's to_pandas() leads to other formats"
+        )
+    if plot:
+        picture_format(plot)
+    protect([path for path in given.values() if isinstance(path, Path)], [out, plot])
+
+
+def unused(reason: str, *names: str) -> None:
+    """Warn of those of these options that the user gave. To refuse would break scripts."""
+    context = click.get_current_context()
+    for option in context.command.params:
+        if option.name in names and context.get_parameter_source(option.name) is _TYPED:
+            notice(f"{'/'.join(option.opts + option.secondary_opts)} has no effect {reason}")
 
 
 def output_times(until: float, points: int) -> Floats:
@@ -133,20 +171,18 @@ def _columns(items: Iterable[str]) -> dict[str, str | int]:
     return columns
 
 
-def load_network(source: dict[str, Any], outputs: Iterable[Path | None]) -> Network:
+def load_network(source: dict[str, Any]) -> Network:
     """The network that the values of `network_options` describe."""
-    options = dict(source)
-    paths = options.pop("flows"), options.pop("populations")
-    protect(paths, outputs)
-    return read_network(*paths, columns=_columns(options.pop("columns", ())), **options)
+    options = {x: source[x] for x in (*_READING, "balance", "flows_sheet", "populations_sheet")}
+    paths = source["flows"], source["populations"]
+    return read_network(*paths, columns=_columns(source["columns"]), **options)
 
 
-def load_graph(source: dict[str, Any], outputs: Iterable[Path | None]) -> Any:
+def load_graph(source: dict[str, Any]) -> Any:
     """The NetworkX graph that the values of `graph_options` describe. Its nodes are text."""
     if source["graph"] is None:
         raise InputError("give the contacts with --graph FILE")
-    protect([source["graph"]], outputs)
-    options = {key: source[key] for key in ("per", "directed", "decimal", "encoding", "sheet")}
+    options = {key: source[key] for key in (*_READING, "directed", "sheet")}
     graph = read_contacts(source["graph"], columns=_columns(source["columns"]), **options)
     if source["unweighted"]:
         for *_, data in graph.edges(data=True):
@@ -155,8 +191,15 @@ def load_graph(source: dict[str, Any], outputs: Iterable[Path | None]) -> Any:
 
 
 def emit_table(out: Path | None, header: Iterable[Hashable], columns: Sequence[Floats]) -> None:
+    with opened(out) as stream:
+        write_table(stream, header, columns)
+
+
+@contextmanager
+def opened(out: Path | None) -> Iterator[TextIO]:
+    """A draft of the file, or else standard output."""
     if out is None:
-        write_table(sys.stdout, header, columns)
+        yield sys.stdout
         return
     with replacing(out) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
-        write_table(stream, header, columns)
+        yield stream

@@ -1,17 +1,16 @@
 """The `derive` and `generate` commands."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
 import click
 
 from epiderive import codegen, generated
-from epiderive.cli.options import FILE, FOLDER
-from epiderive.derive import TOPICS, DerivationError, derivation
+from epiderive.cli.models import load_model, model_option
+from epiderive.cli.options import FOLDER, unused
+from epiderive.core import InputError
+from epiderive.derive import TOPICS, derivation
 from epiderive.derive.models.functions import USUAL_ORDER
-from epiderive.errors import InputError
 from epiderive.models import Model
 
 SHIPPED = Path(generated.__file__).parent
@@ -19,52 +18,41 @@ SHIPPED = Path(generated.__file__).parent
 _order = click.option(
     "--order", type=click.IntRange(0), help="The highest order; each topic has a default."
 )
-_model = click.option("--model", type=FILE, help="Your own model's file, in place of a topic.")
 
 
 def _own_model(topic: str | None, path: Path) -> Model:
     if topic is not None:
         raise InputError("give a topic or --model, not both")
-    return Model.from_file(path)
-
-
-@contextmanager
-def refusals() -> Iterator[None]:
-    """What the lower layers refuse is, to the user, bad input."""
-    try:
-        yield
-    except (DerivationError, codegen.GenerationError) as error:
-        raise InputError(str(error)) from None
+    return load_model(path)
 
 
 @click.command()
 @click.argument("topic", type=click.Choice(TOPICS), required=False)
-@_model
+@model_option
 @_order
 @click.option("--format", "style", type=click.Choice(["text", "latex", "json"]), default="text")
 def derive(topic: str | None, model: Path | None, order: int | None, style: str) -> None:
     """Derive the formulas of a topic or of your own model, and print each with its basis."""
     if model is not None:
         steps = _own_model(topic, model).derivation(USUAL_ORDER if order is None else order)
+        if not any(step.name == "every_order" and step.where for step in steps):
+            unused("on this model: only a logistic one has closed forms of higher orders", "order")
     elif topic is None:
         raise InputError(f"give a topic ({', '.join(TOPICS)}), or a file with --model")
     else:
-        with refusals():
-            steps = derivation(topic, order)
+        steps = derivation(topic, order)
     click.echo({"text": steps.text, "latex": steps.latex, "json": steps.json}[style]())
 
 
 def rendered(topic: str, order: int | None = None) -> dict[str, str]:
     """The names and texts of a topic's generated files."""
     modules = import_module(f"epiderive.derive.{topic}").modules
-    with refusals():
-        return codegen.render(modules() if order is None else modules(order))
+    return codegen.render(modules() if order is None else modules(order))
 
 
 def write(texts: dict[str, str], folder: Path) -> None:
     try:
-        with refusals():
-            codegen.write_files(texts, folder)
+        codegen.write_files(texts, folder)
     except OSError as error:
         raise InputError(
             f"cannot write to {folder}: {error.strerror}; choose a folder with --out"
@@ -73,7 +61,7 @@ def write(texts: dict[str, str], folder: Path) -> None:
 
 @click.command()
 @click.argument("topic", type=click.Choice(TOPICS), required=False)
-@_model
+@model_option
 @_order
 @click.option("--out", type=FOLDER, help="The folder to write to.  [default: the package's own]")
 @click.option("--check", is_flag=True, help="Write nothing, and exit with 1 if a file is stale.")
@@ -90,6 +78,8 @@ def generate(
     elif order is not None and (topic is None or out is None):
         raise InputError("--order needs a topic, and a folder given with --out")
     else:
+        if topic != "metapop":
+            unused(f"on {topic}, whose modules serve every order", "order")
         for name in [topic] if topic else TOPICS:
             click.echo(f"Generating {name}", err=True)
             texts |= rendered(name, order)

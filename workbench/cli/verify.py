@@ -10,9 +10,9 @@ import click
 
 from epiderive import codegen
 from epiderive.cli.pipeline import SHIPPED
+from epiderive.core import InputError
+from epiderive.core.progress import progress
 from epiderive.derive import TOPICS
-from epiderive.errors import InputError
-from epiderive.progress import progress
 from epiderive.verify import Outcome, verify_folder, verify_topic
 from epiderive.verify.harness import REQUIRED
 
@@ -76,12 +76,6 @@ def table(outcomes: Sequence[Outcome]) -> str:
 
 
 def _cell(outcome: Outcome | None) -> str:
-    if outcome is None:
-        return ""
-    return (
-        f"{outcome.digits:.1f}"
-        if outcome.digits is not None
-        else "ok"
-        if outcome.passed
-        else "fails"
-    )
+    if outcome is None or outcome.digits is not None:
+        return f"{outcome.digits:.1f}" if outcome else ""
+    return "ok" if outcome.passed else "fails"

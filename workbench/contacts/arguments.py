@@ -1,22 +1,11 @@
-"""Checks of the arguments that the topic's functions share, and its generated code."""
+"""Checks of the arguments that the topic's functions share."""
 
 from collections.abc import Hashable, Sequence
-from importlib import import_module
 from typing import Any
 
-from epiderive.errors import InputError
+from epiderive.core import Floats, InputError, PerNode
+from epiderive.core.arguments import as_choice, per_node
 from epiderive.graphs import adjacency
-from epiderive.inputs import Floats, PerNode, per_node
-
-
-def formulas() -> Any:
-    """The generated closed forms. They run once an iteration, so compiling would not pay."""
-    return import_module("epiderive.generated.contacts_numpy")
-
-
-def kernels() -> Any:
-    """The generated integrators."""
-    return import_module("epiderive.generated.contacts_numba")
 
 
 def incoming(graph: Any, weight: str | None) -> tuple[Any, list[Hashable]]:
@@ -26,9 +15,7 @@ def incoming(graph: Any, weight: str | None) -> tuple[Any, list[Hashable]]:
 
 
 def as_model(model: Any, known: Sequence[str]) -> str:
-    if not isinstance(model, str) or model.upper() not in known:
-        raise InputError(f"model must be one of {', '.join(known)}, not {model!r}")
-    return model.upper()
+    return as_choice("model", model.upper() if isinstance(model, str) else model, known)
 
 
 def as_chances(name: str, values: PerNode, names: Sequence[Hashable]) -> Floats:

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from epiderive.errors import InputError
-from epiderive.inputs import FAINTEST, Floats
-from epiderive.linear import LAYER, complement, in_layers, precise_product, scaled
-from epiderive.spectral import component_radii, is_symmetric, perron, reached
+from epiderive.core import Floats, InputError
+from epiderive.core.arguments import FAINTEST
+from epiderive.numerics.linear import LAYER, complement, in_layers, precise_product, scaled
+from epiderive.numerics.spectral import component_radii, is_symmetric, perron, reached
 
 # The most that an entry may be off by, as a share of itself.
 ALLOWED = 1e-6

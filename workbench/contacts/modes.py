@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from epiderive.contacts.arguments import formulas, incoming, recovery_rates
+from epiderive.contacts.arguments import incoming, recovery_rates
 from epiderive.contacts.leading import ALLOWED, IllConditioned, with_symmetries
 from epiderive.contacts.leading import LeadingMode as LeadingMode
 from epiderive.contacts.leading import leading_mode as leading_mode
-from epiderive.errors import InputError
-from epiderive.inputs import FAINTEST, Floats, PerNode, as_count, check_output_size, per_node
-from epiderive.linear import complement, scaled
-from epiderive.progress import progress
-from epiderive.spectral import component_radii
+from epiderive.core import Floats, InputError, PerNode, check_output_size
+from epiderive.core.arguments import FAINTEST, as_count, per_node
+from epiderive.core.progress import each
+from epiderive.generated import contacts_numpy as formulas
+from epiderive.numerics.linear import complement, scaled
+from epiderive.numerics.spectral import spectral_radius
 
 _HIGHEST_ORDER = 200
 # Weights are moved by this much, some ten times their rounding, to see what that does to a series.
@@ -22,23 +23,52 @@ _NUDGE = 4e-15
 
 
 def threshold(graph: Any, *, weight: str | None = "weight") -> float:
-    """The beta / gamma above which an infection can grow: 1 / λ₁, or inf if there is no cycle."""
-    largest = component_radii(incoming(graph, weight)[0])[1].max()
-    return float(formulas().threshold(largest)) if largest else math.inf
+    """The beta / gamma above which an infection can grow.
+
+    Args:
+        graph, weight: As for `solve`.
+
+    Returns:
+        1 / λ₁, with λ₁ the graph's largest eigenvalue; inf if the graph has no cycle.
+
+    Raises:
+        InputError: If `graph` is no graph, or a weight is negative.
+
+    Example:
+        >>> ed.contacts.threshold([[0, 2], [2, 0]])
+        0.5
+    """
+    largest = spectral_radius(incoming(graph, weight)[0])
+    return float(formulas.threshold(largest)) if largest else math.inf
 
 
-def reproduction_number(
-    graph: Any, beta: PerNode, gamma: PerNode, *, weight: str | None = "weight"
-) -> float:
-    """R₀, which is 1 at the threshold: beta λ₁ / gamma, if all nodes have the same rates."""
+def r0(graph: Any, beta: PerNode, gamma: PerNode, *, weight: str | None = "weight") -> float:
+    """R₀, which is 1 at the threshold. `reproduction_number` is another name for this function.
+
+    Args:
+        graph, beta, gamma, weight: As for `solve`.
+
+    Returns:
+        beta λ₁ / gamma, or its form for rates that differ between nodes.
+
+    Raises:
+        InputError: If an argument is out of range, or a node never recovers.
+
+    Example:
+        >>> ed.contacts.r0([[0, 1], [1, 0]], beta=4, gamma=1)
+        4.0
+    """
     matrix, names = incoming(graph, weight)
     rates = per_node("beta", beta, names), recovery_rates(gamma, names, "R_0")
-    return float(component_radii(next_generation(matrix, *rates))[1].max())
+    return spectral_radius(next_generation(matrix, *rates))
+
+
+reproduction_number = r0
 
 
 def next_generation(matrix: Any, beta: Floats, gamma: Floats) -> Any:
     """A matrix with the eigenvalues of infections over recoveries, symmetric if the graph is."""
-    roots = np.sqrt(formulas().reproduction_number(1.0, beta, gamma))
+    roots = np.sqrt(formulas.reproduction_number(1.0, beta, gamma))
     result = scaled(matrix, roots, roots)
     result.eliminate_zeros()
     return result
@@ -59,7 +89,7 @@ def centrality(graph: Any, *, weight: str | None = "weight") -> Floats:
         InputError: If the graph has no single leading mode, or rounding would spoil it.
 
     Example:
-        >>> centrality([[0, 1, 0], [1, 0, 1], [0, 1, 0]]).round(4)
+        >>> ed.contacts.centrality([[0, 1, 0], [1, 0, 1], [0, 1, 0]]).round(4)
         array([0.5   , 0.7071, 0.5   ])
     """
     mode = leading_mode(incoming(graph, weight)[0])
@@ -87,7 +117,7 @@ def steady_series(graph: Any, order: int = 3, *, weight: str | None = "weight") 
         InputError: If the graph has no single leading mode, or rounding would spoil a term.
 
     Example:
-        >>> steady_series([[0, 1], [1, 0]], 3)[:, 0].round(9)
+        >>> ed.contacts.steady_series([[0, 1], [1, 0]], 3)[:, 0].round(9)
         array([ 0.,  1., -1.,  1.])
     """
     matrix, names = incoming(graph, weight)
@@ -123,22 +153,20 @@ def _series(order: int, matrix: Any) -> Floats:
 
     def source(k: int) -> Floats:
         """Order k of the balance, from the terms that are known so far."""
-        return np.asarray(formulas().steady_balance(x[: k + 1], q[: k + 1])[-1])
+        return np.asarray(formulas.steady_balance(x[: k + 1], q[: k + 1])[-1])
 
-    multiple = mode.ratio(*formulas().first_multiple(v))
-    below = formulas().later_multiple(v, multiple)
-    with progress("expanding") as report:
-        for k in range(1, order + 1):
-            try:
-                if k > 1:
-                    x[k, free] = v[free] * system.solve(source(k)[free] / v[free], 1e-14)
-                    q[k] = matrix @ x[k]
-                    multiple = mode.ratio(source(k + 1), below)
-            except RuntimeError:  # singular
-                raise IllConditioned(f"order {k} of the series") from None
-            except FloatingPointError:
-                raise InputError(f"order {k} of the series overflows; ask for less") from None
-            x[k] += multiple * v
-            q[k] += multiple * v
-            report(k / order)
+    multiple = mode.ratio(*formulas.first_multiple(v))
+    below = formulas.later_multiple(v, multiple)
+    for k in each(range(1, order + 1), "expanding"):
+        try:
+            if k > 1:
+                x[k, free] = v[free] * system.solve(source(k)[free] / v[free], 1e-14)
+                q[k] = matrix @ x[k]
+                multiple = mode.ratio(source(k + 1), below)
+        except RuntimeError:  # singular
+            raise IllConditioned(f"order {k} of the series") from None
+        except FloatingPointError:
+            raise InputError(f"order {k} of the series overflows; ask for less") from None
+        x[k] += multiple * v
+        q[k] += multiple * v
     return np.asarray(x[:-1])

@@ -4,51 +4,68 @@ This is another model than the differential equations: `beta` is a chance for ea
 """
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
-from importlib import import_module
-from typing import Any
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import stdtrit
 
-from epiderive.contacts.arguments import as_chances, as_model, formulas, recovery_rates
-from epiderive.errors import InputError
+from epiderive.contacts.arguments import as_chances, as_model, recovery_rates
+from epiderive.contacts.loops import run
+from epiderive.core import Floats, InputError, PerNode, Result, check_output_size
+from epiderive.core.arguments import as_choice, as_count, as_number, per_node
+from epiderive.core.progress import each
+from epiderive.core.results import ByNode
+from epiderive.generated import contacts_numpy as formulas
 from epiderive.graphs import adjacency
-from epiderive.inputs import Floats, PerNode, as_count, as_number, check_output_size, per_node
-from epiderive.progress import progress
 
 MODELS = ("SIS", "SIR")
 
 _LONGEST_PERIOD = 10**6
 
 
-@dataclass(frozen=True, eq=False)
-class Ensemble:
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble(Result):
     """Independent runs. `infected` and `recovered` count nodes, as [run, step].
 
     `final_size[run]` counts the nodes that were ever infected, and `attack_rate[node]` is the share
     of runs in which a node was: in SIR to the epidemic's end, in SIS to the last step.
     """
 
-    infected: NDArray[np.int64]
-    recovered: NDArray[np.int64]
-    final_size: NDArray[np.int64]
-    attack_rate: Floats
-    names: list[Hashable] = field(repr=False)
+    infected: Annotated[NDArray[np.int64], "run", "step"]
+    recovered: Annotated[NDArray[np.int64], "run", "step"]
+    final_size: Annotated[NDArray[np.int64], "run"]
+    attack_rate: ByNode
+    names: list[Hashable]
 
     @property
     def times(self) -> NDArray[np.int64]:
         return np.arange(self.infected.shape[1])
 
     @property
-    def mean(self) -> Floats:
+    def mean(self) -> Annotated[Floats, "step"]:
         """The mean number infected at each step."""
         return np.asarray(self.infected.mean(axis=0))
 
     def interval(self, level: float = 0.95, of: str = "infected") -> Floats:
-        """The low and high ends of Student's confidence interval for the mean over all runs."""
-        from scipy.special import stdtrit
+        """Student's confidence interval for the mean over all runs.
 
+        Args:
+            level: The confidence, between 0 and 1.
+            of: "infected", "recovered" or "final_size".
+
+        Returns:
+            The low and the high end in nodes: for each step, or once for the final size.
+
+        Raises:
+            InputError: For another `level` or `of`, or a single run.
+
+        Example:
+            >>> runs = ed.contacts.simulate([[0, 1], [1, 0]], "SIR", 1, 1, {0: 1}, 2, runs=9)
+            >>> runs.interval(of="final_size")
+            array([2., 2.])
+        """
         values = self._values(of)
         if (runs := len(values)) < 2:
             raise InputError("an interval needs at least 2 runs")
@@ -57,13 +74,28 @@ class Ensemble:
         return np.array([mean - half, mean + half]).clip(0, len(self.names))
 
     def band(self, level: float = 0.95, of: str = "infected") -> Floats:
-        """The low and high ends of the range that holds this share of single runs."""
+        """The range that holds a share of single runs.
+
+        Args:
+            level: That share, between 0 and 1.
+            of: "infected", "recovered" or "final_size".
+
+        Returns:
+            The low and the high end in nodes: for each step, or once for the final size.
+
+        Raises:
+            InputError: For another `level` or `of`.
+
+        Example:
+            >>> runs = ed.contacts.simulate([[0, 1], [1, 0]], "SIR", 1, 1, {0: 1}, 2, runs=9)
+            >>> runs.band(of="final_size")
+            array([2., 2.])
+        """
         return np.asarray(np.quantile(self._values(of), _tails(level), axis=0))
 
     def _values(self, of: str) -> NDArray[np.int64]:
-        if of not in ("infected", "recovered", "final_size"):
-            raise InputError(f"of must be 'infected', 'recovered' or 'final_size', not {of!r}")
-        return np.asarray(getattr(self, of))
+        name = as_choice("of", of, ("infected", "recovered", "final_size"))
+        return np.asarray(getattr(self, name))
 
 
 def _tails(level: float) -> tuple[float, float]:
@@ -84,10 +116,27 @@ def simulate(
     *,
     weight: str | None = "weight",
 ) -> Ensemble:
-    """Run "SIS" or "SIR" step by step. The same `seed` gives the same runs.
+    """Run an epidemic step by step, by chance.
 
-    A node stays infected for 1 / `gamma` steps. In each, it infects a susceptible neighbour with
-    chance 1 - (1 - `beta`)^weight. `infected` is each node's chance of being infected at step 0.
+    Args:
+        graph, weight: As for `solve`.
+        model: "SIS" or "SIR".
+        beta: In each step, a node infects a susceptible neighbour with chance 1 - (1 - beta)^weight.
+        gamma: A node stays infected for 1 / gamma steps, which must be a whole number.
+        infected: Each node's chance of being infected at step 0, as for `solve`.
+        steps: The last step.
+        runs: The number of independent runs.
+        seed: The same one gives the same runs.
+
+    Returns:
+        The runs' counts at each step, and their final sizes.
+
+    Raises:
+        InputError: If an argument is out of range.
+
+    Example:
+        >>> ed.contacts.simulate([[0, 1], [1, 0]], "SIR", 1, 1, {0: 1}, steps=2).infected
+        array([[1, 1, 0]])
     """
     immune = as_model(model, MODELS) == "SIR"
     matrix, names = adjacency(graph, weight)
@@ -98,22 +147,35 @@ def simulate(
         raise InputError("runs must be 1 or more")
     check_output_size("the ensemble", runs, 2, steps + 1)
     rng = np.random.default_rng(None if seed is None else as_count("seed", seed))
-    chances = formulas().transmissibility(betas[matrix.indices], matrix.data, 1)
+    chances = formulas.transmissibility(betas[matrix.indices], matrix.data, 1)
     edges = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), chances
     counts, sizes = np.zeros((runs, 2, steps + 1), np.int64), np.zeros(runs, np.int64)
-    ever, run = np.zeros(len(names)), import_module("epiderive.contacts.stepwise").run
-    with progress("simulating") as report:
-        for number in range(runs):
-            sizes[number] = run(rng, edges, periods, start, immune, counts[number], ever)
-            report((number + 1) / runs)
+    ever = np.zeros(len(names))
+    for number in each(range(runs), "simulating"):
+        sizes[number] = run(rng, edges, periods, start, immune, counts[number], ever)
     return Ensemble(counts[:, 0], counts[:, 1], sizes, ever / runs, names)
 
 
 def transmissibility(beta: float, gamma: float, weight: float = 1.0) -> float:
-    """The chance that an edge ever transmits: the step-by-step SIR is bond percolation with it."""
+    """The chance that an edge ever transmits: the step-by-step SIR is bond percolation with it.
+
+    Args:
+        beta, gamma: As for `simulate`; one number each.
+        weight: The edge's weight.
+
+    Returns:
+        1 - (1 - beta)^(weight / gamma).
+
+    Raises:
+        InputError: If `beta` is no chance, or 1 / `gamma` is not whole.
+
+    Example:
+        >>> ed.contacts.transmissibility(0.5, 1 / 2)
+        0.75
+    """
     chance = _step_chances(as_number("beta", beta), ["any"])[0]
     period, contacts = _periods(as_number("gamma", gamma), ["any"])[0], as_number("weight", weight)
-    return float(formulas().transmissibility(chance, contacts, period)) if contacts else 0.0
+    return float(formulas.transmissibility(chance, contacts, period)) if contacts else 0.0
 
 
 def _step_chances(beta: PerNode, names: Sequence[Hashable]) -> Floats:

@@ -17,10 +17,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from epiderive.diffusion.rates import TINY, Rates, formulas
+from epiderive.core import Floats, InputError
+from epiderive.diffusion.arguments import TINY, Rates
 from epiderive.diffusion.structure import Part
-from epiderive.errors import InputError
-from epiderive.inputs import Floats
+from epiderive.generated import diffusion_numpy as formulas
 
 _MOST_POINTS = 2000
 # A slope of log density against log c is known to this.
@@ -30,6 +30,8 @@ _RESOLUTION = 1e-6
 # The susceptible are solved for where they are fewer than this share of the infected everywhere.
 _FEW = 1e-3
 _LOST = "the stationary state cannot be found: rates or weights are too uneven"
+
+_Three = tuple[Any, Any, Any]
 
 
 class Crossing(NamedTuple):
@@ -144,7 +146,7 @@ class Branch:
         if level <= self.onset.level:
             return self.onset
         if self.blur > 1:
-            raise InputError("beta is within 1e-12 of mu, so rounding hides the endemic states")
+            raise InputError("beta is within 1e-12 of gamma, so rounding hides the endemic states")
         level = max(level, self.onset.level * (1 + self.blur))
         if level in self.points:
             return self.points[level]
@@ -154,7 +156,7 @@ class Branch:
         if higher := min((x for x in self.points if x > level), default=0):
             state = self._settled(level, self.points[higher].state * (level / higher))
         else:
-            shares = np.array(formulas().city_shares(self.rates.beta, self.rates.mu))
+            shares = np.array(formulas.city_shares(self.rates.beta, self.rates.mu))
             people = level / (shares @ (self.rates.d_s, self.rates.d_i)) * self.part.kappa
             state = self._settled(level, np.outer(shares, people))
         if state is None:  # steps that overshoot can mislead the method; start nearer
@@ -167,9 +169,9 @@ class Branch:
         """Newton's method, until each entry has its own digits."""
         noise, previous = max(1e-6, self.blur * level / (level - self.onset.level) / 20), math.inf
         for _ in range(200):
-            reaction = formulas().reaction(*state, self.rates.beta, self.rates.mu)
+            reaction = formulas.reaction(state[0], state[1], self.rates.beta, self.rates.mu)
             try:
-                change = self._correction(state, reaction, (*state, reaction[0]), level)
+                change = self._correction(state, reaction, (state[0], state[1], reaction[0]), level)
             except (RuntimeError, FloatingPointError, np.linalg.LinAlgError):
                 return None
             least = np.maximum(state * [[0.1], [1e-6]], TINY)
@@ -186,22 +188,22 @@ class Branch:
         """d log density / d log c. It would be 1 if J grew in proportion to the people."""
         if point.slope is None:
             S, I = point.state
-            J, by_S, by_I = reaction = formulas().reaction(S, I, self.rates.beta, self.rates.mu)
+            J, by_S, by_I = reaction = formulas.reaction(S, I, self.rates.beta, self.rates.mu)
             change = self._correction(point.state, reaction, (0, 0, by_S * S + by_I * I - J), 0)
             point.slope = float(self.part.p @ (point.state + change).sum(axis=0)) / point.density
         return point.slope
 
-    def _correction(self, state: Floats, reaction: Any, source: Any, level: float) -> Floats:
+    def _correction(self, state: Floats, reaction: _Three, source: _Three, level: float) -> Floats:
         """The change of S and I that cancels the residual of `source`, an (S, I, J)."""
         d_s, d_i, h = self.rates.d_s, self.rates.d_i, self.rates.h
-        parts = formulas().stationary_parts(*source, *reaction[1:], d_s, d_i, h)
+        parts = formulas.stationary_parts(*source, *reaction[1:], d_s, d_i, h)
         blend, own, moving = (_Linear(*parts[at : at + 3]) for at in (0, 3, 6))
         if (state[0] >= _FEW * min(1, d_i / d_s) * state[1]).any():
             return self._eliminated(blend, own, moving, level, state[1])
         # Rounding in the flows of the infected would swamp the susceptible, so use their equation.
         changes = source, (0, 1, reaction[2]), (1, 0, reaction[1])
         gain, _, leaving, _ = zip(
-            *(formulas().change_parts(*x, d_s, d_i, h) for x in changes), strict=True
+            *(formulas.change_parts(*x, d_s, d_i, h) for x in changes), strict=True
         )
         blend = _Linear(blend.value, blend.by_solved, blend.by_local)
         return self._eliminated(blend, _Linear(*gain), _Linear(*leaving), level, state[0])[::-1]

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiderive.diffusion.rates import Rates, formulas
-from epiderive.errors import InputError
-from epiderive.inputs import Floats, as_count
+from epiderive.core import Floats, InputError
+from epiderive.core.arguments import as_count
+from epiderive.diffusion.arguments import Rates
+from epiderive.generated import diffusion_numpy as formulas
 
 Counts = NDArray[np.int64]
 
@@ -48,7 +49,7 @@ class Individuals:
 
     def step(self, susceptible: Floats, infected: Floats) -> tuple[Floats, Floats]:
         S, I, rates = susceptible.astype(np.int64), infected.astype(np.int64), self.rates
-        chance = formulas().infection_chance(S, I, rates.beta, self.crossover)
+        chance = formulas.infection_chance(S, I, rates.beta, self.crossover)
         net = self.rng.binomial(S, np.minimum(chance, 1)) - self.rng.binomial(I, rates.mu)
         return self._travel(S - net, rates.d_s), self._travel(I + net, rates.d_i)
 

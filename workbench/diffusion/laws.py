@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from epiderive.errors import InputError
-from epiderive.inputs import Floats, as_count, as_number
+from epiderive.core import Floats, InputError
+from epiderive.core.arguments import as_count, as_number
 
 # This many degrees are listed at each end: the hubs can hold an infection alone.
 _LISTED = 20_000
@@ -32,7 +32,7 @@ def power_law(exponent: float, smallest: int = 2, largest: int | None = None) ->
         InputError: If `smallest` is not from 1 to `largest`, or the mean degree is infinite.
 
     Example:
-        >>> power_law(2, 1, 2)
+        >>> ed.diffusion.power_law(2, 1, 2)
         {1: 0.8, 2: 0.2}
     """
     exponent, smallest = as_number("exponent", exponent), as_count("smallest", smallest)

@@ -2,59 +2,60 @@
 
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from epiderive.diffusion.individuals import Individuals
-from epiderive.diffusion.rates import Rates, kernels
-from epiderive.diffusion.structure import Layout, as_layout
-from epiderive.diffusion.underflow import Bracket
-from epiderive.errors import InputError, doubt
-from epiderive.following import Infected, follow
-from epiderive.inputs import (
+from epiderive.core import Floats, InputError, Numbers, PerNode, Result, check_output_size, doubt
+from epiderive.core.arguments import (
     FAINTEST,
-    Floats,
-    PerNode,
     as_count,
     as_number,
     as_times,
     as_tol,
-    check_output_size,
+    formerly,
     per_node,
 )
-from epiderive.linear import scaled
-from epiderive.progress import progress
+from epiderive.core.progress import progress
+from epiderive.core.results import ByTime, ByTimeAndNode
+from epiderive.diffusion.arguments import Rates
+from epiderive.diffusion.individuals import Individuals
+from epiderive.diffusion.structure import Layout, as_layout
+from epiderive.diffusion.underflow import Bracket
+from epiderive.generated import diffusion_numba as kernels
+from epiderive.numerics.following import Infected, follow
+from epiderive.numerics.linear import scaled
 
 
-@dataclass(frozen=True, eq=False)
-class Trajectory:
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectory(Result):
     """The people in each node, or in each node of a degree, as [time, node].
 
     `shares` is each degree's share of all nodes, or None on a graph.
     """
 
-    susceptible: Floats
-    infected: Floats
+    susceptible: ByTimeAndNode
+    infected: ByTimeAndNode
     times: Floats
-    names: list[Hashable] = field(repr=False)
-    shares: Floats | None = field(default=None, repr=False)
+    names: list[Hashable]
+    shares: Floats | None = None
+    _main = ("infected", "prevalence")
 
     @property
-    def prevalence(self) -> Floats:
+    def prevalence(self) -> ByTime:
         """The infected share of all people, at each time."""
         S, I = (np.average(x, 1, self.shares) for x in (self.susceptible, self.infected))
         return np.asarray(I / (S + I))
 
 
+@formerly(mu="gamma", graph="structure")
 def simulate(
-    graph: Any,
+    structure: Any,
     beta: float,
-    mu: float,
+    gamma: float,
     susceptible: PerNode,
     infected: PerNode,
     steps: int,
@@ -70,8 +71,9 @@ def simulate(
     """Take `steps` of reaction and then travel; keep the start, every `every`th step and the last.
 
     Args:
-        graph: An undirected graph; or degrees, as {degree: probability} (Eq. 16) or `correlated`.
-        beta, mu, d_s, d_i, weight: As in `threshold`.
+        structure: An undirected graph; or degrees, as {degree: probability} (Eq. 16) or
+            `correlated`. It may also be given as `graph`.
+        beta, gamma, d_s, d_i, weight: As in `threshold`.
         susceptible: The people at the start in each node, or in each node of a degree: one number,
             a sequence or a mapping.
         infected: The same; a mapping may leave nodes out.
@@ -88,12 +90,12 @@ def simulate(
         InputError: If a rate could make a population negative, or the start does not fit.
 
     Example:
-        >>> run = simulate({2: 0.9, 20: 0.1}, 0.4, 0.2, 1.9, 0.1, steps=500)
+        >>> run = ed.diffusion.simulate({2: 0.9, 20: 0.1}, 0.4, 0.2, 1.9, 0.1, steps=500)
         >>> run.infected.shape, round(float(run.prevalence[-1]), 3)
         ((501, 2), 0.309)
     """
-    rates = Rates.checked(beta, mu, d_s, d_i, continuous=False)
-    layout = as_layout(graph, weight)
+    rates = Rates.checked(beta, gamma, d_s, d_i, continuous=False)
+    layout = as_layout(structure, weight)
     names, transfer, state = layout.names, _transfer(layout), _start(layout, susceptible, infected)
     steps, every, crossover = as_count("steps", steps), as_count("every", every), _size(crossover)
     if not every:
@@ -127,21 +129,22 @@ def _real_step(layout: Layout, transfer: Any, rates: Rates, crossover: float) ->
     fixed = rates.beta, rates.mu, crossover, rates.d_s, rates.d_i
     if transfer is None:
         kappa = _kappa(layout)
-        return lambda S, I: kernels().class_next_state(S, I, *fixed, kappa, layout.p)
+        return lambda S, I: kernels.class_next_state(S, I, *fixed, kappa, layout.p)
     if not layout.is_graph:
-        classes = layout.sizes, kernels().Links(_neighbours(layout))
-        return lambda S, I: kernels().correlated_next_state(S, I, *fixed, *classes)
-    links = kernels().Links(transfer)
-    return lambda S, I: kernels().next_state(S, I, *fixed, links)
+        classes = layout.sizes, kernels.Links(_neighbours(layout))
+        return lambda S, I: kernels.correlated_next_state(S, I, *fixed, *classes)
+    links = kernels.Links(transfer)
+    return lambda S, I: kernels.next_state(S, I, *fixed, links)
 
 
+@formerly(mu="gamma", graph="structure")
 def solve(
-    graph: Any,
+    structure: Any,
     beta: float,
-    mu: float,
+    gamma: float,
     susceptible: PerNode,
     infected: PerNode,
-    times: ArrayLike,
+    times: Numbers,
     d_s: float = 1,
     d_i: float = 1,
     tol: float = 1e-8,
@@ -149,10 +152,11 @@ def solve(
     crossover: float = 1.0,
     weight: str | None = "weight",
 ) -> Trajectory:
-    """The continuous-time limit, in which `beta`, `mu`, `d_s` and `d_i` are rates of any size.
+    """The continuous-time limit, in which `beta`, `gamma`, `d_s` and `d_i` are rates of any size.
 
     Args:
-        graph, beta, mu, susceptible, infected, d_s, d_i, crossover, weight: As in `simulate`.
+        structure, susceptible, infected, crossover, weight: As in `simulate`.
+        beta, gamma, d_s, d_i: As there, but rates per unit time.
         times: Sorted times, from 0 on.
         tol: The error allowed, as a share of each node's population. Small values are also right
             to 1e-4 of themselves; those too small to be followed, from about 1e-220 down, are 0.
@@ -164,36 +168,32 @@ def solve(
         InputError: If the start does not fit, or the rates are too fast for so long a time.
 
     Example:
-        >>> round(float(solve({1: 1}, 2, 1, 2.9, 0.1, [100]).infected[0, 0]), 6)
+        >>> round(float(ed.diffusion.solve({1: 1}, 2, 1, 2.9, 0.1, [100]).infected[0, 0]), 6)
         1.0
     """
-    rates = Rates.checked(beta, mu, d_s, d_i, continuous=True)
-    layout, times, tol = as_layout(graph, weight), as_times(times), as_tol(tol)
+    rates = Rates.checked(beta, gamma, d_s, d_i, continuous=True)
+    layout, times, tol = as_layout(structure, weight), as_times(times), as_tol(tol)
     state, n = _start(layout, susceptible, infected), len(layout.names)
     check_output_size("the trajectory", 2, len(times), n)
     if layout.weights is None:  # the means are one more node, the hub of a star
-        column, row = sparse.coo_array(_kappa(layout)[:, None]), sparse.coo_array(layout.p[None])
-        star = sparse.block_array([[None, column], [row, None]], format="csr")
-        integrator, links = kernels().class_continuous, [np.append(np.ones(n), 0), star]
         state = np.column_stack([state, state @ layout.p])
-    elif layout.is_graph:
-        integrator, links = kernels().continuous, [_transfer(layout)]
-    else:
-        integrator, links = kernels().correlated_continuous, [layout.sizes, _neighbours(layout)]
     # What counts as few infected must be few beside the people, in whatever unit those are given.
     unit = min(1.0, math.ldexp(1, math.frexp(state.max())[1]))
-    state, crossover = state / unit, min(_size(crossover) / unit, 1e300)
-    constants = rates.beta, rates.mu, crossover, rates.d_s, rates.d_i, *links
-    found, message = follow(
-        integrator,
-        *(times, list(state), constants),
-        np.maximum(tol * state.sum(axis=0), FAINTEST),
-        # Travel conserves the infected, so only reactions change their total.
-        Infected(1, max(rates.beta - rates.mu, rates.mu)),
-        tol=tol / 100,
-        growth=max(rates.beta - rates.mu, 0.0),
-        least=0.0,
-    )
+    (S, I), crossover = state / unit, min(_size(crossover) / unit, 1e300)
+    given = times, S, I, rates.beta, rates.mu, crossover, rates.d_s, rates.d_i
+    # Travel conserves the infected, so only reactions change their total.
+    few = Infected(1, max(rates.beta - rates.mu, rates.mu))
+    limits = 2, np.maximum(tol * (S + I), FAINTEST), few
+    control: Any = {"tol": tol / 100, "growth": max(rates.beta - rates.mu, 0.0), "least": 0.0}
+    if layout.weights is None:
+        column, row = sparse.coo_array(_kappa(layout)[:, None]), sparse.coo_array(layout.p[None])
+        star = np.append(np.ones(n), 0), sparse.block_array([[None, column], [row, None]])
+        found, message = follow(kernels.class_continuous, (*given, *star), *limits, **control)
+    elif layout.is_graph:
+        found, message = follow(kernels.continuous, (*given, _transfer(layout)), *limits, **control)
+    else:
+        mixing = (*given, layout.sizes, _neighbours(layout))
+        found, message = follow(kernels.correlated_continuous, mixing, *limits, **control)
     doubt(message)
     return _trajectory(layout, unit * found[..., :n], times)
 

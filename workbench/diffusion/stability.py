@@ -7,11 +7,12 @@ import math
 
 import numpy as np
 
-from epiderive.diffusion.rates import FOLLOWED, Rates, formulas
+from epiderive.core import Floats
+from epiderive.core.progress import progress
+from epiderive.diffusion.arguments import FOLLOWED, Rates
 from epiderive.diffusion.structure import Part
 from epiderive.diffusion.travel import times
-from epiderive.inputs import Floats
-from epiderive.progress import progress
+from epiderive.generated import diffusion_numpy as formulas
 
 # All eigenvalues are quick up to the first size, and a last resort up to the second.
 _QUICK_NODES, _DENSE_NODES = 100, 1000
@@ -21,7 +22,7 @@ _MOST_ROUNDS = 300
 def is_stationary(part: Part, rates: Rates, state: Floats, density: float) -> bool:
     """Whether each entry's gains and losses agree to nine digits, and the totals too."""
     (S, I), arrivals = state, part.travel.arrivals
-    J = formulas().reaction(S, I, rates.beta, rates.mu)[0]
+    J = formulas.reaction(S, I, rates.beta, rates.mu)[0]
     gains, leaving = np.split(_parts(rates, S, I, J), 2)
     reacting = abs(J) + rates.mu * I
     sizes = state * [[rates.d_s], [rates.d_i]] + rates.h * reacting
@@ -37,7 +38,7 @@ def is_stationary(part: Part, rates: Rates, state: Floats, density: float) -> bo
 def is_stable(part: Part, rates: Rates, state: Floats) -> bool | None:
     """Whether no small change grows, by a margin of rounding; None if that cannot be told."""
     (S, I), h = state, rates.h
-    J, by_S, by_I = formulas().reaction(S, I, rates.beta, rates.mu)
+    J, by_S, by_I = formulas.reaction(S, I, rates.beta, rates.mu)
     rounding = 1e-13 * max(rates.mu, rates.d_s, rates.d_i)
     margin = 1e-9 * rates.beta + rounding
     if rates.d_s == rates.d_i or not (S.any() and I.any()):
@@ -66,7 +67,7 @@ def _decays(part: Part, kept: Floats, sent: Floats, h: float, margin: float) -> 
 
 
 def _parts(rates: Rates, S: Floats | int, I: Floats | int, J: Floats) -> Floats:
-    return np.array(formulas().change_parts(S, I, J, rates.d_s, rates.d_i, rates.h))
+    return np.array(formulas.change_parts(S, I, J, rates.d_s, rates.d_i, rates.h))
 
 
 def _symmetric_scale(part: Part) -> Floats:

@@ -2,36 +2,40 @@
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from epiderive.core import Floats, InputError, Result, check_output_size, doubt, notice
+from epiderive.core.arguments import as_number, formerly
+from epiderive.core.progress import progress
+from epiderive.core.results import ByNode
+from epiderive.diffusion.arguments import FOLLOWED, Rates
 from epiderive.diffusion.branch import Branch, Crossing
-from epiderive.diffusion.rates import FOLLOWED, Rates, formulas, root_between
 from epiderive.diffusion.stability import is_stable, is_stationary
 from epiderive.diffusion.structure import Part, Structure, as_structure
 from epiderive.diffusion.thresholds import critical_density
-from epiderive.errors import InputError, doubt, notice
-from epiderive.inputs import Floats, as_number, check_output_size
-from epiderive.progress import progress
+from epiderive.generated import diffusion_numpy as formulas
+from epiderive.numerics.roots import root_between
 
 _MOST_STATES = 1000
 
 
-@dataclass(frozen=True, eq=False)
-class StationaryState:
+@dataclass(frozen=True, eq=False, repr=False)
+class StationaryState(Result):
     """The people in each node, or in each node of a degree, in units of ρ× and after travel.
 
     It is `stable` if no small change that keeps the number of people grows.
     """
 
-    susceptible: Floats
-    infected: Floats
+    susceptible: ByNode
+    infected: ByNode
     prevalence: float
-    names: list[Hashable] = field(repr=False)
+    names: list[Hashable]
     stable: bool = True
+    _main = ("susceptible", "infected")
 
 
 class _Tested(NamedTuple):
@@ -39,10 +43,11 @@ class _Tested(NamedTuple):
     stable: bool | None
 
 
+@formerly(mu="gamma")
 def prevalence(
     structure: Any,
     beta: float,
-    mu: float,
+    gamma: float,
     density: float,
     d_s: float = 1,
     d_i: float = 1,
@@ -53,7 +58,7 @@ def prevalence(
     """The infected share ρ_I / ρ in `stationary_state`, with the same warnings.
 
     Args:
-        structure, beta, mu, d_s, d_i, continuous, weight: As in `threshold`.
+        structure, beta, gamma, d_s, d_i, continuous, weight: As in `threshold`.
         density: The mean population of a node over ρ×.
 
     Returns:
@@ -63,17 +68,18 @@ def prevalence(
         InputError: As `stationary_state` does.
 
     Example:
-        >>> prevalence({1: 1}, beta=0.2, mu=0.1, density=2)
+        >>> ed.diffusion.prevalence({1: 1}, beta=0.2, gamma=0.1, density=2)
         0.25
     """
-    rates = Rates.checked(beta, mu, d_s, d_i, continuous)
+    rates = Rates.checked(beta, gamma, d_s, d_i, continuous)
     return _reached(as_structure(structure, weight), rates, density, share_only=True).prevalence
 
 
+@formerly(mu="gamma")
 def stationary_state(
     structure: Any,
     beta: float,
-    mu: float,
+    gamma: float,
     density: float,
     d_s: float = 1,
     d_i: float = 1,
@@ -87,7 +93,7 @@ def stationary_state(
     not decide how people are spread, they follow the capacities.
 
     Args:
-        structure, beta, mu, d_s, d_i, continuous, weight: As in `threshold`.
+        structure, beta, gamma, d_s, d_i, continuous, weight: As in `threshold`.
         density: The mean population of a node over ρ×.
 
     Returns:
@@ -97,17 +103,18 @@ def stationary_state(
         InputError: As `threshold` does, or if no state passes the test of its residual.
 
     Example:
-        >>> stationary_state({1: 1}, beta=0.2, mu=0.1, density=2).infected
+        >>> ed.diffusion.stationary_state({1: 1}, beta=0.2, gamma=0.1, density=2).infected
         array([0.5])
     """
-    rates = Rates.checked(beta, mu, d_s, d_i, continuous)
+    rates = Rates.checked(beta, gamma, d_s, d_i, continuous)
     return _reached(as_structure(structure, weight), rates, density, share_only=False)
 
 
+@formerly(mu="gamma")
 def stationary_states(
     structure: Any,
     beta: float,
-    mu: float,
+    gamma: float,
     density: float,
     d_s: float = 1,
     d_i: float = 1,
@@ -121,7 +128,7 @@ def stationary_states(
     it leaves out those in which only some of the nodes that could keep an infection have one.
 
     Args:
-        structure, beta, mu, d_s, d_i, continuous, weight: As in `threshold`.
+        structure, beta, gamma, d_s, d_i, continuous, weight: As in `threshold`.
         density: The mean population of a node over ρ×.
 
     Returns:
@@ -131,11 +138,11 @@ def stationary_states(
         InputError: As `stationary_state` does, or if components combine to over 1,000 states.
 
     Example:
-        >>> states = stationary_states({1: 0.98, 50: 0.02}, 1, 0.9, 5, d_s=0.001, d_i=0.3)
+        >>> states = ed.diffusion.stationary_states({1: 0.98, 50: 0.02}, 1, 0.9, 5, d_s=0.001, d_i=0.3)
         >>> [state.stable for state in states]
         [True, False, True]
     """
-    rates = Rates.checked(beta, mu, d_s, d_i, continuous)
+    rates = Rates.checked(beta, gamma, d_s, d_i, continuous)
     density, whole = as_number("density", density), as_structure(structure, weight)
     choices = [_states(part, rates, density * part.crowding) for part in whole.parts]
     _note_absent(whole)
@@ -148,10 +155,11 @@ def stationary_states(
     return sorted(states, key=lambda state: -state.prevalence)
 
 
+@formerly(mu="gamma")
 def persistence_threshold(
     structure: Any,
     beta: float,
-    mu: float,
+    gamma: float,
     d_s: float = 1,
     d_i: float = 1,
     *,
@@ -163,19 +171,19 @@ def persistence_threshold(
     A `ValidityWarning` says if it is lower, and the state just above it is not stable.
 
     Args:
-        structure, beta, mu, d_s, d_i, continuous, weight: As in `threshold`.
+        structure, beta, gamma, d_s, d_i, continuous, weight: As in `threshold`.
 
     Returns:
-        The mean population of a node over ρ×; inf if `beta` is not above `mu`.
+        The mean population of a node over ρ×; inf if `beta` is not above `gamma`.
 
     Raises:
         InputError: As `stationary_state` does.
 
     Example:
-        >>> round(persistence_threshold({1: 0.98, 50: 0.02}, 1, 0.9, d_s=0.001, d_i=0.3), 3)
+        >>> round(ed.diffusion.persistence_threshold({1: 0.98, 50: 0.02}, 1, 0.9, d_s=0.001, d_i=0.3), 3)
         4.826
     """
-    rates, lowest = Rates.checked(beta, mu, d_s, d_i, continuous), math.inf
+    rates, lowest = Rates.checked(beta, gamma, d_s, d_i, continuous), math.inf
     for part in as_structure(structure, weight).parts:
         density = critical = critical_density(part, rates)
         if rates.d_s < rates.d_i and _needs_branch(part, rates):
@@ -208,9 +216,11 @@ def _reached(whole: Structure, rates: Rates, density: float, share_only: bool) -
         elif not first.stable:
             cause = "the steps overshoot it, or swing about it" if rates.h else "changes grow"
             doubts.add(f"this state is unstable: {cause}, so the process does not settle in it")
-    # A city's step has the slope 1 - (beta - mu) at its stationary state.
+    # A city's step has the slope 1 - (beta - gamma) at its stationary state.
     if rates.h * (rates.beta - rates.mu) > 2 and all(found.stable for found in chosen):
-        doubts.add("with beta - mu above 2 the steps overshoot, and may never settle in this state")
+        doubts.add(
+            "with beta - gamma above 2 the steps overshoot, and may never settle in this state"
+        )
     for message in sorted(doubts):
         doubt(message)
     if not share_only:
@@ -274,10 +284,10 @@ def _in_closed_form(part: Part, rates: Rates, density: float) -> Floats:
     if rates.d_s and np.ptp(part.kappa):
         return _infected_stay(part, rates, density)
     if rates.d_i:
-        infected = part.kappa * np.maximum(formulas().endemic_level(density, *reaction), 0)
+        infected = part.kappa * np.maximum(formulas.endemic_level(density, *reaction), 0)
     else:
-        infected = np.maximum(formulas().endemic_level(people, *reaction), 0)
-    resting = formulas().resting_susceptible(infected, *reaction)
+        infected = np.maximum(formulas.endemic_level(people, *reaction), 0)
+    resting = formulas.resting_susceptible(infected, *reaction)
     return np.array([np.where(infected > 0, resting, people), infected])
 
 
@@ -285,10 +295,10 @@ def _infected_stay(part: Part, rates: Rates, density: float) -> Floats:
     """The susceptible follow the capacities, and each node that can keeps its own infection."""
 
     def infected(rho_s: float) -> Floats:
-        levels = formulas().resting_infected(rho_s * part.kappa, rates.beta, rates.mu)
+        levels = formulas.resting_infected(rho_s * part.kappa, rates.beta, rates.mu)
         return np.asarray(np.maximum(levels, 0))
 
     rho_s = root_between(lambda x: x + part.p @ infected(x) - density, 0, density)
-    # Where mu is far below beta, the last digit of rho_s is many digits of the infected.
+    # Where gamma is far below beta, the last digit of rho_s is many digits of the infected.
     levels = infected(rho_s)
     return np.array([rho_s * part.kappa, levels * (density - rho_s) / (part.p @ levels or 1)])

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from epiderive.core import Floats, InputError, notice
+from epiderive.core.arguments import as_floats, as_number
 from epiderive.diffusion.laws import power_law as power_law  # programs import it from here too
-from epiderive.diffusion.rates import formulas
 from epiderive.diffusion.travel import Mixing, Routes
-from epiderive.errors import InputError, notice
+from epiderive.generated import diffusion_numpy as formulas
 from epiderive.graphs import adjacency
-from epiderive.inputs import Floats, as_floats, as_number
 
 
 @dataclass(frozen=True)
@@ -102,9 +102,8 @@ def correlated(
             by more than 1e-6. Both count the same links; this is detailed balance.
 
     Example:
-        >>> from epiderive.diffusion import threshold
-        >>> stars = correlated({1: 0.8, 4: 0.2}, {1: {4: 1}, 4: {1: 1}})
-        >>> round(threshold(stars, beta=0.2, mu=0.1), 4)
+        >>> stars = ed.diffusion.correlated({1: 0.8, 4: 0.2}, {1: {4: 1}, 4: {1: 1}})
+        >>> round(ed.diffusion.threshold(stars, beta=0.2, mu=0.1), 4)
         0.8101
     """
     tables = [
@@ -130,7 +129,7 @@ def correlated(
     totals = np.bincount(np.array(rows, int), values, len(k))
     if abs(totals[at := abs(totals - 1).argmax()] - 1) > 1e-6:
         raise InputError(f"the chances p(k'|{k[at]:g}) add up to {totals[at]:.9g}, not 1")
-    links = formulas().class_link(p[rows], k[rows], values)
+    links = formulas.class_link(p[rows], k[rows], values)
     weights = sparse.csr_array((links, (rows, columns)), (len(k),) * 2)
     if uneven := _uneven(weights, 1e-6):
         a, b = uneven

@@ -7,21 +7,24 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from epiderive.diffusion.rates import Rates, formulas, root_between
+from epiderive.core import Floats, InputError
+from epiderive.core.arguments import formerly
+from epiderive.core.progress import progress
+from epiderive.diffusion.arguments import Rates
 from epiderive.diffusion.structure import Part, as_structure
 from epiderive.diffusion.travel import Routes
-from epiderive.errors import InputError
-from epiderive.inputs import Floats
-from epiderive.progress import progress
-from epiderive.spectral import perron
+from epiderive.generated import diffusion_numpy as formulas
+from epiderive.numerics.roots import root_between
+from epiderive.numerics.spectral import perron
 
 _MOST_ROUNDS = 100
 
 
+@formerly(mu="gamma")
 def threshold(
     structure: Any,
     beta: float,
-    mu: float,
+    gamma: float,
     d_s: float = 1,
     d_i: float = 1,
     *,
@@ -36,31 +39,32 @@ def threshold(
     Args:
         structure: An undirected graph, {degree: probability}, or the result of `correlated`.
         beta: Infection, for each step.
-        mu: The chance to recover in a step.
+        gamma: The chance to recover in a step. The paper's name for it, `mu`, serves too.
         d_s: The share of the susceptible who travel in a step.
         d_i: The same for the infected.
         continuous: Take all four as rates in continuous time.
         weight: The edges' attribute that holds their capacity, or None to count each as 1.
 
     Returns:
-        The mean population of a node over ρ×; inf if `beta` is not above `mu`.
+        The mean population of a node over ρ×; inf if `beta` is not above `gamma`.
 
     Raises:
         InputError: If a rate could make a population negative, or routes are not symmetric.
 
     Example:
-        >>> threshold({1: 1}, beta=0.2, mu=0.1)
+        >>> ed.diffusion.threshold({1: 1}, beta=0.2, gamma=0.1)
         1.0
     """
-    rates = Rates.checked(beta, mu, d_s, d_i, continuous)
+    rates = Rates.checked(beta, gamma, d_s, d_i, continuous)
     parts = as_structure(structure, weight).parts
     return min(critical_density(part, rates) / part.crowding for part in parts)
 
 
+@formerly(mu="gamma")
 def onset_slope(
     degrees: Mapping[float, float],
     beta: float,
-    mu: float,
+    gamma: float,
     d_s: float = 1,
     d_i: float = 1,
     *,
@@ -70,7 +74,7 @@ def onset_slope(
 
     Args:
         degrees: {degree: probability}, without correlations.
-        beta, mu, d_s, d_i, continuous: As in `threshold`; all above 0, and `beta` above `mu`.
+        beta, gamma, d_s, d_i, continuous: As in `threshold`; all above 0, and `beta` above `gamma`.
 
     Returns:
         The slope. A positive one does not rule out a fold further on; see `persistence_threshold`.
@@ -80,14 +84,14 @@ def onset_slope(
             as in a power law without end.
 
     Example:
-        >>> onset_slope({1: 1}, beta=0.2, mu=0.1)
+        >>> ed.diffusion.onset_slope({1: 1}, beta=0.2, gamma=0.1)
         2.0
     """
-    rates = Rates.checked(beta, mu, d_s, d_i, continuous)
+    rates = Rates.checked(beta, gamma, d_s, d_i, continuous)
     if not isinstance(degrees, Mapping):
         raise InputError("onset_slope needs {degree: probability}; see persistence_threshold")
     if not (rates.beta > rates.mu > 0 and rates.d_s and rates.d_i):
-        raise InputError("onset_slope needs beta above mu, and mu, d_s and d_i above 0")
+        raise InputError("onset_slope needs beta above gamma, and gamma, d_s and d_i above 0")
     [part] = as_structure(degrees, None).parts
     density = critical_density(part, rates)
     margins = _margins(part, rates, density)
@@ -97,14 +101,14 @@ def onset_slope(
             "the slope; see persistence_threshold"
         )
     travel = rates.d_s, rates.d_i, rates.h
-    U, V = formulas().onset_terms(part.kappa, margins, density, rates.beta, *travel)
+    U, V = formulas.onset_terms(part.kappa, margins, density, rates.beta, *travel)
     return float(-(part.p @ U) / (part.p @ V) / part.crowding)
 
 
 def critical_density(part: Part, rates: Rates) -> float:
     if rates.beta <= rates.mu:
         return math.inf
-    alone = float(formulas().critical_population(rates.beta, rates.mu))
+    alone = float(formulas.critical_population(rates.beta, rates.mu))
     # Travel can do no better than to leave the infected in the largest node.
     lowest = alone / float(part.kappa.max())
     if not rates.d_i or not rates.mu or not np.ptp(part.kappa):
@@ -118,9 +122,9 @@ def critical_density(part: Part, rates: Rates) -> float:
 
 
 def _margins(part: Part, rates: Rates, density: float) -> Floats:
-    # With mu = 1, the infected of a node too small for a float would vanish to a division by 0.
-    mu = min(rates.mu, 1 - 1e-15) if rates.h else rates.mu
-    return np.asarray(formulas().margin(density * part.kappa, rates.beta, mu, rates.h))
+    # With gamma = 1, the infected of a node too small for a float would vanish to a division by 0.
+    gamma = min(rates.mu, 1 - 1e-15) if rates.h else rates.mu
+    return np.asarray(formulas.margin(density * part.kappa, rates.beta, gamma, rates.h))
 
 
 def _of_classes(part: Part, rates: Rates, lowest: float, highest: float) -> float:
@@ -128,7 +132,7 @@ def _of_classes(part: Part, rates: Rates, lowest: float, highest: float) -> floa
         margins = _margins(part, rates, density)
         if margins.max() >= rates.d_i:  # one class outgrows its travel
             return 1.0
-        return min(1.0, float(part.p @ formulas().threshold_term(part.kappa, margins, rates.d_i)))
+        return min(1.0, float(part.p @ formulas.threshold_term(part.kappa, margins, rates.d_i)))
 
     return root_between(excess, lowest, highest)
 
@@ -141,17 +145,17 @@ def _of_graph(part: Part, routes: Routes, rates: Rates, lowest: float, highest: 
     capacity, links = routes.capacity, routes.links
     ends = capacity[links.row], capacity[links.col]
     travel = sparse.csr_array(
-        (formulas().symmetric_travel(links.data, *ends, rates.d_i), links.coords), links.shape
+        (formulas.symmetric_travel(links.data, *ends, rates.d_i), links.coords), links.shape
     )
     roots = np.sqrt(capacity)
 
     def break_even(mode: Floats, above: float) -> float:
         # As a sum of squares, the loss to travel keeps its digits when reactions are slow.
         phi = mode / roots
-        loss = formulas().mode_loss(links.data, phi[links.row], phi[links.col], rates.d_i).sum()
+        loss = formulas.mode_loss(links.data, phi[links.row], phi[links.col], rates.d_i).sum()
 
         def excess(density: float) -> float:
-            gains = formulas().mode_gain(_margins(part, rates, density), capacity, phi)
+            gains = formulas.mode_gain(_margins(part, rates, density), capacity, phi)
             return float(gains.sum() - loss)
 
         return root_between(excess, lowest, above)

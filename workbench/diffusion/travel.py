@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from epiderive.diffusion.rates import formulas
-from epiderive.inputs import Floats
-from epiderive.linear import System, is_cheap_to_factor, scaled
+from epiderive.core import Floats
+from epiderive.generated import diffusion_numpy as formulas
+from epiderive.numerics.linear import System, is_cheap_to_factor, scaled
 
 # Up to here, building a sparse system takes longer than solving a dense one.
 _DENSE_NODES = 64
@@ -53,7 +53,7 @@ class Routes:
     def departures(self, people: Floats) -> Floats:
         """Summed as flows, which cancel exactly, so that rounding neither adds nor loses people."""
         phi, links = people * self.p / self.capacity, self.links
-        flows = formulas().link_flow(links.data, phi[links.row], phi[links.col])
+        flows = formulas.link_flow(links.data, phi[links.row], phi[links.col])
         return np.asarray(np.bincount(links.row, flows, len(people)) / self.p)
 
     def solve(self, kept: Floats, sent: Floats, right: Floats, scale: Floats) -> Floats:

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from epiderive.diffusion.rates import TINY
-from epiderive.errors import doubt
-from epiderive.inputs import Floats
+from epiderive.core import Floats, doubt
+from epiderive.diffusion.arguments import TINY
 
 
 class Bracket:

@@ -1,9 +1,8 @@
 """SIS in nodes joined by travel."""
 
 from epiderive.metapop.modes import eigenmodes
-from epiderive.metapop.outbreak import Solution
 from epiderive.metapop.series import terms
-from epiderive.metapop.solver import solve
+from epiderive.metapop.solver import Solution, solve
 from epiderive.metapop.stitching import StitchedSolution, stitched
 from epiderive.metapop.sweeping import Sweep, sweep
 

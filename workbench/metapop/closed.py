@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from functools import cache
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 from mpmath import mp
 
-from epiderive.errors import InputError
-from epiderive.inputs import Floats
-from epiderive.metapop.outbreak import Outbreak, kernels
-from epiderive.progress import progress
+from epiderive.core import Floats, InputError
+from epiderive.core.progress import progress
+from epiderive.generated import metapop_mpmath, metapop_order2_mpmath, metapop_order2_numpy
+from epiderive.generated import metapop_numba as kernels
+from epiderive.generated import metapop_own_rates_mpmath as own_mpmath
+from epiderive.generated import metapop_own_rates_numba as own_numba
+from epiderive.metapop.arguments import Outbreak
 
 HIGHEST_ORDER = 5
 _MOST_SECONDS = 600
@@ -25,16 +27,16 @@ def closed_terms(outbreak: Outbreak, order: int) -> Floats:
     equal_rates = not (np.ptp(outbreak.beta) or np.ptp(outbreak.gamma))
     _require_range(outbreak, order, equal_rates)
     parameters = outbreak.beta, outbreak.gamma, outbreak.net.populations, outbreak.infected
-    constants = kernels().logistic_constants(*parameters)
+    constants = kernels.logistic_constants(*parameters)
     extreme = 1 + constants[2].min() < _NEAREST_TO_MINUS_1
     _require_affordable(outbreak, order, extreme)
     result = np.empty((order + 1, len(outbreak.times), len(outbreak.net)))
     with mp.workdps(32 if extreme else 17), progress("evaluating closed forms") as report:
         if extreme:
-            constants = _generated("metapop_mpmath").logistic_constants(*parameters)
+            constants = metapop_mpmath.logistic_constants(*parameters)
         chi, endemic, contrast = constants
-        base = _generated("metapop_mpmath") if extreme else kernels()
-        result[0] = base.zeroth_order(outbreak.times, chi, endemic, contrast)
+        zeroth = metapop_mpmath.zeroth_order if extreme else kernels.zeroth_order
+        result[0] = zeroth(outbreak.times, chi, endemic, contrast)
         for k in range(1, order + 1):
             function = _term(k, equal_rates, extreme)
             rate = chi[0] if equal_rates else chi
@@ -43,23 +45,19 @@ def closed_terms(outbreak: Outbreak, order: int) -> Floats:
     return result
 
 
-def _generated(name: str) -> Any:
-    return import_module(f"epiderive.generated.{name}")
-
-
 @cache
-def _term(order: int, equal_rates: bool, extreme: bool) -> Callable[..., Any]:
+def _term(
+    order: int, equal_rates: bool, extreme: bool
+) -> Callable[[Floats, Any, Any, Any, Any], Any]:
+    if order == 1 and equal_rates:
+        return metapop_mpmath.first_order if extreme else kernels.first_order
     if order == 1:
-        name = "metapop" if equal_rates else "metapop_own_rates"
-        module = _generated(f"{name}_{'mpmath' if extreme else 'numba'}")
-    elif order == 2:
-        module = _generated(f"metapop_order2_{'mpmath' if extreme else 'numpy'}")
-    else:
-        from epiderive.new_orders import order_module  # the one case that needs SymPy
+        return own_mpmath.first_order if extreme else own_numba.first_order
+    if order == 2:
+        return metapop_order2_mpmath.order_2 if extreme else metapop_order2_numpy.order_2
+    from epiderive.codegen.on_demand import order_module  # the one case that needs SymPy
 
-        module = order_module(order)
-    function: Callable[..., Any] = getattr(module, f"order_{order}" if order > 1 else "first_order")
-    return function
+    return getattr(order_module(order), f"order_{order}")  # type: ignore[no-any-return]
 
 
 def _require_range(outbreak: Outbreak, order: int, equal_rates: bool) -> None:

@@ -1,17 +1,18 @@
 """The linear stage as a sum of the modes of travel (Eq. 21)."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
-from epiderive.eigenmodes import Eigenmodes, decomposed
-from epiderive.inputs import PerNode, as_number
-from epiderive.metapop.outbreak import Outbreak
+from epiderive.core import Numbers, PerNode
+from epiderive.core.arguments import as_number
+from epiderive.generated import metapop_numpy as formulas
+from epiderive.metapop.arguments import Outbreak
 from epiderive.network import Network
+from epiderive.numerics.eigenmodes import Eigenmodes, decomposed
 
 
 def eigenmodes(
-    net: Network, beta: float, gamma: float, infected: PerNode, times: ArrayLike, *, mu: float = 0.0
+    net: Network, beta: float, gamma: float, infected: PerNode, times: Numbers, *, mu: float = 0.0
 ) -> Eigenmodes:
     """The modes of the travel matrix Ω, and their amplitudes while few are infected.
 
@@ -28,12 +29,10 @@ def eigenmodes(
         InputError: If an argument is out of range, or Ω has no full set of modes.
 
     Example:
-        >>> modes = eigenmodes(Network([300, 100], [[0, 3], [3, 0]]), 0.2, 0.1, [1, 0], [0])
+        >>> modes = ed.metapop.eigenmodes(ed.Network([300, 100], [[0, 3], [3, 0]]), 0.2, 0.1, [1, 0], [0])
         >>> modes.eigenvalues.round(9), modes.right[0].round(9)
         (array([ 0.  , -0.04]), array([0.75, 0.25]))
     """
-    from epiderive.generated import metapop_numpy as formulas  # `solve` need not wait for it
-
     given = {"beta": beta, "gamma": gamma, "mu": mu}
     beta, gamma, mu = (as_number(name, value) for name, value in given.items())
     outbreak = Outbreak.checked(net, beta, gamma, infected, times, mu)

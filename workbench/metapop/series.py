@@ -2,15 +2,12 @@
 
 from typing import Any
 
-from numpy.typing import ArrayLike
-
-from epiderive.errors import InputError
-from epiderive.inputs import Floats, PerNode, as_count, check_output_size
-from epiderive.integration import integrate
-from epiderive.metapop.outbreak import Outbreak, kernels
+from epiderive.core import Floats, Numbers, PerNode, check_output_size
+from epiderive.generated import metapop_numba as kernels
+from epiderive.metapop.arguments import Outbreak
 from epiderive.network import Network
-
-HIGHEST_ORDER = 60
+from epiderive.numerics.integration import HIGHEST_ORDER as HIGHEST_ORDER
+from epiderive.numerics.integration import as_order, integrate
 
 
 def terms(
@@ -18,25 +15,38 @@ def terms(
     beta: PerNode,
     gamma: PerNode,
     infected: PerNode,
-    times: ArrayLike,
+    times: Numbers,
     order: int = 3,
     method: str = "recursion",
     *,
     mu: PerNode = 0.0,
 ) -> Floats:
-    """I^(k) of Eq. 9 for k = 0..order, as `[k, time, node]`, from the given state at time 0.
+    """The terms I^(k) of the series in the travel rates (Eq. 9), from the state at time 0.
 
-    `method` is "recursion", or "closed" for the closed forms. `mu` is a birth and death rate.
+    Args:
+        net, beta, gamma, infected, times, mu: As for `solve`.
+        order: The last order: up to 60 by recursion, and up to 5 in closed form.
+        method: "recursion", or "closed" for the closed forms. Those need beta above gamma + mu,
+            and infected in every node.
+
+    Returns:
+        An array `[order, time, node]`, in people. Its sum over the orders approximates `solve`.
+
+    Raises:
+        InputError: If an argument is out of range, the flows do not balance, or the closed forms
+            would take over some ten minutes.
+
+    Example:
+        >>> ed.metapop.terms(ed.examples.new_zealand(), 0.15, 0.1, [9e3, 4e3], [50], 1).round()
+        array([[[9e3]]])
     """
     outbreak = Outbreak.checked(net, beta, gamma, infected, times, mu)
-    order = as_count("order", order, HIGHEST_ORDER)
+    order = as_order(order, method, 2, len(net))
     outbreak.require_balance("terms")
     check_output_size("the terms", order + 1, len(outbreak.times), len(net))
     if method == "recursion":
         return by_recursion(outbreak, outbreak.infected, outbreak.times, order)
-    if method != "closed":
-        raise InputError(f"method must be 'recursion' or 'closed', not {method!r}")
-    from epiderive.metapop.closed import closed_terms  # mpmath would slow every import
+    from epiderive.metapop.closed import closed_terms  # `solve` need not wait for mpmath
 
     return closed_terms(outbreak, order)
 
@@ -44,6 +54,4 @@ def terms(
 def by_recursion(
     outbreak: Outbreak, state: Floats, times: Floats, order: int, **control: Any
 ) -> Floats:
-    # Each order keeps some order + 25 Taylor coefficients of two series.
-    check_output_size(f"the recursion to order {order}", 2 * (order + 25), order + 1, len(state))
-    return integrate(kernels().orders, times, state, *outbreak.parameters, order, **control)
+    return integrate(kernels.orders, times, state, *outbreak.parameters, order, **control)

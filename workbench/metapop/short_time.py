@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
 
-from epiderive.errors import InputError
-from epiderive.inputs import Floats
-from epiderive.integration import integrate
-from epiderive.metapop.outbreak import Outbreak, kernels
+from epiderive.core import Floats, InputError
+from epiderive.generated import metapop_numba as kernels
+from epiderive.metapop.arguments import Outbreak
+from epiderive.numerics.integration import integrate
 
 # The paper stitches once every node has one infected and the seeded node's indicator is this low.
 CUTOFF = 2.0
@@ -24,8 +25,6 @@ class LinearStage:
     """Eq. 20 from the seed. `limit` is the short-time limit t_s."""
 
     def __init__(self, outbreak: Outbreak, cutoff: float = CUTOFF) -> None:
-        from scipy.sparse.csgraph import connected_components  # `solve` need not wait for it
-
         self.outbreak, self.cutoff = outbreak, cutoff
         beta, gamma, people = outbreak.beta, outbreak.gamma, outbreak.net.populations
         if not outbreak.infected.any():
@@ -40,7 +39,7 @@ class LinearStage:
             )
         self.endemic = np.zeros(len(people))
         in_growth = (values[self.growing] for values in (beta, gamma, people, people))
-        chi, self.endemic[self.growing], _ = kernels().logistic_constants(*in_growth)
+        chi, self.endemic[self.growing], _ = kernels.logistic_constants(*in_growth)
         self.chi = float(chi.max())
         self.equal_rates = not (np.ptp(beta) or np.ptp(gamma))
         self.seeded = int(outbreak.infected.argmax())
@@ -51,13 +50,13 @@ class LinearStage:
         outbreak, total = self.outbreak, self.endemic.sum()
         if self.equal_rates:
             in_reach = outbreak.net.populations[self.reached], outbreak.infected[self.reached]
-            return float(kernels().short_time_limit(self.chi, outbreak.beta[0], *in_reach))
+            return float(kernels.short_time_limit(self.chi, outbreak.beta[0], *in_reach))
         time, _, found = self.first_time(lambda state: bool(state.sum() >= total))
         return time if found else np.inf
 
     def states(self, state: Floats, times: Floats) -> Floats:
         rates = self.outbreak.beta, self.outbreak.gamma, self.outbreak.links
-        return integrate(kernels().linear_stage, times, state, *rates, least=0.0)
+        return integrate(kernels.linear_stage, times, state, *rates, least=0.0)
 
     def first_time(
         self, holds: Callable[[Floats], bool], until: float = np.inf
@@ -85,7 +84,7 @@ class LinearStage:
         """C_i in Eq. 18's second form: infinite next to an uninfected node, 0 if never reached."""
         outbreak = self.outbreak
         shares = state / outbreak.net.populations
-        gaps = kernels().validity_indicator(1, 1 / np.maximum(shares, FEWEST), outbreak.links)
+        gaps = kernels.validity_indicator(1, 1 / np.maximum(shares, FEWEST), outbreak.links)
         uninfected = shares <= FEWEST
         finite = ~uninfected & (outbreak.net.flows @ uninfected == 0) & (outbreak.beta > 0)
         indicator = np.divide(gaps, outbreak.beta, out=np.full(len(gaps), np.inf), where=finite)

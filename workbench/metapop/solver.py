@@ -1,13 +1,17 @@
 """The solution of Eqs. 4 and 5, to a tolerance."""
 
-import numpy as np
-from numpy.typing import ArrayLike
+from collections.abc import Hashable
+from dataclasses import dataclass
 
-from epiderive.errors import doubt
-from epiderive.following import follow
-from epiderive.inputs import PerNode, as_tol
-from epiderive.metapop.outbreak import Outbreak, Solution, kernels
+import numpy as np
+
+from epiderive.core import Floats, Numbers, PerNode, Result, doubt
+from epiderive.core.arguments import as_tol
+from epiderive.core.results import ByTimeAndNode
+from epiderive.generated import metapop_numba as kernels
+from epiderive.metapop.arguments import Outbreak
 from epiderive.network import BALANCED, Network
+from epiderive.numerics.following import follow
 
 _EPSILON = float(np.finfo(float).eps)
 
@@ -15,12 +19,22 @@ _EPSILON = float(np.finfo(float).eps)
 _FEWEST_SUSCEPTIBLE = 1e-230
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Result):
+    """`infected[time, node]` in people. `populations` is `[time, node]` too, as they can drift."""
+
+    infected: ByTimeAndNode
+    times: Floats
+    names: list[Hashable]
+    populations: ByTimeAndNode
+
+
 def solve(
     net: Network,
     beta: PerNode,
     gamma: PerNode,
     infected: PerNode,
-    times: ArrayLike,
+    times: Numbers,
     tol: float = 1e-8,
     *,
     mu: PerNode = 0.0,
@@ -29,12 +43,13 @@ def solve(
 
     Args:
         net: The populations and flows.
-        beta, gamma: The rates of infection and of recovery: one number, or one a node.
-        infected: The infected at time 0: one number a node, or a mapping from names.
+        beta, gamma: The rates of infection and of recovery, per unit time of the flows: one
+            number, or one a node.
+        infected: The people infected at time 0: one number a node, or a mapping from names.
         times: Sorted times from 0 on, in the unit of the rates.
         tol: The largest error, as a share of a node's population. Small values are also right to
             1e-4 of themselves; those too small to be followed, from about 1e-220 down, are 0.
-        mu: A rate of deaths, and of as many births.
+        mu: A rate of deaths, and of as many births, per unit time.
 
     Returns:
         `.infected` and `.populations` as [time, node], with `.times` and `.names`.
@@ -43,8 +58,8 @@ def solve(
         InputError: If an argument is out of range, or the rates are too fast for so long a time.
 
     Example:
-        >>> net = Network([1000, 500], [[0, 5], [5, 0]])
-        >>> solve(net, 0.2, 0.1, [10, 0], [500]).infected.round()
+        >>> net = ed.Network([1000, 500], [[0, 5], [5, 0]])
+        >>> ed.metapop.solve(net, 0.2, 0.1, [10, 0], [500]).infected.round()
         array([[500., 250.]])
     """
     outbreak = Outbreak.checked(net, beta, gamma, infected, times, mu)
@@ -68,8 +83,9 @@ def solution_of(outbreak: Outbreak, tol: float) -> tuple[Solution, str]:
         # No share ever passes the largest initial or endemic one, which scales every error.
         highest = max((seed / people).max(), _endemic_share(outbreak), 0.01)
         (result,), message = follow(
-            kernels().infected,
-            *(outbreak.times, [seed], outbreak.parameters, tol * people),
+            kernels.infected,
+            (outbreak.times, seed, *outbreak.parameters),
+            *(1, tol * people),
             tol=min(tol / highest / 2, 1e-2),
             growth=growth,
             size=people * highest / 4,
@@ -79,8 +95,9 @@ def solution_of(outbreak: Outbreak, tol: float) -> tuple[Solution, str]:
         np.minimum(result, people, out=result)
     else:
         (susceptible, result), message = follow(
-            kernels().compartments,
-            *(outbreak.times, [people - seed, seed], (*rates, outbreak.links), tol * people),
+            kernels.compartments,
+            (outbreak.times, people - seed, seed, *rates, outbreak.links),
+            *(2, tol * people),
             tol=tol / 100,
             growth=growth,
             least=(_FEWEST_SUSCEPTIBLE, 0.0),

@@ -3,17 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from epiderive.errors import InputError, doubt
-from epiderive.inputs import Floats, PerNode, as_count, as_number, as_positive
-from epiderive.integration import integrate
-from epiderive.metapop.outbreak import Outbreak, Solution, kernels
+from epiderive.core import Floats, InputError, Numbers, PerNode, doubt
+from epiderive.core.arguments import as_count, as_number, as_positive
+from epiderive.core.progress import each
+from epiderive.core.results import ByNode
+from epiderive.generated import metapop_numba as kernels
+from epiderive.metapop.arguments import Outbreak
 from epiderive.metapop.series import by_recursion
 from epiderive.metapop.short_time import CUTOFF, FEWEST, LinearStage
-from epiderive.metapop.solver import solution_of
+from epiderive.metapop.solver import Solution, solution_of
 from epiderive.network import Network
-from epiderive.progress import progress
+from epiderive.numerics.integration import as_order, integrate
 
 HIGHEST_ORDER = 20
 # The amplitude series is left when each of its terms is about this share of the one before.
@@ -24,7 +25,7 @@ _NOISE = 1e-12
 _USELESS = 0.1
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class StitchedSolution(Solution):
     """`stitch_time` is the first stitch, and `validity` each node's indicator (Eq. 18) there.
 
@@ -33,7 +34,7 @@ class StitchedSolution(Solution):
 
     stitch_time: float
     short_time_limit: float
-    validity: Floats
+    validity: ByNode
     stitch_times: Floats
     error_estimate: float
 
@@ -43,7 +44,7 @@ def stitched(
     beta: PerNode,
     gamma: PerNode,
     infected: PerNode,
-    times: ArrayLike,
+    times: Numbers,
     order: int = 1,
     *,
     repeat: bool | None = None,
@@ -70,13 +71,14 @@ def stitched(
         InputError: If an argument is out of range, the flows do not balance, or nothing grows.
 
     Example:
-        >>> net = Network([1e6, 5e5], [[0, 900], [900, 0]])
-        >>> stitched(net, 0.15, 0.1, [100, 0], [400], stitch_time=120).stitch_time
+        >>> net = ed.Network([1e6, 5e5], [[0, 900], [900, 0]])
+        >>> ed.metapop.stitched(net, 0.15, 0.1, [100, 0], [400], stitch_time=120).stitch_time
         120.0
     """
     outbreak = Outbreak.checked(net, beta, gamma, infected, times, mu)
     order = as_count("order", order, HIGHEST_ORDER)
     outbreak.require_balance("stitched")
+    as_order(order + 2, "recursion", 3, len(net))
     if cutoff is not None and (repeat or stitch_time is not None):
         raise InputError(
             "cutoff finds the time of a single stitch; leave out repeat and stitch_time"
@@ -122,17 +124,17 @@ def _once(stage: LinearStage, start: float, state: Floats, order: int) -> Floats
     if order > 1 or not stage.equal_rates or (state / people).min() <= FEWEST:
         late = by_recursion(outbreak, state, times, order).sum(axis=0)
     else:
-        _, endemic, V = kernels().logistic_constants(outbreak.beta, outbreak.gamma, people, state)
+        _, endemic, V = kernels.logistic_constants(outbreak.beta, outbreak.gamma, people, state)
         if order == 0:
-            late = kernels().zeroth_order(times, stage.chi, endemic, V)
+            late = kernels.zeroth_order(times, stage.chi, endemic, V)
         else:
-            late = kernels().first_order_solution(times, stage.chi, endemic, V, outbreak.links)
+            late = kernels.first_order_solution(times, stage.chi, endemic, V, outbreak.links)
     return np.concatenate([stage.states(outbreak.infected, outbreak.times[early]), late])
 
 
 def _amplitude_terms(outbreak: Outbreak, times: Floats, order: int) -> Floats:
     return integrate(
-        kernels().amplitude_orders, times, outbreak.infected, *outbreak.parameters, order
+        kernels.amplitude_orders, times, outbreak.infected, *outbreak.parameters, order
     )
 
 
@@ -169,12 +171,10 @@ def _repeated(outbreak: Outbreak, stitches: Floats, order: int) -> tuple[Floats,
     sums = _amplitude_terms(outbreak, np.append(first, stitches[0]), order).sum(axis=0)
     parts, first_state = [sums[:-1]], sums[-1]
     ends = [*stitches[1:], max(times[-1], stitches[-1])]
-    with progress(f"stitching at order {order}") as report:
-        for done, (start, end, inside) in enumerate(zip(stitches, ends, later, strict=True)):
-            state = np.clip(sums[-1], 0, people)
-            # Only the sum is wanted, so a term needs its digits relative to the state.
-            offsets = np.append(inside, end) - start
-            sums = by_recursion(outbreak, state, offsets, order, growth=0.0, size=state).sum(axis=0)
-            parts.append(sums[:-1])
-            report(done / len(stitches))
+    for start, end, inside in zip(each(stitches, "stitching"), ends, later, strict=True):
+        state = np.clip(sums[-1], 0, people)
+        # Only the sum is wanted, so a term needs its digits relative to the state.
+        offsets = np.append(inside, end) - start
+        sums = by_recursion(outbreak, state, offsets, order, growth=0.0, size=state).sum(axis=0)
+        parts.append(sums[:-1])
     return np.concatenate(parts), first_state

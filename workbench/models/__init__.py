@@ -1,6 +1,6 @@
 """Your own model: from a few lines of equations to solutions, series and sensitivities."""
 
 from epiderive.models.model import Model
-from epiderive.models.problem import Compartments
+from epiderive.models.results import Compartments
 
 __all__ = ["Compartments", "Model"]

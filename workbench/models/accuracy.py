@@ -8,8 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from epiderive.errors import InputError
-from epiderive.inputs import Floats
+from epiderive.core import Floats, InputError
 
 # One run's steps are this much more exact than those of the run that it is compared with.
 _FACTOR = 100

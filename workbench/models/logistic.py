@@ -3,9 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from epiderive import metapop
-from epiderive.errors import InputError
-from epiderive.inputs import Floats
+from epiderive.core import Floats, InputError
 from epiderive.network import BALANCED, Network
 
 
@@ -13,6 +11,8 @@ def closed_terms(
     net: Network, rescaling: tuple[Floats, ...], start: Floats, times: Floats, order: int
 ) -> Floats:
     """The terms as `[k, time, node]`; `rescaling` is chi, the level and the factor on travel."""
+    from epiderive import metapop  # a derivation need not wait for Numba
+
     chi, level, mobility = (np.broadcast_to(x, len(net)).astype(float) for x in rescaling)
     other = "method='recursion' has no such limit"
     if (flat := (chi <= 0) | (level <= 0)).any():

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, splu
+from scipy.sparse.linalg import LinearOperator, splu
 
-from epiderive.errors import InputError
-from epiderive.inputs import Floats
+from epiderive.core import Floats, InputError
 from epiderive.network import Network
+from epiderive.numerics.spectral import spectral_radius
 
-_DENSE = 500
 _DOUBLINGS = 24
 
 
@@ -35,8 +34,8 @@ def settled(net: Network, state: Floats, advance: Callable[[Floats, float], Floa
     raise InputError(f"without infected the model has not settled by t = {time:.3g}")
 
 
-def spectral_radius(net: Network, entries: Sequence[Any], size: int) -> float:
-    """That of F / V, from each node's F, V and factors on travel, for `size` compartments."""
+def network_r0(net: Network, entries: Sequence[Any], size: int) -> float:
+    """From each node's F, V and factors on travel, for `size` infected compartments."""
     rows = [sparse.diags_array(np.broadcast_to(x, len(net)).astype(float)) for x in entries]
     gains, losses = (
         sparse.block_array([rows[at : at + size] for at in range(first, first + size**2, size)])
@@ -64,12 +63,5 @@ def spectral_radius(net: Network, entries: Sequence[Any], size: int) -> float:
         padded[receiving] = infected
         return (gains @ factors.solve(padded))[receiving]
 
-    count = len(receiving)
-    if count <= _DENSE:
-        return float(abs(np.linalg.eigvals(generation(np.eye(count)))).max(initial=0))
-    operator = LinearOperator((count, count), generation, dtype=float)
-    try:
-        values = eigs(operator, 1, which="LR", v0=np.ones(count), ncv=40, tol=1e-12)[0]
-    except ArpackNoConvergence:
-        raise InputError("R0 was not found: the largest eigenvalues lie too close") from None
-    return float(values[0].real)
+    shape = (len(receiving),) * 2
+    return spectral_radius(LinearOperator(shape, generation, matmat=generation, dtype=float))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from epiderive.inputs import Floats
+from epiderive.core import Floats
 from epiderive.network import Network
 
 _resident: dict[str, Any] = {}
@@ -18,7 +18,7 @@ def _with_links(model: Any, net: Network) -> tuple[Any, Any]:
     """A worker gets a new copy of the model with each batch, and loads the kernels only once."""
     with _loading:
         model = _resident.setdefault(repr(model._definition), model)
-        return model, model._prepared(net)
+        return model, net._links(model._kernels.Links)
 
 
 @dataclass(frozen=True, eq=False)

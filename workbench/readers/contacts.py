@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from epiderive.errors import InputError, notice
-from epiderive.inputs import as_positive
-from epiderive.names import Names, loose
-from epiderive.readers import headers, matrices
+from epiderive.core import InputError, notice
+from epiderive.core.arguments import as_positive
+from epiderive.core.names import Names, loose
+from epiderive.core.tables import headers, matrices
+from epiderive.core.tables.headers import Columns
+from epiderive.core.tables.numbers import is_number
+from epiderive.core.tables.sheets import Sheet, Table
 from epiderive.readers.formats import Reading, read_sheet
-from epiderive.readers.headers import Columns
-from epiderive.readers.numbers import is_number
-from epiderive.readers.tables import Sheet, Table
 
 ROLES = ("source", "target", "weight")
 _ENDS = ("source", "target")
@@ -33,12 +33,28 @@ def read_contacts(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Any:
-    """A NetworkX graph whose nodes are text, in the order in which the file first names them.
+    """Read a contact graph from an edge list, a list of contacts, a matrix or GraphML.
 
-    An edge's `weight` is the sum of its rows' weights, or the number of its rows, over `per`.
-    A list is undirected unless `directed` is true; GraphML and a matrix say what they are.
-    `columns` gives the header of the "source", "target" or "weight". The other options are
-    those of `read_network`.
+    Args:
+        path: The file, or a pandas frame.
+        per: The units of time that the contacts span; the weights are divided by it.
+        directed: Whether an edge lets only its source infect. By default a list is undirected, and
+            GraphML and a matrix say what they are.
+        columns: The header or number of the "source", "target" or "weight", where that is open.
+        decimal, encoding: As for `read_network`.
+        sheet: The sheet to read in a workbook.
+
+    Returns:
+        A NetworkX graph whose nodes are text, in the order in which the file first names them. An
+        edge's `weight` is the sum of its rows' weights, or the number of its rows, over `per`.
+
+    Raises:
+        InputError: As `read_network` does.
+
+    Example:
+        >>> _ = Path("met.csv").write_text("source,target,weight\\nann,bo,3")
+        >>> list(ed.read_contacts("met.csv").edges(data="weight"))
+        [('ann', 'bo', 3.0)]
     """
     import networkx as nx
 

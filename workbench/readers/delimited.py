@@ -6,12 +6,12 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import accumulate, islice
 
-from epiderive.errors import InputError, notice
-from epiderive.names import quoted
-from epiderive.progress import progress
-from epiderive.readers.headers import is_known
-from epiderive.readers.numbers import is_number
-from epiderive.readers.tables import HEAD, Sheet
+from epiderive.core import InputError, notice
+from epiderive.core.names import quoted
+from epiderive.core.progress import progress
+from epiderive.core.tables.headers import is_known
+from epiderive.core.tables.numbers import is_number
+from epiderive.core.tables.sheets import HEAD, Sheet
 from epiderive.readers.text import LARGEST_FILE
 
 _QUOTED = re.compile(r'"[^"]*"')

@@ -4,23 +4,23 @@ import io
 import json
 import os
 import re
-import sys
-import unicodedata
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from epiderive.errors import InputError
-from epiderive.names import listed
+from epiderive.core import InputError
+from epiderive.core.names import listed
+from epiderive.core.tables import cells
+from epiderive.core.tables.cells import is_pandas
+from epiderive.core.tables.headers import EDGE_PARTS, NODE_PARTS, has
+from epiderive.core.tables.sheets import Sheet
 from epiderive.readers import text as texts
 from epiderive.readers.delimited import read_delimited
-from epiderive.readers.headers import EDGE_PARTS, NODE_PARTS, has
-from epiderive.readers.tables import Sheet
 
 # For formats that pack tightly; a text file of the largest size holds about as many.
 MOST_CELLS = 2**26
@@ -44,34 +44,19 @@ class Reading:
         return has(title, EDGE_PARTS if self.part == "edges" else NODE_PARTS)
 
 
-def is_pandas(value: Any, kind: str) -> bool:
-    """Whoever holds a pandas object has loaded pandas; no one else should wait for it."""
-    return "pandas" in sys.modules and isinstance(value, getattr(sys.modules["pandas"], kind))
-
-
 def read_sheet(source: Any, reading: Reading) -> Sheet:
     """A file, or a pandas frame or series."""
     if reading.decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {reading.decimal!r}")
     if is_pandas(source, "DataFrame") or is_pandas(source, "Series"):
-        sheet = _frame(source, reading)
+        sheet = cells.of_frame(source, reading.part)
     elif isinstance(source, str | os.PathLike):
         sheet = _file(Path(os.path.expanduser(source)), reading)
     else:
         raise InputError(f"expected a file's path or a pandas frame, not {type(source).__name__}")
-    if not len(sheet):
-        raise InputError(f"{sheet.name} is empty")
     # Where a format has numbers of its own, they have been written out with a point.
     sheet.decimal = reading.decimal if sheet.delimiter or not sheet.has_numbers else None
-    if not (joined := "".join(sheet.cells)).isascii() and joined != _composed(joined):
-        sheet.cells = list(map(_composed, sheet.cells))
-    return sheet
-
-
-def _composed(text: str) -> str:
-    """Text without the differences that cannot be seen."""
-    shown = text.replace("\u200b", "").replace("\ufeff", "").replace("\u00a0", " ")
-    return unicodedata.normalize("NFC", shown)
+    return cells.normalized(sheet)
 
 
 def _file(file: Path, reading: Reading) -> Sheet:
@@ -101,59 +86,17 @@ def _read_as(kind: str, name: str) -> Iterator[None]:
         raise InputError(f"cannot read {name} as {kind}: {error}") from None
 
 
-def _text(value: Any) -> str:
-    if isinstance(value, str):
-        return value.strip()
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
-        return str(int(value))
-    return "" if value is None or isinstance(value, list | dict) else str(value)
-
-
-def _has_fractions(values: Iterable[Any]) -> bool:
-    return any(isinstance(value, float) and not value.is_integer() for value in values)
-
-
-def _add(sheet: Sheet, line: int, values: Sequence[Any]) -> None:
-    if any(cells := list(map(_text, values))):
-        sheet.add(line, cells)
-        sheet.has_numbers = sheet.has_numbers or _has_fractions(values)
-
-
-def _columns(name: str, unit: str, columns: Iterable[tuple[Any, Sequence[Any]]]) -> Sheet:
-    """From each column's title and values."""
-    sheet, written = Sheet(name, unit, headed=True), []
-    for title, values in columns:
-        kinds = set(map(type, values))
-        convert: Any = str.strip if kinds == {str} else str if kinds == {int} else _text
-        written.append([_text(title), *map(convert, values)])
-        sheet.has_numbers = sheet.has_numbers or (float in kinds and _has_fractions(values))
-    for line, row in enumerate(zip(*written, strict=True)):
-        if any(row) or not line:
-            sheet.add(line, row)
-    return sheet
-
-
 def _records(name: str, unit: str, records: Sequence[Mapping[str, Any]]) -> Sheet:
     keys = list(dict.fromkeys(key for record in records for key in record))
     _check_cells(name, len(records), len(keys))
-    return _columns(name, unit, ((key, [record.get(key) for record in records]) for key in keys))
+    return cells.of_columns(
+        name, unit, ((key, [record.get(key) for record in records]) for key in keys)
+    )
 
 
 def _check_cells(name: str, rows: int, columns: int) -> None:
     if rows * columns > MOST_CELLS:
         raise InputError(f"{name} has {rows:,} × {columns:,} cells; the limit is {MOST_CELLS:,}")
-
-
-def _frame(frame: Any, reading: Reading) -> Sheet:
-    name = "the frame of " + ("edges" if reading.part == "edges" else "populations")
-    if frame.ndim == 1:
-        frame = frame.to_frame("flow" if reading.part == "edges" else "population")
-    index = frame.index
-    if any(index.names) or index.dtype.kind not in "iu" or set(index) == set(frame.columns):
-        labels = [label or "" for label in index.names]
-        frame = frame.reset_index(names=labels, allow_duplicates=True)
-    cells = frame.astype(object).where(frame.notna(), None)
-    return _columns(name, "row", ((title, column.tolist()) for title, column in cells.items()))
 
 
 def _parquet(data: bytes, name: str) -> Sheet:
@@ -176,7 +119,7 @@ def _parquet(data: bytes, name: str) -> Sheet:
         # pandas stores a frame's index last.
         index = (table.schema.pandas_metadata or {}).get("index_columns", [])
     columns.sort(key=lambda column: column[0] not in index)
-    return _columns(name, "row", columns)
+    return cells.of_columns(name, "row", columns)
 
 
 def _workbook(data: bytes, name: str, reading: Reading) -> Sheet:
@@ -205,7 +148,7 @@ def _workbook(data: bytes, name: str, reading: Reading) -> Sheet:
         rows = page.to_python()
     sheet = Sheet(f"{name}, sheet {chosen[0]!r}", "row")
     for line, row in enumerate(rows, start=page.start[0] + 1 if page.start else 1):
-        _add(sheet, line, row)
+        cells.add_row(sheet, line, row)
     return sheet
 
 
@@ -236,7 +179,10 @@ def _graphml(stream: io.BytesIO | io.StringIO, name: str, reading: Reading) -> S
     sheet = _records(name, "edge", edges or [{"source": None, "target": None}])
     # NetworkX groups the edges by node, so their order is not the file's.
     sheet.unit, sheet.labels = "edge", [f"{edge['source']!r}–{edge['target']!r}" for edge in edges]
-    sheet.directed, sheet.nodes = graph.is_directed(), [_composed(_text(node)) for node in graph]
+    sheet.directed, sheet.nodes = (
+        graph.is_directed(),
+        [cells.composed(cells.as_text(node)) for node in graph],
+    )
     return sheet
 
 
@@ -262,7 +208,7 @@ def _json(text: str, name: str, reading: Reading) -> Sheet:
         if keys:
             if reading.part == "edges" and _holds_records(content.get("nodes")):  # node-link
                 directed = content.get("directed")
-                nodes = [_text(node["id"]) for node in content["nodes"] if "id" in node]
+                nodes = [cells.as_text(node["id"]) for node in content["nodes"] if "id" in node]
             content = content[keys[0]]
     sheet = _json_table(content, name, reading)
     sheet.directed, sheet.nodes = directed, nodes
@@ -288,13 +234,13 @@ def _json_table(content: Any, name: str, reading: Reading) -> Sheet:
         sheet = Sheet(name, "item")
         for line, row in enumerate(content, start=1):
             values = row if isinstance(row, list) else [row]
-            _add(sheet, line, ["null" if value is None else value for value in values])
+            cells.add_row(sheet, line, ["null" if value is None else value for value in values])
         return sheet
     values = list(content.values())
     if all(isinstance(value, list) and len(value) == len(values[0]) for value in values):
-        return _columns(name, "record", content.items())
+        return cells.of_columns(name, "record", content.items())
     if reading.part == "nodes" and not any(isinstance(value, list | dict) for value in values):
-        return _columns(name, "entry", [("id", list(content)), ("population", values)])
+        return cells.of_columns(name, "entry", [("id", list(content)), ("population", values)])
     raise InputError(
         f"{name} must hold a list of records, such as pandas writes with orient='records', "
         "or GeoJSON features"

@@ -8,8 +8,8 @@ import lzma
 import zlib
 from pathlib import Path
 
-from epiderive.errors import InputError, notice
-from epiderive.names import quoted
+from epiderive.core import InputError, notice
+from epiderive.core.names import quoted
 
 # Bytes, once unpacked. A table takes about twenty times its size in memory while it is read.
 LARGEST_FILE = 2**29

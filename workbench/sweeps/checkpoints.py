@@ -8,8 +8,8 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from epiderive.errors import InputError
-from epiderive.output import replacing
+from epiderive.core import InputError
+from epiderive.core.output import replacing
 
 FORMAT = 1
 

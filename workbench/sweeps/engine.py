@@ -4,24 +4,22 @@ The batches depend on the sweep alone, so every executor gives the same numbers.
 """
 
 import os
-import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from numbers import Real
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
-from epiderive.errors import InputError, ValidityWarning
+from epiderive.core import Floats, InputError, check_output_size, doubt
+from epiderive.core.arguments import as_choice, as_floats, as_number, per_node
+from epiderive.core.names import positions_in
+from epiderive.core.progress import progress, silenced
 from epiderive.graphs import is_default
-from epiderive.inputs import Floats, as_floats, as_number, check_output_size, per_node
-from epiderive.names import positions_in
 from epiderive.network import Network
-from epiderive.progress import progress, silenced
 from epiderive.sweeps.checkpoints import Checkpoints
 from epiderive.sweeps.summaries import Summary, summarize, with_early_times
 
@@ -30,6 +28,8 @@ _LANES = 32
 # Past this many numbers in a batch's curves, its memory would outweigh its speed.
 _LARGEST_BATCH = 2**25
 _IN_FLIGHT = 64
+# Part of every checkpoint's name. To change it is to discard the batches that users have kept.
+_METHOD = "0.1.0"
 
 
 class Job(Protocol):
@@ -61,6 +61,11 @@ class Plan:
     sets: dict[str, Floats]
     keep: str
     arrival: float
+
+    @property
+    def parameters(self) -> dict[str, Floats]:
+        """Each as `[set]`, or as `[set, node]` if the nodes have their own."""
+        return {x: np.array(y if y.shape[1] > 1 else y[:, 0]) for x, y in self.sets.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,15 +136,15 @@ def _batch(plan: Plan, lanes: int) -> dict[str, Any]:
     }
     times = plan.times if plan.keep == "curves" else with_early_times(plan.times)
     with silenced():
-        flat, doubt = plan.job.solve(plan.net, times, values, lanes)
+        flat, message = plan.job.solve(plan.net, times, values, lanes)
     curves = flat.reshape(len(flat), len(times), n, lanes)[..., :count]
     curves, people = np.split(curves, [len(plan.job.compartments)])
     if plan.keep == "curves":
-        return {"values": curves.transpose(0, 3, 1, 2), "doubt": doubt}
+        return {"values": curves.transpose(0, 3, 1, 2), "doubt": message}
     share = plan.arrival * (1 - 1e-15)  # a seed of just that share has arrived, however it rounds
     levels = share * (people[0][:, None] if len(people) else plan.net.populations[:, None])
     fields = summarize(np.moveaxis(curves, 1, 0), times, levels, np.isin(times, plan.times))
-    return {"values": fields.transpose(1, 3, 0, 2), "doubt": doubt}
+    return {"values": fields.transpose(1, 3, 0, 2), "doubt": message}
 
 
 @contextmanager
@@ -160,8 +165,7 @@ def _submitter(executor: Any) -> Iterator[Callable[..., Future[Any]]]:
 
 def run(plan: Plan, executor: Any = None, resume: str | os.PathLike[str] | None = None) -> Results:
     """`resume` is a folder in which finished batches are kept, and looked for."""
-    if plan.keep not in ("curves", "summaries"):
-        raise InputError(f"keep must be 'curves' or 'summaries', not {plan.keep!r}")
+    as_choice("keep", plan.keep, ("curves", "summaries"))
     if not isinstance(plan.arrival, Real):  # a number keeps its type, which names the checkpoints
         plan = replace(plan, arrival=as_number("arrival", plan.arrival))
     if not 0 < as_number("arrival", plan.arrival) <= 1:
@@ -184,18 +188,18 @@ def run(plan: Plan, executor: Any = None, resume: str | os.PathLike[str] | None 
             values[:, start : start + lanes] = result["values"]
             doubts.add(str(result["doubt"]))
             report(min(done * lanes / count, 1))
-    if doubt := max(doubts):
-        warnings.warn(f"for some sets, {doubt}", ValidityWarning, stacklevel=3)
+    doubt(max(doubts) and f"for some sets, {max(doubts)}")
     if plan.keep == "curves":
         return Results(dict(zip(names, values, strict=True)), {}, saved)
-    summaries = (Summary(*np.moveaxis(fields, 1, 0)) for fields in values)
+    labels: Any = {"names": plan.net.names, "parameters": plan.parameters}
+    summaries = (Summary(*np.moveaxis(fields, 1, 0), **labels) for fields in values)
     return Results({}, dict(zip(names, summaries, strict=True)), saved)
 
 
 def _identity(plan: Plan) -> list[Any]:
     flows = plan.net.flows
     network = plan.net.populations, flows.data, flows.indices, flows.indptr
-    settings = version("epiderive"), plan.times, plan.keep, plan.arrival
+    settings = _METHOD, plan.times, plan.keep, plan.arrival
     return [*plan.job.identity(), *network, *settings, *plan.sets, *plan.sets.values()]
 
 

@@ -1,15 +1,17 @@
 """What is kept of a curve when the curve itself is not."""
 
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epiderive.inputs import Floats
+from epiderive.core import Floats, Result
 
 
-@dataclass(frozen=True, eq=False)
-class Summary:
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary(Result):
     """Each is `[set, node]`, and is read off the output times.
 
     `peak` and `final` are in people. `arrival_time` is when the share of the node's population at
@@ -17,10 +19,13 @@ class Summary:
     population is its constant N.
     """
 
-    peak: Floats
-    peak_time: Floats
-    arrival_time: Floats
-    final: Floats
+    peak: Annotated[Floats, "set", "node"]
+    peak_time: Annotated[Floats, "set", "node"]
+    arrival_time: Annotated[Floats, "set", "node"]
+    final: Annotated[Floats, "set", "node"]
+    names: Sequence[Hashable] = ()
+    parameters: Mapping[str, Floats] | None = None
+    _main = ("peak", "arrival_time", "final")
 
 
 def with_early_times(times: Floats) -> Floats:

@@ -1,0 +1,44 @@
+"""What a model's solvers return."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from epiderive.core import Floats, Result
+from epiderive.core.results import Axes
+from epiderive.derive.models.reading import hint, symbol_for
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Compartments(Result, Mapping[str, Floats]):
+    """A mapping from each compartment's name to its people, as [time, node].
+
+    `terms` puts the order before those axes, and `sweep` the set.
+    """
+
+    arrays: dict[str, Floats]
+    times: Floats
+    names: list[Hashable]
+    populations: Floats | None = None
+    parameters: Mapping[str, Floats] | None = None
+
+    def __getitem__(self, compartment: Any) -> Floats:
+        if (name := symbol_for(compartment).name) not in self.arrays:
+            raise KeyError(f"no compartment {compartment!r}; {hint(name, self.arrays)}")
+        return self.arrays[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.arrays)
+
+    def __len__(self) -> int:
+        return len(self.arrays)
+
+    def _own_axes(self) -> Axes:
+        axes = "order" if self.parameters is None else "set", "time", "node"
+        return {name: axes[-array.ndim :] for name, array in self.arrays.items()}
+
+    def _own_array(self, name: str) -> Floats:
+        return self.arrays[name]
+
+    def _drawn(self) -> Sequence[str]:
+        return list(self)

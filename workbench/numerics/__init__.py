@@ -1,0 +1,1 @@
+"""Numerical method without a model: integration, linear systems, spectra and roots."""

@@ -1,0 +1,181 @@
+"""Any result, drawn from its quantities and their axes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epiderive.core import Floats, Result
+from epiderive.core.results import figure_of
+from epiderive.plots.diagrams import draw_grid
+from epiderive.plots.figures import add_legend, as_label, panelled
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_LABELS, _MOST_LINES = 6, 400
+_TITLES = {
+    "mean": "mean number infected",
+    "std": "standard deviation",
+    "p_extinct": "chance of extinction",
+    "p_all": "chance that all are infected",
+    "norm2": "|P|²",
+}
+
+
+def statistics(
+    runs: Mapping[str, Result],
+    quantities: Sequence[str] = ("mean", "std", "p_extinct"),
+    title: str = "",
+    *,
+    level: float = 0.95,
+) -> "Figure":
+    """Draw several results together.
+
+    Args:
+        runs: Results by their labels. An average over graphs has a band of two standard errors.
+        quantities: The names of those to draw; the default suits `agents.evolve`, and an empty
+            list stands for the main ones.
+        title: The text above the figure.
+        level: For random runs, the share of them in their band, and the level of their interval.
+
+    Returns:
+        A figure with a panel for each quantity.
+
+    Raises:
+        InputError: If a result lacks one of the quantities.
+
+    Example:
+        >>> len(ed.plots.statistics({"five": ed.agents.evolve(5, 0.2, 0.3, 1, [0, 1, 2])}).axes)
+        3
+    """
+    for run in runs.values():
+        quantities = list(run._chosen(quantities or run._drawn()))
+    figure, panels = panelled(len(quantities), 1, title)
+    for panel, name in zip(panels, quantities, strict=True):
+        for label, run in runs.items():
+            _draw(panel, run, name, label, level)
+        add_legend(panel)
+    return figure
+
+
+figure_of.register(Result, lambda result, names, title: statistics({"": result}, names, title))
+
+
+def _draw(panel: Any, run: Any, name: str, label: str, level: float = 0.95) -> None:
+    axes, values, title = run._chosen([name])[name], run._dense(name), _TITLES.get(name, name)
+    if np.iscomplexobj(values):
+        values, title = values.real, f"{title}, real part"
+    people = getattr(run, "populations", None) if name != "populations" else None
+    if people is not None and "node" in axes:
+        values, title = values / np.where(people > 0, people, np.inf), f"{title} / population"
+    along = next((axis for axis in ("time", "step", "set") if axis in axes), axes[-1])
+    others = {axis: run._labels(axis, n) for axis, n in zip(axes, values.shape, strict=True)}
+    x, lines = others.pop(along), np.moveaxis(values, axes.index(along), 0)
+    lines, style = (
+        lines.reshape(len(x), -1),
+        "-" if along in ("time", "step") and x[1:].size else ".",
+    )
+    panel.set(xlabel=along, ylabel=as_label(title), yscale="log" if name == "norm2" else "linear")
+    if along == "set" and (varied := run._varied()):
+        if len(varied) == 2 and lines.shape[1] == len(others.get("node", [])):
+            return draw_grid(panel, varied, lines.mean(axis=1), f"{title}, mean over the nodes")
+        along, x = next(iter(varied.items()))
+        panel.set_xlabel(as_label(along))
+    elif along == "node":
+        if len(x) <= 30:
+            panel.set_xticks(range(len(x)), map(as_label, x), rotation=90 * (len(x) > 10))
+        x = np.arange(len(x))
+    if "run" in others:
+        return _draw_runs(panel, run, name, level)
+    shown = np.arange(0, lines.shape[1], -(-lines.shape[1] // _MOST_LINES))
+    for at in _unlike(lines):
+        places = np.unravel_index(at, [len(names) for names in others.values()]) if others else ()
+        parts = [_name(*axis, place) for axis, place in zip(others.items(), places, strict=True)]
+        text = as_label(", ".join(filter(None, [str(label), *parts])))
+        (line,) = panel.plot(x, lines[:, at], style, label=text)
+        if not others and name in (errors := getattr(run, "standard_error", {})):
+            ends = values - 2 * errors[name], values + 2 * errors[name]
+            panel.fill_between(x, *ends, color=line.get_color(), alpha=0.25, linewidth=0)
+    if lines.shape[1] > _MOST_LABELS:
+        grey = panel.plot(x, lines[:, shown], style, color="0.8", linewidth=0.6, zorder=1)
+        grey[0].set_label(f"{len(shown):,} of the {lines.shape[1]:,}")
+    if hasattr(run, "stitch_time"):
+        panel.axvline(run.stitch_time, color="0.3", linestyle=":", label="first stitch")
+
+
+def _name(axis: str, labels: Any, at: Any) -> str:
+    label = labels[at]
+    return label if isinstance(label, str) else f"{axis} {label:{'g' if axis == 'time' else ''}}"
+
+
+def _unlike(lines: Floats) -> list[int]:
+    """The lines that get a name: of many, only a few that can be told apart."""
+    if lines.shape[1] <= _MOST_LABELS:
+        return list(range(lines.shape[1]))
+    lines = np.nan_to_num(lines, posinf=0, neginf=0)
+    chosen, apart = [int(lines[0].argmax())], np.full(lines.shape[1], np.inf)
+    while len(chosen) < _MOST_LABELS:
+        apart = np.minimum(apart, abs(lines - lines[:, chosen[-1:]]).max(axis=0))
+        if apart.max() <= 0.04 * np.ptp(lines):
+            break
+        chosen.append(int(apart.argmax()))
+    return chosen
+
+
+def _draw_runs(panel: Any, runs: Any, name: str, level: float) -> None:
+    counts = runs._array(name)
+    for ends, alpha, label in (
+        (runs.band, 0.15, f"{level:.0%} of the runs"),
+        (runs.interval, 0.5, f"{level:.0%} interval of the mean"),
+    )[: 2 * (len(counts) > 1)]:
+        panel.fill_between(
+            runs.times, *ends(level, name), color="C3", alpha=alpha, lw=0, label=label
+        )
+    label = f"mean of {len(counts)} runs" if len(counts) > 1 else "1 run"
+    panel.plot(runs.times, counts.mean(axis=0), color="C3", label=label)
+
+
+def outbreak(solution: Any, title: str = "", others: Mapping[str, Any] | None = None) -> "Figure":
+    """Draw each node's infected share, and how far other solutions are from it.
+
+    Args:
+        solution: A result of `metapop.solve` or `metapop.stitched`.
+        title: The text above the figure.
+        others: Results for the same nodes and times, by their labels.
+
+    Returns:
+        A figure. With `others` it has a second panel, with a logarithmic axis, for the largest
+        difference in any node as a share of its population.
+
+    Example:
+        >>> problem = ed.examples.new_zealand(), 0.15, 0.1, {"AK": 100}, [0, 200, 400]
+        >>> series = {"order 2": ed.metapop.stitched(*problem, order=2)}
+        >>> len(ed.plots.outbreak(ed.metapop.solve(*problem), others=series).axes)
+        2
+    """
+    figure, panels = panelled(2 if others else 1, 1, title, sharex=True)
+    _draw(panels[0], solution, "infected", "")
+    for label, other in (others or {}).items():
+        error = (abs(other.infected - solution.infected) / solution.populations).max(axis=1)
+        panels[1].semilogy(
+            solution.times, np.where(error > 0, error, np.nan), label=as_label(label)
+        )
+        panels[1].set(xlabel="time", ylabel="largest error / population")
+    for panel in panels:
+        add_legend(panel)
+    return figure
+
+
+# The earlier names of what `plot()` and `statistics` now draw.
+def course(solution: Result, title: str = "") -> "Figure":
+    return solution.plot(title=title)
+
+
+def ensemble(runs: Result, title: str = "", level: float = 0.95) -> "Figure":
+    return statistics({"": runs}, [], title, level=level)
+
+
+def compartments(solution: Any, shown: Sequence[str], populations: Floats, title: str) -> "Figure":
+    return statistics({"": replace(solution, populations=populations)}, shown, title)
