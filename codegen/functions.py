@@ -142,7 +142,11 @@ def _closed_form(formula: Formula, block: Block, backend: str) -> list[str]:
         f"({''.join(f'{result}, ' for result in block.results)}) = {call}",
         f"return {', '.join(returned)}",
     ]
-    header = f"def {formula.name}({', '.join(_signature(block.arguments))}) -> Any:"
+    kinds = [
+        "Array" if block.axes[result] and not elementwise else "Any" for result in block.results
+    ]
+    returns = f"tuple[{', '.join(kinds)}]" if len(kinds) > 1 else kinds[0]
+    header = f"def {formula.name}({', '.join(_signature(block.arguments))}) -> {returns}:"
     return [header, *indented(body), "", *kernel]
 
 
@@ -204,8 +208,8 @@ def _steps(name: str, stepper: Stepper, backend: str) -> list[str]:
 
     def code(value: sp.Expr) -> str:
         references = {symbol: place(symbol) for symbol in (*stepper.kept, *stepper.scratch)}
-        for row, constant in enumerate(stepper.setup.results):
-            references[constant] = f"constants[{row}, {printer.EACH_NODE}]"
+        for constant in stepper.setup.results:
+            references[constant] = f"constants[{constant}, {printer.EACH_NODE}]"
         for call in value.atoms(series.Leading):
             references[call] = place(call.args[0], "0", "0")
         for call in value.atoms(series.Shifted):
@@ -225,11 +229,14 @@ def _steps(name: str, stepper: Stepper, backend: str) -> list[str]:
         body += printer.over_nodes(pending) if pending else []
         pending = []
         if isinstance(value, SpreadRows):
-            body.append(f"_call(_travel, (scratch, {target}, {len(value.args)}, links, room))")
+            body.append(
+                f"_call(_travel, (scratch, {target}, {len(value.args)}, links, room), _spread_any)"
+            )
         else:
             a, b, first = value.args
             body.append(
-                f"_call(_multiply, ({row(target)}, series, {a}, {b}, power, order, {first}))"
+                f"_call(_multiply, ({row(target)}, series, {a}, {b}, power, order, {first}), "
+                "_cauchy)"
             )
     for state, rate in zip(stepper.states, stepper.rates, strict=True):
         pending.append(f"{place(state, 'power + 1')} = step * ({code(rate)})")
@@ -240,7 +247,7 @@ def _steps(name: str, stepper: Stepper, backend: str) -> list[str]:
         body.insert(0, "degree = power + order")
     slots = [
         f"{', '.join(map(str, group))} = {', '.join(map(str, range(len(group))))}"
-        for group in (stepper.kept, stepper.scratch)
+        for group in (stepper.kept, stepper.scratch, stepper.setup.results)
         if group
     ]
     guards = (("_reach", stepper.watched), ("_exponent_reach", stepper.exponents))
@@ -252,16 +259,16 @@ def _steps(name: str, stepper: Stepper, backend: str) -> list[str]:
     reach = ", ".join(reaches + ["_share_of_time(clock, times, 4.0)"] * stepper.ramps)
     loop = [
         "for power in range(series.shape[1] - 1):",
-        "    step = clock[1] / (power + 1)",
+        "    step = clock.step / (power + 1)",
         "    for order in range(series.shape[2]):",
         *indented(indented(body)),
-        *([f"clock[4] = min(100.0, {reach})"] if reach else []),
-        "_call(_move, (series, times, out, size, settings, clock))",
-        "if clock[3]:",
+        *([f"clock.reach = min(100.0, {reach})"] if reach else []),
+        "_call(_move, (series, times, clock, _run), _advance)",
+        "if clock.is_over:",
         "    return",
     ]
-    arrays = ("series", "scratch", "constants", "times", "out", "size", "settings", "clock")
-    others = ("room: Array", "links: Any", "routines: Any", "steps: int")
+    arrays = ("series", "scratch", "constants", "times")
+    others = ("clock: Any", "_run: Any", "room: Array", "links: Any", "routines: Any", "steps: int")
     parameters = ", ".join([*(f"{array}: Array" for array in arrays), *others])
     sizes = ["n_nodes = series.shape[3]"] if printer is loop_printer else []
     lines = ["_move, _multiply, _travel = routines", *slots, *sizes]

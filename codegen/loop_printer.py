@@ -83,7 +83,8 @@ def block_body(block: Block, backend: str) -> list[str]:
         products = [s for s in loop if backend == "numba" and _is_row_product(s)]
         for product in products:
             weight, source = ("weights" if x in weights else x for x in product.value.args[:2])
-            lines.append(f"_add_row_products({product.target}, {weight}, rows, columns, {source})")
+            given = f"{product.target}, {weight}, rows, columns, {source}.ravel()"
+            lines.append(f"_add_row_products({given})")
         if not (body := [line(statement) for statement in loop if statement not in products]):
             continue
         for axis in reversed(_in_order(loop_axes(loop[0], block))):
@@ -102,8 +103,8 @@ def _loads_first(loop: list[str]) -> list[str]:
     """Read before the loop over time what does not change in it, or it cannot use SIMD."""
     load = re.compile(r"\b(\w+)\[(node|link)\]")
     found = dict.fromkeys(load.findall("\n".join(loop)))
-    reads = [f"_{name} = {name}[{index}]" for name, index in found]
-    return [*reads, *(load.sub(r"_\1", line) for line in loop)]
+    reads = [f"_{name}_here = {name}[{index}]" for name, index in found]
+    return [*reads, *(load.sub(r"_\1_here", line) for line in loop)]
 
 
 def _at(end: sp.Expr) -> str:

@@ -28,6 +28,7 @@ from epiderive.codegen.ir import (
     Stepper,
     Total,
 )
+from epiderive.codegen.naming import intermediate_names, spelled
 from epiderive.codegen.stabilize import Grouped, stabilize
 from epiderive.derive import series
 from epiderive.derive.specs import Dynamics, Formula
@@ -44,17 +45,19 @@ def lower_formula(formula: Formula) -> Block:
     elementwise = not any(isinstance(argument, sp.Indexed) for argument in formula.arguments)
     bounds = tuple(x for x in formula.requires if x.is_Relational and not links_in(x))
     results = {name: stabilize(x, bounds) for name, x in formula.results.items()}
-    return _Lowering(formula.arguments, Names(), elementwise).block(results)
+    return _Lowering(formula.arguments, Names(), elementwise, formula.notation).block(
+        [*results.items()]
+    )
 
 
 def lower_dynamics(dynamics: Dynamics) -> Stepper:
     recurrence = series.recurrence(dynamics.rates, dynamics.small)
     names = Names(["t"])
     lowering = _Lowering(dynamics.parameters, names)
-    renamed = {
-        symbol: names.new(symbol.name)
-        for symbol in (*recurrence.states, *(rule.series for rule in recurrence.rules))
-    }
+    renamed = {state: names.new(state.name) for state in recurrence.states}
+    for rule in recurrence.rules:
+        words = spelled(rule.value.xreplace(renamed))
+        renamed[rule.series] = names.new(words or rule.series.name)
     varying = (*renamed, series.unit, series.degree)
     constants: dict[sp.Expr, sp.Symbol] = {}
 
@@ -80,7 +83,8 @@ def lower_dynamics(dynamics: Dynamics) -> Stepper:
         for rule in recurrence.rules
     ]
     rates = [with_constants(rate) for rate in recurrence.rates]
-    setup = lowering.block({f"factor{n + 1}": value for n, value in enumerate(constants)}, NODE)
+    named = [(f"own_{spelled(x)}" if x.is_Symbol else spelled(x) or "factor", x) for x in constants]
+    setup = lowering.block(named, NODE)
     renamed |= dict(zip(constants.values(), setup.results, strict=True))
 
     history = (series.Cauchy, series.Shifted, series.Leading)
@@ -148,9 +152,13 @@ def _kind(argument: sp.Expr, elementwise: bool) -> Kind:
 
 class _Lowering:
     def __init__(
-        self, arguments: Sequence[sp.Expr], names: Names, elementwise: bool = False
+        self,
+        arguments: Sequence[sp.Expr],
+        names: Names,
+        elementwise: bool = False,
+        notation: Mapping[str, sp.Expr] | None = None,
     ) -> None:
-        self.names = names
+        self.names, self.notation = names, notation or {}
         self.given = {x: names.new(str(getattr(x, "base", x))) for x in arguments}
         self.arguments = tuple(Argument(self.given[x], _kind(x, elementwise)) for x in arguments)
         if sum(argument.kind is Kind.LINKS for argument in self.arguments) > 1:
@@ -158,9 +166,9 @@ class _Lowering:
         self.axes = {argument.symbol: _AXES[argument.kind] for argument in self.arguments}
         self.statements: dict[sp.Expr, Assign] = {}
 
-    def block(self, results: Mapping[str, sp.Expr], at_least: Axes = SCALAR) -> Block:
-        targets = [self.names.new(name) for name in results]
-        values = [self.on_nodes(sp.S(value)) for value in results.values()]
+    def block(self, results: Sequence[tuple[str, sp.Expr]], at_least: Axes = SCALAR) -> Block:
+        targets = [self.names.new(name) for name, _ in results]
+        values = [self.on_nodes(sp.S(value)) for _, value in results]
         shared, values = sp.cse(values, symbols=sp.numbered_symbols(cls=sp.Dummy))
         known: dict[sp.Symbol, sp.Symbol] = {}
         for symbol, value in shared:
@@ -281,11 +289,7 @@ class _Lowering:
             waiting.remove(chosen)
             order.append(chosen)
             done.add(chosen.target)
-        names = {
-            statement.target: self.names.new(_stem(block.axes[statement.target]))
-            for statement in order
-            if statement.target not in block.results
-        }
+        names = intermediate_names(order, block.results, self.given, self.notation, self.names)
         return replace(
             block,
             statements=tuple(
@@ -302,7 +306,3 @@ def loop_axes(statement: Assign, block: Block) -> Axes:
         along = NODE if isinstance(value, Total) else LINK
         return along | (block.axes[statement.target] & TIME)
     return block.axes[statement.target]
-
-
-def _stem(axes: Axes) -> str:
-    return "by_" + "_".join(sorted(axes)) if axes else "scalar"

@@ -8,15 +8,20 @@ from copy import copy
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 from pkgutil import iter_modules
 
+from epiderive import numerics
 from epiderive.codegen import runtime
+from epiderive.codegen.ir import GenerationError
 
-# Files of `runtime/` for each back end. A later file's definition replaces an earlier one's.
+# Each back end's files in `runtime/`. They import what differs from `interface`, and no two of
+# them define one name.
+_SHARED = ("typedefs", "arguments", "stepping")
 _LAYERS = {
-    "numpy": ("arguments", "stepping", "vectors"),
-    "numba": ("arguments", "loops", "stepping", "compiled"),
-    "mpmath": ("arguments", "loops", "stepping", "multiprecision"),
+    "numpy": ("floats", "interpreted", "vectors"),
+    "numba": ("floats", "instructions", "compiled", "loops"),
+    "mpmath": ("multiprecision", "interpreted", "loops"),
 }
 
 
@@ -31,37 +36,42 @@ def _names_in(tree: ast.AST) -> frozenset[str]:
     return frozenset(node.id for node in ast.walk(tree) if isinstance(node, ast.Name))
 
 
-def _layers(backend: str) -> list[str]:
-    """The fixed layers, then the files `*_shared.py`, then those for this back end."""
+def _files(backend: str) -> list[Traversable]:
+    """The fixed layers, the files `*_shared.py` and `*_<backend>.py`, and the solvers' compiler."""
     names = sorted(module.name for module in iter_modules(runtime.__path__))
     extra = (name for end in ("shared", backend) for name in names if name.endswith(f"_{end}"))
-    return [*_LAYERS[backend], *extra]
+    found = [files(runtime) / f"{name}.py" for name in (*_SHARED, *_LAYERS[backend], *extra)]
+    return [files(numerics) / "jit.py", *found] if backend == "numba" else found
 
 
 @cache
 def _definitions(backend: str) -> dict[str, _Definition]:
     found: dict[str, _Definition] = {}
-    for layer in _layers(backend):
-        source = (files(runtime) / f"{layer}.py").read_text(encoding="utf-8")
+
+    def define(name: str, definition: _Definition) -> None:
+        if found.setdefault(name, definition) != definition:
+            raise GenerationError(f"the {backend} back end's support code defines {name} twice")
+
+    for file in _files(backend):
+        source = file.read_text(encoding="utf-8")
         lines, previous_end = source.splitlines(), 0
         for node in ast.parse(source).body:
             # The lines since the last definition bring the comments and decorators along.
             text = "\n".join(lines[previous_end : node.end_lineno]).strip()
             previous_end = node.end_lineno or 0
             if isinstance(node, ast.Import | ast.ImportFrom):
-                if getattr(node, "module", "").startswith("epiderive"):
+                if getattr(node, "module", "").startswith(("epiderive", "__future__")):
                     continue
                 for alias in node.names:
                     single = copy(node)
                     single.names = [alias]
-                    found[alias.asname or alias.name] = _Definition(
-                        ast.unparse(single), frozenset(), True
-                    )
+                    line = _Definition(ast.unparse(single), frozenset(), True)
+                    define(alias.asname or alias.name, line)
             elif isinstance(node, ast.FunctionDef | ast.ClassDef):
-                found[node.name] = _Definition(text, _names_in(node), False)
+                define(node.name, _Definition(text, _names_in(node), False))
             elif isinstance(node, ast.Assign | ast.AnnAssign):
                 target = node.targets[0] if isinstance(node, ast.Assign) else node.target
-                found[ast.unparse(target)] = _Definition(text, _names_in(node), False)
+                define(ast.unparse(target), _Definition(text, _names_in(node), False))
     return found
 
 

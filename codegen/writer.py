@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterable, Mapping
 from keyword import iskeyword
 from pathlib import Path
+from textwrap import fill
 
 from epiderive.codegen.functions import docstring, sources
 from epiderive.codegen.ir import GenerationError
@@ -49,17 +50,22 @@ def _assembled(module: Module, backend: str, code: str) -> str:
     header = [
         f"{MARK} `{ascii(module.command)[1:-1]}`. Do not edit.",
         f"# Format {FORMAT}; input hash {digest}; back ends: {' '.join(module.backends)}.",
-        *docstring([module.summary, f"Back end: {backend}. Functions: {', '.join(names)}."]),
+        *docstring(
+            [module.summary, fill(f"Back end: {backend}. Functions: {', '.join(names)}.", 100)]
+        ),
     ]
     public = sorted([*names, *(name for name in support if name in ("Control", "Links"))])
+    # The formulas come first, so their decorators, which are support code, are applied last.
+    decorated = re.compile(r"^@(\w+)\n(?=def (\w+))", re.MULTILINE)
+    applied = [f"{name} = {decorator}({name})" for decorator, name in decorated.findall(code)]
     parts = [
         "\n".join(header),
-        "\n".join(imports),
-        f"__all__ = {public!r}",
-        "# Support code. The derived functions follow it.",
+        "\n".join(["from __future__ import annotations", *imports]),
+        decorated.sub("", code),
+        "# Support code: numerical method, and no model.",
         *support.values(),
-        "# Derived functions.",
-        code,
+        "\n".join(applied),
+        f"__all__ = {public!r}",
     ]
     return "\n\n".join(parts) + "\n"
 

@@ -1,6 +1,6 @@
 """What a derivation hands to the code generator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import sympy as sp
 
@@ -30,12 +30,14 @@ class Formula(Spec):
     no node in it broadcasts all its arguments against each other instead.
     The function checks the sign that an argument's symbol assumes, and all that it `requires`:
     inequalities, which for `w[i, j]` concern the links between different nodes; `ZeroNetFlux`;
-    and `AddsUpTo`.
+    and `AddsUpTo`. `notation` gives the derivation's names for parts of the results; they name
+    the variables in the code, and change nothing else.
     """
 
     arguments: tuple[sp.Expr, ...]
     results: dict[str, sp.Expr]
     requires: tuple[sp.Basic, ...] = ()
+    notation: dict[str, sp.Expr] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

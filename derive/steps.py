@@ -139,7 +139,22 @@ class Step:
         return ((self.lhs, self.rhs), *self.where)
 
     def value(self, lhs: sp.Expr) -> sp.Expr:
-        """The right side of this step's equation for `lhs`."""
+        """The right side of one of this step's equations.
+
+        Args:
+            lhs: That equation's left side, as `lines` has it.
+
+        Returns:
+            A SymPy expression.
+
+        Raises:
+            DerivationError: If the step has no such equation.
+
+        Example:
+            >>> step = ed.derivation("contacts")["reproduction_number"]
+            >>> step.value(step.lhs)
+            beta*lambda_1/gamma
+        """
         return Printed(self.lines)[lhs]
 
     def accepts(self, rhs: sp.Expr, part: int = 0) -> bool:
@@ -157,8 +172,8 @@ class Step:
             IndexError: If the step has no such part.
 
         Example:
-            >>> from epiderive.derive import derivation
-            >>> step = derivation("contacts")["threshold"]
+            >>> import sympy as sp
+            >>> step = ed.derivation("contacts")["threshold"]
             >>> step.accepts(1 / sp.Symbol("lambda_1")), step.accepts(2 * step.rhs)
             (True, False)
         """
@@ -197,10 +212,28 @@ class Step:
         return [f"{as_latex(a)} = {as_latex(b)}" for a, b in self.lines]
 
     def text(self) -> str:
+        """The step as plain text.
+
+        Returns:
+            Its title, its equations, and what they rest on.
+
+        Example:
+            >>> "R_0 = beta*lambda_1/gamma" in ed.derivation("contacts")["reproduction_number"].text()
+            True
+        """
         equations = "\n    where ".join(self.text_equations())
         return f"{self.heading}\n    {equations}\n    [{self.proof}]"
 
     def latex(self) -> str:
+        """The step in LaTeX.
+
+        Returns:
+            A paragraph with displayed equations, to go into a document.
+
+        Example:
+            >>> ed.derivation("contacts")["threshold"].latex()[1:10]
+            'paragraph'
+        """
         heading, proof = (text.translate(_TEXT_IN_LATEX) for text in (self.heading, self.proof))
         equations = "\n".join(rf"\[ {equation} \]" for equation in self.latex_equations())
         return f"\\paragraph{{{heading}}}\n{equations}\n{proof}"
@@ -249,12 +282,40 @@ class Derivation:
         raise KeyError(f"no step {name!r}; the steps are {', '.join(s.name for s in self.steps)}")
 
     def text(self) -> str:
+        """All steps as plain text.
+
+        Returns:
+            What `epiderive derive` prints.
+
+        Example:
+            >>> "Proved" in ed.derivation("contacts").text()
+            True
+        """
         return "\n\n".join(step.text() for step in self.steps)
 
     def latex(self) -> str:
+        """All steps in LaTeX.
+
+        Returns:
+            A fragment without a preamble, to go into a document.
+
+        Example:
+            >>> ed.derivation("contacts").latex()[1:10]
+            'paragraph'
+        """
         return "\n\n".join(step.latex() for step in self.steps)
 
     def json(self) -> str:
+        """All steps as JSON.
+
+        Returns:
+            The topic, and each step's name, title, source, text, latex, basis and proof.
+
+        Example:
+            >>> import json
+            >>> json.loads(ed.derivation("contacts").json())["steps"][0]["basis"]
+            'given'
+        """
         steps = [
             {
                 "name": step.name,

@@ -18,6 +18,7 @@ __all__ += ["plots", "read_contacts", "read_network", "silenced"]
 _HOMES = {"Model": "models", "derivation": "derive"}
 _HOMES |= dict.fromkeys(("check", "check_file"), "verify.checker")
 _HOMES |= dict.fromkeys(("read_contacts", "read_network"), "readers")
+_FLOORS = ("codegen", "derive", "generated", "graphs", "models", "readers", "sweeps", "verify")
 
 if TYPE_CHECKING:
     from epiderive import agents, contacts, diffusion, metapop
@@ -30,7 +31,7 @@ else:
     def __getattr__(name: str) -> Any:
         if name in _HOMES:
             return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-        if name in __all__ or name in aliases.MOVED or name == "sweeps":
+        if name in __all__ or name in aliases.MOVED or name in _FLOORS:
             return import_module(f"{__name__}.{name}")
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -1,72 +1,22 @@
-"""Checks and conversions of arguments and results, in float64."""
+"""Checks and conversions of arguments and results."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-Array: TypeAlias = NDArray[Any]
-Numbers: TypeAlias = Any
-Matrix: TypeAlias = Any
-_F = TypeVar("_F", bound=Callable[..., Any])
-
-
-def _compiled(function: _F) -> _F:
-    return function
-
-
-def _in_place(function: _F) -> _F:
-    return function
-
-
-def _inline(function: _F) -> _F:
-    return function
+from epiderive.codegen.runtime.interface import _all_finite, _array, _pack, _side_by_side, _zeros
+from epiderive.codegen.runtime.typedefs import _F, Array, Matrix
 
 
 def _once(function: _F) -> _F:
     """For array code that runs once a call, and so is not worth compiling."""
     return np.errstate(all="ignore")(function)
-
-
-def _routine(function: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
-    """What `_call` takes to run a function on arguments like these."""
-    return function
-
-
-def _call(routine: Any, arguments: tuple[Any, ...]) -> None:
-    routine(*arguments)
-
-
-def _array(values: Any) -> Array:
-    return np.asarray(values, dtype=float)
-
-
-def _zeros(shape: tuple[int, ...]) -> Array:
-    return np.zeros(shape)
-
-
-def _empty(shape: tuple[int, ...]) -> Array:
-    return np.empty(shape)
-
-
-def _all_finite(values: Any) -> bool:
-    return bool(np.isfinite(values).all())
-
-
-def _exp(x: Any) -> Any:
-    return math.exp(x)
-
-
-def _default_tol() -> Any:
-    return 1e-13
-
-
-def _digits(tol: Any) -> float:
-    return -math.log10(tol)
 
 
 def _checked(name: str, values: Any) -> Array:
@@ -115,7 +65,7 @@ def _flat(**given: Any) -> tuple[tuple[int, ...], list[Array]]:
 
 
 def _require(holds: Any, condition: str) -> None:
-    if not np.asarray(holds).all():
+    if holds is not True and np.count_nonzero(holds) < getattr(holds, "size", 1):
         raise ValueError(f"this formula requires {condition}")
 
 
@@ -123,10 +73,10 @@ def _slack(state: Array) -> Any:
     return 1e-6 * state.max(initial=1)
 
 
-def _finite(name: str, result: Any) -> Any:
+def _finite(name: str, result: Any) -> Array:
     if not _all_finite(result):
         raise FloatingPointError(f"{name} is infinite, undefined or too large for these arguments")
-    return result
+    return cast(Array, result)
 
 
 def _entries(matrix: Matrix) -> tuple[tuple[int, ...], Array, Array, Array]:
@@ -160,7 +110,7 @@ class Links:
         self.balanced_for = b""
         self._copies: dict[int, Links] = {}
 
-    def repeated(self, count: int) -> "Links":
+    def repeated(self, count: int) -> Links:
         """`count` copies of the network, with node n of copy c at n * count + c.
 
         Integrators then solve that many sets of parameters at once; 32 is the fastest count.
@@ -205,14 +155,6 @@ def _require_zero_net_flux(links: Links, people: Array, matrix: str, name: str) 
             "opposite to flows[origin, destination]"
         )
     links.balanced_for = sizes.tobytes()
-
-
-def _pack(links: Any) -> Any:
-    return links.rows, links.columns, links.weights
-
-
-def _side_by_side(copies: Any, matrix: Matrix) -> None:
-    """Where a back end has a faster product for copies of one matrix, it is set up here."""
 
 
 def _aligned(shape: tuple[int, ...]) -> Array:

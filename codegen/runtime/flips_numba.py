@@ -6,14 +6,12 @@ which vary within a group, and for each half of the others.
 
 from typing import Any
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from epiderive.codegen.runtime.arguments import Array, _in_place
+from epiderive.codegen.runtime.compiled import _accelerated, _in_place
 from epiderive.codegen.runtime.flips_shared import _flip_bits, _flip_exposures, _flip_rows
+from epiderive.codegen.runtime.instructions import _Instructions
+from epiderive.codegen.runtime.typedefs import Array
 
 _FLIP_LOW = 5
 _FLIP_GROUP = 2**_FLIP_LOW
@@ -36,73 +34,63 @@ def _flip_tables(flips: Any) -> tuple[Array, ...]:
     return tuple(map(np.ascontiguousarray, (elements, flip[1], varies, middle, top)))
 
 
-def _emit_flip_group(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-    """One group of the product. Numba would keep neither its sums in registers nor its shuffles."""
-    out, vector, diagonal, elements, slopes, varies, middle, top = (
-        context.make_array(kind)(context, builder, array).data
-        for kind, array in zip(
-            signature.args[0], cgutils.unpack_tuple(builder, given[0]), strict=True
-        )
-    )
-    group, n_agents, shift, scale = given[1:]
-    wide, word = ir.VectorType(ir.DoubleType(), _FLIP_GROUP), ir.IntType(64)
-
-    def place(array: Any, row: Any) -> Any:
-        return builder.gep(builder.bitcast(array, wide.as_pointer()), [row])
+def _emit_flip_group(
+    code: _Instructions, arrays: Any, group: Any, n_agents: Any, shift: Any, scale: Any
+) -> None:
+    """Numba would keep neither the sums in registers nor the shuffles."""
+    out, vector, diagonal, elements, slopes, varies, middle, top = code.unpacked(*arrays)
+    builder, word = code.builder, code.word
 
     def load(array: Any, row: Any) -> Any:
-        return builder.load(place(array, row), align=8)
-
-    def shuffled(values: Any, order: list[int]) -> Any:
-        mask = ir.VectorType(ir.IntType(32), _FLIP_GROUP)(order)
-        return builder.shuffle_vector(values, wide(ir.Undefined), mask)
+        return array.load(code.index(row, _FLIP_GROUP), code.vector(_FLIP_GROUP))
 
     def spread(value: Any) -> Any:
-        first = builder.insert_element(wide(ir.Undefined), value, word(0))
-        return shuffled(first, [0] * _FLIP_GROUP)
-
-    def plus_product(total: Any, a: Any, b: Any) -> Any:
-        return builder.fadd(total, builder.fmul(a, b, flags=["contract"]), flags=["contract"])
+        return code.repeated(value, _FLIP_GROUP)
 
     def exposure(agent: Any) -> Any:
-        return builder.fadd(*(builder.load(builder.gep(row, [agent])) for row in (middle, top)))
+        return builder.fadd(middle.load(agent), top.load(agent))
 
     here = load(vector, group)
     total = builder.fmul(builder.fsub(load(diagonal, group), spread(shift)), here)
     for low in range(_FLIP_LOW):
         constant, slope = load(elements, word(2 * low)), load(elements, word(2 * low + 1))
-        element = plus_product(constant, slope, spread(exposure(word(low))))
-        beside = shuffled(here, [member ^ 1 << low for member in range(_FLIP_GROUP)])
-        total = plus_product(total, element, beside)
-    sums = cgutils.alloca_once_value(builder, total)
-    with cgutils.for_range_slice(builder, word(_FLIP_LOW), n_agents, word(1)) as (agent, _):
+        element = code.plus_product(constant, slope, spread(exposure(word(low))))
+        beside = code.shuffled(here, [member ^ 1 << low for member in range(_FLIP_GROUP)])
+        total = code.plus_product(total, element, beside)
+    sums = code.variable(total)
+    with code.loop(word(_FLIP_LOW), n_agents) as (agent, _):
         bit = builder.sub(agent, word(_FLIP_LOW))
-        row = builder.add(
-            builder.add(agent, agent), builder.and_(builder.lshr(group, bit), word(1))
-        )
-        outside = builder.fmul(builder.load(builder.gep(slopes, [row])), exposure(agent))
+        row = builder.add(code.index(agent, 2), builder.and_(builder.lshr(group, bit), word(1)))
+        outside = builder.fmul(slopes.load(row), exposure(agent))
         partner = builder.xor(group, builder.shl(word(1), bit))
-
-        def add(element: Any) -> None:
-            builder.store(plus_product(builder.load(sums), element, load(vector, partner)), sums)
-
         # Loads limit this loop, and an element that is the same for the whole group saves half.
-        is_varied = builder.icmp_signed("!=", builder.load(builder.gep(varies, [agent])), word(0))
+        is_varied = builder.icmp_signed("!=", varies.load(agent), word(0))
         with builder.if_else(is_varied) as (varied, uniform):
             with varied:
-                add(builder.fadd(load(elements, row), spread(outside)))
+                element = builder.fadd(load(elements, row), spread(outside))
+                code.add_product(sums, element, load(vector, partner))
             with uniform:
-                first = builder.gep(elements, [builder.mul(row, word(_FLIP_GROUP))])
-                add(spread(builder.fadd(builder.load(first), outside)))
-    builder.store(builder.fmul(builder.load(sums), spread(scale)), place(out, group), align=8)
-    return context.get_dummy_value()
+                first = elements.load(code.index(row, _FLIP_GROUP))
+                code.add_product(sums, spread(builder.fadd(first, outside)), load(vector, partner))
+    out.store(code.index(group, _FLIP_GROUP), builder.fmul(builder.load(sums), spread(scale)))
 
 
-def _type_flip_group(_: Any, arrays: Any, group: Any, n_agents: Any, shift: Any, scale: Any) -> Any:
-    return numba.void(arrays, numba.int64, numba.int64, shift, scale), _emit_flip_group
-
-
-_flip_group = intrinsic(_type_flip_group)
+@_accelerated(_emit_flip_group)
+def _flip_group(arrays: Any, group: int, n_agents: int, shift: float, scale: float) -> None:
+    """One group of the product."""
+    out, vector, diagonal, elements, slopes, varies, middle, top = arrays
+    for member in range(_FLIP_GROUP):
+        here = group * _FLIP_GROUP + member
+        total = (diagonal[here] - shift) * vector[here]
+        for agent in range(n_agents):
+            exposure, state = middle[agent] + top[agent], here >> agent & 1
+            if agent < _FLIP_LOW:
+                element = elements[agent, 0, member] + elements[agent, 1, member] * exposure
+            else:
+                element = elements[agent, state, member * varies[agent]]
+                element += slopes[agent, state] * exposure
+            total += element * vector[here ^ 1 << agent]
+        out[here] = total * scale
 
 
 @_in_place

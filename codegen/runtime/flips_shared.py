@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from epiderive.codegen.runtime.arguments import Array, Links, _array, _empty, _zeros
+from epiderive.codegen.runtime.arguments import Links
+from epiderive.codegen.runtime.interface import _array, _empty, _flip_product, _zeros
+from epiderive.codegen.runtime.typedefs import Array
 
 
 def _flip_bits(configurations: Array, n_agents: int) -> Array:
@@ -25,10 +27,6 @@ def _flip_rows(flips: Any, vector: Array, out: Array, shift: Any, scale: Any) ->
         diagonal, elements = flips.rows(here)
         beside = vector[here[:, None] ^ 1 << np.arange(flips.n_agents)]
         out[here] = ((diagonal - shift) * vector[here] + (elements * beside).sum(axis=1)) * scale
-
-
-def _flip_product(flips: Any, vector: Array, out: Array, shift: Any, scale: Any) -> None:
-    _flip_rows(flips, vector, out, shift, scale)
 
 
 class _Flips:

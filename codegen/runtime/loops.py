@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from epiderive.codegen.runtime.arguments import Array, _in_place, _inline
+from epiderive.codegen.runtime.interface import _in_place, _inline, _spread
+from epiderive.codegen.runtime.typedefs import Array
 
 
 @_inline
@@ -21,15 +22,6 @@ def _cauchy(out: Array, series: Array, a: int, b: int, power: int, order: int, f
 
 
 @_in_place
-def _spread(out: Array, links: Any, values: Array) -> None:
-    """The product of the links' matrix with a vector."""
-    rows, columns, weights = links
-    out[:] = 0
-    for link in range(len(weights)):
-        out[rows[link]] += weights[link] * values[columns[link]]
-
-
-@_in_place
 def _spread_row(scratch: Array, first: int, count: int, links: Any, room: Array) -> None:
     """Replace `count` rows by their products with the links' matrix, one at a time."""
     for row in range(first, first + count):
@@ -37,11 +29,6 @@ def _spread_row(scratch: Array, first: int, count: int, links: Any, room: Array)
         for node in range(len(values)):
             room[node] = values[node]
         _spread(values, links, room)
-
-
-def _spread_rows(scratch: Array, first: int, count: int, links: Any, room: Array) -> None:
-    """The same for several rows, which other back ends take together."""
-    _spread_row(scratch, first, count, links, room)
 
 
 @_inline

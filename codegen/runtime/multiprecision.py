@@ -1,11 +1,14 @@
 """The mpmath back end's numbers: object arrays of mpf, at the precision in force."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from mpmath import mp
 
-from epiderive.codegen.runtime.arguments import Array
+from epiderive.codegen.runtime.typedefs import Array
+
+# Also fractions, and decimal strings.
+Numbers: TypeAlias = Any
 
 
 def _array(values: Any) -> Array:

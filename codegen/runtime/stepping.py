@@ -9,30 +9,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epiderive.codegen.runtime.arguments import (
-    Array,
-    Links,
-    _aligned,
+from epiderive.codegen.runtime.arguments import Links, _aligned
+from epiderive.codegen.runtime.interface import (
     _array,
+    _cauchy,
+    _copy_at_least,
     _default_tol,
     _digits,
     _empty,
     _exp,
+    _fill_floor,
     _in_place,
     _inline,
-    _routine,
-    _zeros,
-)
-from epiderive.codegen.runtime.loops import (
-    _cauchy,
-    _copy_at_least,
-    _fill_floor,
     _keep_alive,
     _largest_term,
     _own_error,
     _polynomial,
+    _record,
+    _routine,
     _scale,
+    _zeros,
 )
+from epiderive.codegen.runtime.typedefs import Array
 
 # Values below this are not followed to their own digits.
 _TINY = 1e-250
@@ -85,37 +83,35 @@ def _damping(degree: int) -> tuple[float, float]:
 
 
 @_inline
-def _share_of_time(clock: Array, times: Array, share: float) -> Any:
+def _share_of_time(clock: Any, times: Array, share: float) -> Any:
     """The stretch that is this share of the time so far, and a little.
 
     It carries steps past a base of 0. And it keeps the first steps short, since a series such as
     that of exp(-t^3) has gaps near 0, so that its last terms say nothing of its error.
     """
-    return (share * clock[0] + 1e-7 * times[-1]) / clock[1]
+    return (share * clock.now + 1e-7 * times[-1]) / clock.step
 
 
 @_in_place
-def _advance(
-    series: Array, times: Array, out: Array, size: Array, settings: Array, clock: Array
-) -> None:
+def _advance(series: Array, times: Array, clock: Any, run: Any) -> None:
     """Move as far along the Taylor polynomial as the tolerance allows.
 
-    The coefficients are those of (t - now) / step. `clock` holds now, step, the next output,
-    whether the run is over, the most steps to move, and whether a value has been faint.
-    `size[1]` is room to work in.
+    The coefficients are those of (t - now) / step. `_integrate` explains `clock` and `run`.
     """
-    tol, growth, own, least = settings[0], settings[1], settings[4], settings[6:]
-    now, step, end = clock[0], clock[1], times[-1]
-    n_states, degree, spare = out.shape[0], series.shape[1] - 1, size[1]
-    tiny, level = max(abs(settings[5]), _TINY), max(settings[5], 0.0)
-    _fill_floor(spare, series, n_states, size[0], _exp(-growth * (end - now)), tiny)
-    stretch = clock[4]
+    out, size, spare, least, settings = run
+    tol, growth, own = settings.tol, settings.growth, settings.own
+    now, step, end = clock.now, clock.step, times[-1]
+    n_states, degree = out.shape[0], series.shape[1] - 1
+    tiny, level = max(abs(settings.hold), _TINY), max(settings.hold, 0.0)
+    _fill_floor(spare, series, n_states, size, _exp(-growth * (end - now)), tiny)
+    stretch = clock.reach
     # The error is what `_damping` takes off the last two terms: about 1/6 and 2/3 of them.
-    for power, slack, weight in ((degree - 1, 2.5, settings[2]), (degree, 1.0, settings[3])):
+    last_two = (degree - 1, 2.5, settings.before_last), (degree, 1.0, settings.last)
+    for power, slack, weight in last_two:
         term = _largest_term(series, n_states, power, spare)
         if not term < math.inf:
-            clock[1] = step / 1000
-            clock[3] = 1 if now + clock[1] == now else 0
+            clock.step = step / 1000
+            clock.is_over = 1 if now + clock.step == now else 0
             return
         if term > 0:
             root = 1 / (power - 1)
@@ -135,7 +131,7 @@ def _advance(
             break
         sooner = now + (then - now) * 0.9 * max(1e-3, (allowed / worst) ** (1 / degree))
         then = sooner if sooner < then else now  # a step of a few last bits can round back
-    when = int(clock[2])
+    when = int(clock.output)
     while when < len(times) and times[when] <= then:
         for state in range(n_states):
             for order in range(series.shape[2]):
@@ -147,11 +143,11 @@ def _advance(
             _polynomial(spare, series, state, order, (then - now) / step)
             if own > 0 and order == 0:
                 # Noise that was left below `tiny` could grow later, like a seed.
-                clock[5] += _keep_alive(spare, series[state, 0, 0], _FAINT, tiny, level)
+                clock.faint += _keep_alive(spare, series[state, 0, 0], _FAINT, tiny, level)
             _copy_at_least(series[state, 0, order], spare, least[state])
-    clock[0], clock[2], clock[3] = then, when, 0 if now < then < end else 1
+    clock.now, clock.output, clock.is_over = then, when, 0 if now < then < end else 1
     # States that start at 0 make the first step far too short to be a scale for the second.
-    clock[1] = step if now == 0 < then else then - now
+    clock.step = step if now == 0 < then else then - now
 
 
 def _integrate(
@@ -168,7 +164,7 @@ def _integrate(
     """The states as [state, order, time, node]."""
     tol, growth, size, least, progress, own, on_loss, hold = control or Control()
     tol = _default_tol() if tol is None else tol
-    if len(times) and (times[0] < 0 or (times[1:] < times[:-1]).any()):
+    if len(times) and (times[0] < 0 or np.count_nonzero(times[1:] < times[:-1])):
         raise ValueError("t must be sorted, and 0 or later")
     if operator.index(order) < 0 or not 0 < tol < 1:
         raise ValueError("order must be 0 or more, and tol between 0 and 1")
@@ -176,45 +172,49 @@ def _integrate(
     out = _empty((len(states), order + 1, len(times), n_nodes))
     at_start = int(np.count_nonzero(times == 0))
     out[:, 1:, :at_start] = 0
-    out[:, 0, :at_start] = np.array(states)[:, None]
+    start = np.array(states)
+    out[:, 0, :at_start] = start[:, None]
     if at_start == len(times):
         return out
     # Order k starts as t^k, so it needs k more powers.
     degree = 2 * math.ceil((9 + order + _digits(min(tol, own or tol))) / 2)
     series = _aligned((slots[0], degree + 1, order + 1, n_nodes))
-    series[: len(states), 0, 0] = states
-    scratch, sizes = _aligned((slots[1], n_nodes)), _zeros((2, n_nodes))
-    sizes[0] = -1 if size is None else _array(size)
+    series[: len(states), 0, 0] = start
+    scratch, (sizes, spare) = _aligned((slots[1], n_nodes)), _zeros((2, n_nodes))
+    sizes[:] = -1 if size is None else _array(size)
     factors = _array(constants).reshape(-1, n_nodes)
-    settings = _array([tol, growth, *_damping(degree), own, hold, *np.full(len(states), least)])
-    clock = _array([0, times[-1], at_start, 0, 100, 0])
+    before_last, last = _damping(degree)
+    settings = _record(
+        tol=tol, growth=growth, own=own, hold=hold, before_last=before_last, last=last
+    )
+    run = out, sizes, spare, _zeros((len(states),)) + _array(least), settings
+    # `output` is the next one, `reach` the most steps to move at once, and `faint` counts values.
+    clock = _record(now=0, step=times[-1], output=at_start, is_over=0, reach=100, faint=0)
     # Control comes back often enough for progress and for Ctrl-C.
     batch = 1 + 10**8 // (degree * (order + 1) * len(links.weights) + degree * series.size)
     packed, room = links.packed, _zeros((4 * n_nodes + 64,))
     routines = (
-        _routine(_advance, (series, times, out, sizes, settings, clock)),
+        _routine(_advance, (series, times, clock, run)),
         _routine(_cauchy, (room, series, 0, 0, 0, 0, 0)),
         _routine(links.spread or spread, (scratch, 0, 0, packed, room)) if spread else 0,
     )
-    arrays = (series, scratch, factors, times, out, sizes, settings, clock, room)
-    taken = 0
+    taken, now = 0, 0.0
     while True:
-        before = clock[0]
-        steps(*arrays, packed, routines, batch)
-        now, taken = clock[0], taken + batch
+        steps(series, scratch, factors, times, clock, run, room, packed, routines, batch)
+        before, now, taken = now, clock.now, taken + batch
         if now == times[-1]:
-            if clock[5] and on_loss is not None:
+            if on_loss is not None and clock.faint:
                 on_loss()
             return out
-        if now + clock[1] == now:
+        if now + clock.step == now:
             raise FloatingPointError(
                 f"the solution blows up, or is undefined, at t = {float(now):.9g}"
             )
         # Steps start short where a front runs into empty nodes, but then they keep growing.
-        is_steady = taken > 1000 and clock[1] * taken < 3 * now
+        is_steady = taken > 1000 and clock.step * taken < 3 * now
         if is_steady and (times[-1] - now) * batch > _MOST_STEPS * (now - before):
             raise FloatingPointError(
-                f"steps of {float(clock[1]):.2g} at t = {float(now):.6g} cannot reach "
+                f"steps of {float(clock.step):.2g} at t = {float(now):.6g} cannot reach "
                 f"t = {float(times[-1]):.6g}: the fastest rate is too fast for so long a time"
             )
         if progress is not None:

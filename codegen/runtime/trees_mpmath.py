@@ -8,9 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from mpmath import mp
 
-from epiderive.codegen.runtime.arguments import Array, Links
+from epiderive.codegen.runtime.arguments import Links
 from epiderive.codegen.runtime.multiprecision import _zeros
 from epiderive.codegen.runtime.trees_shared import _TIME, _placements, _Tree
+from epiderive.codegen.runtime.typedefs import Array
 
 _Word: TypeAlias = tuple[int, ...]
 

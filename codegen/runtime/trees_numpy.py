@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from epiderive.codegen.runtime.arguments import Array, Links
+from epiderive.codegen.runtime.arguments import Links
 from epiderive.codegen.runtime.trees_shared import _TIME, _placements, _Tree
+from epiderive.codegen.runtime.typedefs import Array
 
 
 def _dilog(w: Array) -> Any:

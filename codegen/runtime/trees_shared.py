@@ -5,7 +5,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from epiderive.codegen.runtime.arguments import Array, Links
+from epiderive.codegen.runtime.arguments import Links
+from epiderive.codegen.runtime.typedefs import Array
 
 _Term: TypeAlias = tuple[Any, tuple[int, int], tuple[int, ...]]
 _TIME = -1

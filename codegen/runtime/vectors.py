@@ -3,18 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from epiderive.codegen.runtime.arguments import _F, Array
-
-
-def _compiled(function: _F) -> _F:
-    """Kernels run without warnings: what they return is checked for overflow."""
-    return np.errstate(all="ignore")(function)
-
-
-def _in_place(function: _F) -> _F:
-    return _compiled(function)
+from epiderive.codegen.runtime.typedefs import Array
 
 
 def _log(x: Array, excess: Array) -> Any:
@@ -32,22 +22,6 @@ def _log_remainder(x: Array, excess: Array) -> Any:
     s = excess / (2 + excess)
     tail = np.polyval([1 / n for n in range(23, 1, -2)], s * s)
     return np.where(abs(s) < 0.2, s * (2 * s * s * tail - excess), _log(x, excess) - excess)
-
-
-def _pack(links: Any) -> Any:
-    return sparse.csr_array((links.weights, (links.rows, links.columns)), (links.n_nodes,) * 2)
-
-
-def _spread(out: Array, links: Any, values: Array) -> None:
-    out[:] = links @ values
-
-
-def _spread_rows(scratch: Array, first: int, count: int, links: Any, room: Array) -> None:
-    """Replace `count` rows by their products with the links' matrix."""
-    scratch[first : first + count] = (links @ scratch[first : first + count].T).T
-
-
-_spread_row = _spread_rows
 
 
 def _cauchy(out: Array, series: Array, a: int, b: int, power: int, order: int, first: int) -> None:

@@ -1,5 +1,7 @@
 """The results of the topic that become generated functions."""
 
+from dataclasses import replace
+
 import sympy as sp
 
 from epiderive.derive.integrals import termwise_integral
@@ -42,8 +44,8 @@ def modules(order: int = 2, model: Rates | None = None) -> list[Module]:
     logistic = reduce(model)
     steps = derivation(1, model)
     functions: tuple[Spec, ...] = (
-        *_single_node(logistic, steps),
-        *_equal_rates(logistic, steps),
+        *(_with_notation(x, steps) for x in _single_node(logistic, steps)),
+        *(_with_notation(x, steps) for x in _equal_rates(logistic, steps)),
         *_modes(logistic, steps),
         *_dynamics(model, logistic),
     )
@@ -53,6 +55,21 @@ def modules(order: int = 2, model: Rates | None = None) -> list[Module]:
         "metapop_own_rates", command, SUMMARY, (_own_rates(logistic, steps),), ("numba", "mpmath")
     )
     return [Module("metapop", command, SUMMARY, functions), own, *higher]
+
+
+def _with_notation(formula: Formula, steps: Derivation) -> Formula:
+    """The names that the kernels of all orders use, in a formula's own arguments."""
+    given = {str(getattr(x, "base", x)).removesuffix("_j"): x for x in formula.arguments}
+    if not {"t", "chi", "V"} <= given.keys():
+        return formula
+    known = {"V_a": given["V"], "chi": given["chi"]}
+    lines = {str(a): b for name in ("rescaled_equation", "words") for a, b in steps[name].lines}
+    titles = {"tau": "tau", "u": "decay", "x_a": "x", "L_a": "L"}
+    for name in titles:
+        known[name] = lines[name].xreplace(
+            {x: known.get(x.name, x) for x in lines[name].free_symbols}
+        )
+    return replace(formula, notation={title: known[name] for name, title in titles.items()})
 
 
 def _rates(*exprs: sp.Expr) -> tuple[sp.Expr, ...]:

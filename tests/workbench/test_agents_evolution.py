@@ -223,7 +223,7 @@ def test_a_size_that_does_not_fit_is_refused_before_allocating(size, method):
     graph = nx.cycle_graph(size)
     ed.agents.evolve(3, 1, 1, 1, [0])
     tracemalloc.start()
-    with pytest.raises(ed.InputError, match=rf"2\^{size} configurations.* would need .* GB"):
+    with pytest.raises(ed.InputError, match=rf"2\^{size} configurations.* would need .* GiB"):
         ed.agents.evolve(graph, 1, 1, [0], [1], method=method)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

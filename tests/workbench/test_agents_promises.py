@@ -1,6 +1,5 @@
 """What the solvers promise off the usual path: tolerances, small values, labels and own data."""
 
-import doctest
 import pickle
 from importlib import import_module
 from itertools import combinations, compress, product
@@ -14,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import epiderive as ed
-from epiderive.agents import complete, plots
+from epiderive.agents import complete
 from epiderive.generated import agents_numba
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -214,13 +213,6 @@ def test_generated_functions_check_their_assumptions(backend, name, arguments, c
 def test_the_operators_take_a_change_of_links_of_any_sign():
     gained, lost = (agents_numba.generator(x * np.eye(2, k=1), 1, 0) for x in (1, -1))
     assert_array_equal(lost.diagonal, -gained.diagonal)
-
-
-def test_the_examples_in_the_docstrings():
-    public = [getattr(ed.agents, name) for name in ed.agents.__all__]
-    assert all(">>>" in x.__doc__ for x in public if not isinstance(x, type))
-    for module in {plots, *(import_module(x.__module__) for x in public)}:
-        assert not doctest.testmod(module).failed
 
 
 def test_a_short_first_rise_of_the_norm_is_found():

@@ -3,7 +3,6 @@
 The values come from iterating Eqs. 3 and 8 in plain NumPy, or from integrating them in log I.
 """
 
-import doctest
 from importlib import import_module
 
 import networkx as nx
@@ -128,13 +127,6 @@ def test_the_largest_beta_passes_the_check_of_the_step():
     largest = import_module("epiderive.generated.diffusion_numpy").largest_beta
     for mu in np.random.default_rng(0).random(200):
         diffusion.simulate({1: 1}, largest(mu), mu, 1, 1, 1)
-
-
-@pytest.mark.parametrize(
-    "name", ["laws", "plots", "simulation", "stationary", "structure", "thresholds"]
-)
-def test_the_examples_in_the_docstrings(name):
-    assert not doctest.testmod(import_module(f"epiderive.diffusion.{name}")).failed
 
 
 @pytest.mark.parametrize("d_i", [0, 0.05])

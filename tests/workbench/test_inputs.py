@@ -2,7 +2,8 @@ import pandas as pd
 import pytest
 
 from epiderive import InputError
-from epiderive.core.arguments import LARGEST_OUTPUT, check_output_size, per_node
+from epiderive.core import memory
+from epiderive.core.arguments import per_node
 
 NAMES = ["01000", "Zürich", "574"]
 
@@ -32,7 +33,10 @@ def test_the_nearest_name_is_found_among_many():
         per_node("x", {"Welington": 1}, names, 0)
 
 
-def test_the_limit_on_output():
-    check_output_size("the result", LARGEST_OUTPUT, 1)
-    with pytest.raises(InputError, match=r"100,000 × 300,000 numbers and need 223\.5 GiB"):
-        check_output_size("the result", 100_000, 300_000)
+def test_a_result_must_fit_in_the_free_memory_four_times(monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda: 2**33)
+    memory.check_output_size("the result", 2**28, 1)
+    with pytest.raises(
+        InputError, match=r"2 × 268,435,456 numbers.*need 16 GiB.*but 8 GiB is free"
+    ):
+        memory.check_output_size("the result", 2, 2**28)

@@ -33,14 +33,15 @@ def test_reading_makes_nothing_of_size_nodes_squared(tmp_path, peak_bytes):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda net: ed.metapop.solve(net, 1, 1, {"0": 1}, np.arange(10**6)), "limit is 2 GiB"),
+        (lambda net: ed.metapop.solve(net, 1, 1, {"0": 1}, np.arange(10**6)), "GiB of memory"),
         (lambda net: ed.metapop.terms(net, 1, 1, {"0": 1}, [1], order=61), "0 to 60"),
         (lambda net: ed.metapop.stitched(net, 1, 1, {"0": 1}, [1], order=21), "0 to 20"),
         (lambda net: ed.contacts.solve(net.flows, "SIS", 1, 1, {0: 1}, np.arange(10**6)), "GiB"),
         (lambda net: ed.agents.evolve(nx.path_graph(50), 1, 1, [0], [1]), "memory"),
     ],
 )
-def test_refusals_come_before_the_allocation(tmp_path, peak_bytes, call, message):
+def test_refusals_come_before_the_allocation(tmp_path, peak_bytes, monkeypatch, call, message):
+    monkeypatch.setattr("epiderive.core.memory.available", lambda: 2**33)
     with pytest.raises(ed.InputError, match=message):
         call(ed.read_network(*ring(tmp_path, 1000)))
     assert peak_bytes() < 2**28

@@ -13,7 +13,7 @@ from mpmath import mp
 from scipy import sparse
 
 import epiderive as ed
-from epiderive.models import kernels
+from epiderive.codegen import on_demand
 from epiderive.models.model import EXAMPLES
 from epiderive.verify.references import ode
 
@@ -83,9 +83,9 @@ def _compile_the_support_code_once():
             module._spread_row = module._spread_rows = first._spread_rows
         return module
 
-    load = kernels.load_file
+    load = on_demand.load_file
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(kernels, "load_file", sharing)
+        patch.setattr(on_demand, "load_file", sharing)
         yield
 
 

@@ -120,7 +120,15 @@ class Result:
         return "\n".join(lines)
 
     def as_dict(self) -> dict[str, Any]:
-        """For JSON. `exact_point` keeps what a float cannot hold."""
+        """The result in types that JSON can hold.
+
+        Returns:
+            Every field by its name. `exact_point` keeps of a counterexample what a float cannot hold.
+
+        Example:
+            >>> ed.check("x + x = 2*x").as_dict()["verdict"]
+            'proved'
+        """
         values = {"id": self.id} | {item.name: getattr(self, item.name) for item in fields(self)}
         if self.counterexample is not None:
             point = self.counterexample.items()

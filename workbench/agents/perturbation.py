@@ -70,7 +70,8 @@ class Corrections(Result):
             InputError: If `epsilon` is not one finite number, or the series overflows.
 
         Example:
-            >>> ed.agents.corrections(8, 1 / 8, 0.3, "remove", order=2, k=1).at(0.01).round(3).tolist()
+            >>> series = ed.agents.corrections(8, 1 / 8, 0.3, "remove", order=2, k=1)
+            >>> series.at(0.01).round(3).tolist()
             [-0.228]
         """
         size, tol = as_floats("epsilon", epsilon), as_tol(tol)

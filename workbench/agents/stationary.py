@@ -60,7 +60,7 @@ def stationary_states(
         InputError: For a bad argument, for work that would not fit in memory, and if H P is not 0.
 
     Example:
-        >>> ed.agents.stationary_states(3, 0.1, 0).states.indices.tolist()  # no one infected, and all
+        >>> ed.agents.stationary_states(3, 0.1, 0).states.indices.tolist()  # none infected, and all
         [0, 7]
     """
     population = as_population(graph, beta, gamma, weight)

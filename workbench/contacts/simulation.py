@@ -121,7 +121,8 @@ def simulate(
     Args:
         graph, weight: As for `solve`.
         model: "SIS" or "SIR".
-        beta: In each step, a node infects a susceptible neighbour with chance 1 - (1 - beta)^weight.
+        beta: In each step, a node infects a susceptible neighbour with chance 1 - (1 -
+            beta)^weight.
         gamma: A node stays infected for 1 / gamma steps, which must be a whole number.
         infected: Each node's chance of being infected at step 0, as for `solve`.
         steps: The last step.

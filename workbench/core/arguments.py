@@ -123,7 +123,7 @@ def as_times(times: Any) -> Floats:
     if not (values.min() >= 0 and values.max() < np.inf):
         at = np.flatnonzero(~((values >= 0) & (values < np.inf)))[0]
         raise InputError(f"times[{at}] is {values[at]:g}; times must be finite, and 0 or later")
-    if (falls := values[1:] < values[:-1]).any():
+    if np.count_nonzero(falls := values[1:] < values[:-1]):
         at = falls.argmax() + 1
         raise InputError(
             f"times must be sorted, but times[{at}] = {values[at]:g} follows {values[at - 1]:g}"
@@ -131,8 +131,8 @@ def as_times(times: Any) -> Floats:
     return values
 
 
-def check_seed(name: str, values: Floats) -> None:
-    if 0 < values.max() < _SMALLEST_SEED:
+def check_seed(name: str, largest: float) -> None:
+    if 0 < largest < _SMALLEST_SEED:
         raise InputError(f"{name}: a seed below {_SMALLEST_SEED:g} is too small")
 
 

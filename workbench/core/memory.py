@@ -15,9 +15,10 @@ _LIMITS = (
     ("/sys/fs/cgroup/memory/memory.limit_in_bytes", r"(\d+)", 1),
 )
 _ALWAYS_FITS = 2**25
-_ASSUMED = 2**33  # where the system does not tell
 # A solver holds up to this many arrays of its result's size while it works.
 _COPIES = 4
+# The most numbers in a result where the system does not tell its memory.
+LARGEST_OUTPUT = 2**28
 
 
 def available() -> int:
@@ -29,7 +30,7 @@ def available() -> int:
         with suppress(OSError):
             if match := re.search(pattern, Path(path).read_text(encoding="ascii")):
                 found.append(int(match[1]) * unit)
-    return min(found, default=_ASSUMED)
+    return min(found, default=8 * _COPIES * LARGEST_OUTPUT)
 
 
 def _gibibytes(size: int) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import singledispatch
 from inspect import get_annotations
+from numbers import Real
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar, get_args, get_origin
 
 import numpy as np
@@ -90,7 +91,7 @@ class Result:
     def _numbers(self) -> dict[str, Any]:
         """The single values that go with the arrays."""
         fields = {name: getattr(self, name) for name in getattr(self, "__dataclass_fields__", ())}
-        return {name: x for name, x in fields.items() if name[0] != "_" and np.isscalar(x)}
+        return {name: x for name, x in fields.items() if name[0] != "_" and isinstance(x, Real)}
 
     def _parts(self, chosen: Axes) -> tuple[dict[str, Any], dict[str, Any]]:
         """Each quantity's axes and values, and each axis's labels as a pandas index."""

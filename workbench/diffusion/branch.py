@@ -203,7 +203,7 @@ class Branch:
         # Rounding in the flows of the infected would swamp the susceptible, so use their equation.
         changes = source, (0, 1, reaction[2]), (1, 0, reaction[1])
         gain, _, leaving, _ = zip(
-            *(formulas.change_parts(*x, d_s, d_i, h) for x in changes), strict=True
+            *(formulas.change_parts(S, I, J, d_s, d_i, h) for S, I, J in changes), strict=True
         )
         blend = _Linear(blend.value, blend.by_solved, blend.by_local)
         return self._eliminated(blend, _Linear(*gain), _Linear(*leaving), level, state[0])[::-1]

@@ -138,7 +138,8 @@ def stationary_states(
         InputError: As `stationary_state` does, or if components combine to over 1,000 states.
 
     Example:
-        >>> states = ed.diffusion.stationary_states({1: 0.98, 50: 0.02}, 1, 0.9, 5, d_s=0.001, d_i=0.3)
+        >>> hubs = {1: 0.98, 50: 0.02}
+        >>> states = ed.diffusion.stationary_states(hubs, 1, 0.9, 5, d_s=0.001, d_i=0.3)
         >>> [state.stable for state in states]
         [True, False, True]
     """
@@ -180,7 +181,8 @@ def persistence_threshold(
         InputError: As `stationary_state` does.
 
     Example:
-        >>> round(ed.diffusion.persistence_threshold({1: 0.98, 50: 0.02}, 1, 0.9, d_s=0.001, d_i=0.3), 3)
+        >>> hubs = {1: 0.98, 50: 0.02}
+        >>> round(ed.diffusion.persistence_threshold(hubs, 1, 0.9, d_s=0.001, d_i=0.3), 3)
         4.826
     """
     rates, lowest = Rates.checked(beta, gamma, d_s, d_i, continuous), math.inf

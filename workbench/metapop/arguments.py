@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epiderive.core import Floats, InputError, Numbers, PerNode, check_output_size
-from epiderive.core.arguments import as_times, check_seed, per_node
+from epiderive.core.arguments import as_number, as_times, check_seed, per_node
 from epiderive.generated import metapop_numba as kernels
 from epiderive.network import BALANCED, Network, as_network
 
@@ -36,14 +36,15 @@ class Outbreak:
             raise InputError("infected must be one number a node, or a mapping from node names")
         seed = per_node("infected", infected, names, missing=0)
         share = seed / net.populations
-        if share.max() > 1:
+        if (highest := share.max()) > 1:
             at = share.argmax()
             raise InputError(
                 f"node {names[at]!r} has {seed[at]:g} infected, but {net.populations[at]:g} people"
             )
-        check_seed("infected, as a share of a population", share)
+        check_seed("infected, as a share of a population", highest)
         # Births and deaths act as faster recovery: the step `births_and_deaths` proves it.
-        recovery = per_node("gamma", gamma, names) + per_node("mu", mu, names)
+        recovery = per_node("gamma", gamma, names)
+        recovery += as_number("mu", mu) if isinstance(mu, float) else per_node("mu", mu, names)
         outbreak = cls(net, per_node("beta", beta, names), recovery, seed, as_times(times))
         check_output_size("the result", len(outbreak.times), len(names))
         return outbreak
@@ -60,7 +61,7 @@ class Outbreak:
 
     @property
     def people(self) -> Floats:
-        return self.net.populations.repeat(self.lanes)
+        return self.net.populations.repeat(self.lanes) if self.lanes > 1 else self.net.populations
 
     @property
     def constant_populations(self) -> Floats:

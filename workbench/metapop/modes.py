@@ -29,7 +29,8 @@ def eigenmodes(
         InputError: If an argument is out of range, or Ω has no full set of modes.
 
     Example:
-        >>> modes = ed.metapop.eigenmodes(ed.Network([300, 100], [[0, 3], [3, 0]]), 0.2, 0.1, [1, 0], [0])
+        >>> net = ed.Network([300, 100], [[0, 3], [3, 0]])
+        >>> modes = ed.metapop.eigenmodes(net, 0.2, 0.1, [1, 0], [0])
         >>> modes.eigenvalues.round(9), modes.right[0].round(9)
         (array([ 0.  , -0.04]), array([0.75, 0.25]))
     """

@@ -37,8 +37,10 @@ def terms(
             would take over some ten minutes.
 
     Example:
-        >>> ed.metapop.terms(ed.examples.new_zealand(), 0.15, 0.1, [9e3, 4e3], [50], 1).round()
-        array([[[9e3]]])
+        >>> net = ed.examples.new_zealand()
+        >>> ed.metapop.terms(net, 0.15, 0.1, [9000, 4000], [50], order=1)[:, 0].round()
+        array([[ 92375.,  46493.],
+               [-16562.,  19585.]])
     """
     outbreak = Outbreak.checked(net, beta, gamma, infected, times, mu)
     order = as_order(order, method, 2, len(net))

@@ -1,5 +1,6 @@
 """The solution of Eqs. 4 and 5, to a tolerance."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 
@@ -75,13 +76,15 @@ def solution_of(outbreak: Outbreak, tol: float) -> tuple[Solution, str]:
     net = outbreak.net
     # SIS is cooperative and concave, so errors relative to each node's own infected never grow,
     # and absolute ones grow no faster than the largest beta - gamma.
-    growth = max(0.0, float((outbreak.beta - outbreak.gamma).max()))
+    chi = outbreak.beta - outbreak.gamma
+    growth = max(0.0, float(chi.max()))
     rates, seed, people = (outbreak.beta, outbreak.gamma), outbreak.infected, outbreak.people
     drift = net.imbalance * net.fastest_rate * outbreak.times[-1]
     # Only where flows balance does the rate of leaving bound the rate of arriving too.
     if net.imbalance <= BALANCED and drift < tol / 100:
         # No share ever passes the largest initial or endemic one, which scales every error.
-        highest = max((seed / people).max(), _endemic_share(outbreak), 0.01)
+        endemic = chi / (np.maximum(*rates) + math.ulp(0))
+        highest = np.maximum(seed / people, endemic).max(initial=0.01)
         (result,), message = follow(
             kernels.infected,
             (outbreak.times, seed, *outbreak.parameters),
@@ -104,11 +107,6 @@ def solution_of(outbreak: Outbreak, tol: float) -> tuple[Solution, str]:
         )
         populations = np.maximum(susceptible + result, _FEWEST_SUSCEPTIBLE)
     return Solution(result, outbreak.times, net.names, populations), message
-
-
-def _endemic_share(outbreak: Outbreak) -> float:
-    growing = outbreak.beta > outbreak.gamma
-    return float(1 - (outbreak.gamma[growing] / outbreak.beta[growing]).min(initial=1))
 
 
 def rounding_doubt(outbreak: Outbreak, tol: float) -> str:

@@ -26,7 +26,7 @@ class Sweep(Result):
     parameters: Mapping[str, Floats] | None = None
 
     @property
-    def infected(self) -> Floats:
+    def infected(self) -> Annotated[Floats, "set", "time", "node"]:
         if not self._results.curves:
             raise InputError("this sweep kept summaries only; use keep='curves' for the infected")
         return self._results.curves["infected"]
@@ -49,7 +49,7 @@ class Sweep(Result):
 
 @dataclass(frozen=True, eq=False)
 class _Sis:
-    infected: Annotated[Floats, "set", "time", "node"]
+    infected: Floats
     tol: float
     compartments = ("infected",)
 
@@ -105,7 +105,8 @@ def sweep(
         net, infected, times, tol: As for `solve`.
         beta, gamma, mu: The rates of `solve`, per unit time. Each is one number, one a set, or
             `[set, node]`. The first two may also be given as `betas` and `gammas`.
-        executor: A `concurrent.futures.Executor` or a Dask client; by default, threads on all cores.
+        executor: A `concurrent.futures.Executor` or a Dask client; by default, threads on all
+            cores.
         keep: "curves", or "summaries" for each node's peak, arrival and final level alone.
         arrival: The infected share of a node's population that counts as arrival there.
         resume: A folder that keeps finished batches, so that a second call goes on from them.

@@ -47,7 +47,7 @@ def initial_state(model: Definition, net: Network, initial: Any) -> list[Floats]
         raise InputError(f"initial gives none of {', '.join(map(str, model.compartments))}")
     state = [per_node(f"initial {x}", given.get(x, 0.0), names, 0) for x in model.compartments]
     for x, values in zip(model.compartments, state, strict=True):
-        check_seed(f"initial {x}", values)
+        check_seed(f"initial {x}", values.max())
     first = model.compartments[0]
     if first not in given and first not in model.infected:
         others = np.sum(state, axis=0)

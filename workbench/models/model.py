@@ -212,20 +212,20 @@ class Model:
 
         Args:
             net: The populations and flows.
-            parameters: Each one's value by its name, in the unit of time of the flows: one number, one
-                a node, or a mapping from the nodes' names.
-            initial: Compartments' people at time 0, likewise. Those left out are empty, but the first
-                then holds the rest of the people, unless it is an infected one.
+            parameters: Each one's value by its name, in the unit of time of the flows: one number,
+                one a node, or a mapping from the nodes' names.
+            initial: Compartments' people at time 0, likewise. Those left out are empty, but the
+                first then holds the rest of the people, unless it is an infected one.
             times: Sorted times from 0 on.
-            tol: The largest error, as a share of a node's population. A `ValidityWarning` says if it
-                cannot be promised.
+            tol: The largest error, as a share of a node's population. A `ValidityWarning` says if
+                it cannot be promised.
 
         Returns:
             Each compartment by its name, as [time, node] in people.
 
         Raises:
-            InputError: If a name is unknown or missing, a value is out of range, or the solution blows
-                up or becomes undefined.
+            InputError: If a name is unknown or missing, a value is out of range, or the solution
+                blows up or becomes undefined.
 
         Example:
             >>> sir, net = ed.Model.example("sir"), ed.Network([1000], [[0]])
@@ -236,7 +236,7 @@ class Model:
         arguments, tol = self._arguments(net, parameters, initial, times, 1), as_tol(tol)
         result, message = self._solved(arguments, net.populations, tol, net.fastest_rate)
         doubt(message)
-        return self._named(result, net, arguments[0], net.populations)
+        return self._named(result, net, arguments[0], populations=net.populations)
 
     def _solved(
         self, arguments: tuple[Any, ...], people: Floats, tol: float, fastest: float
@@ -352,7 +352,7 @@ class Model:
             result = logistic.closed_terms(net, rescaling, start, when, order)[None]
         else:
             result = self._run("orders", (*arguments, order))
-        return self._named(result, net, when)
+        return self._named(result, net, when, first_axis="order")
 
     def sensitivities(
         self,
@@ -368,8 +368,8 @@ class Model:
 
         Args:
             net, parameters, initial, times: As for `solve`.
-            tol: The largest error, as a share of a population, or of the largest derivative where that
-                is more.
+            tol: The largest error, as a share of a population, or of the largest derivative where
+                that is more.
             to: The names of some parameters, and "travel" for that factor; by default all.
             nodes: The nodes in which the change is made; by default all at once.
 
@@ -416,7 +416,8 @@ class Model:
             A dict with each compartment's people, one value a node.
 
         Raises:
-            InputError: If the model names no infected, or leaves that state open, or it is negative.
+            InputError: If the model names no infected, or leaves that state open, or it is
+                negative.
 
         Example:
             >>> sir, net = ed.Model.example("sir"), ed.Network([1000], [[0]])
@@ -522,9 +523,9 @@ class Model:
             result = integrate_any(getattr(self._kernels, function), arguments, {"tol": tol})
         return result.reshape(len(self._definition.local), -1, *result.shape[-2:])
 
-    def _named(self, arrays: Floats, net: Network, times: Floats, *more: Any) -> Compartments:
+    def _named(self, arrays: Floats, net: Network, times: Floats, **more: Any) -> Compartments:
         named = dict(zip(self.compartments, arrays, strict=True))
-        return Compartments(named, times, net.names, *more)
+        return Compartments(named, times, net.names, **more)
 
 
 def _listed(names: Iterable[Any]) -> Iterable[Any]:

@@ -21,6 +21,7 @@ class Compartments(Result, Mapping[str, Floats]):
     names: list[Hashable]
     populations: Floats | None = None
     parameters: Mapping[str, Floats] | None = None
+    first_axis: str = "set"
 
     def __getitem__(self, compartment: Any) -> Floats:
         if (name := symbol_for(compartment).name) not in self.arrays:
@@ -34,7 +35,7 @@ class Compartments(Result, Mapping[str, Floats]):
         return len(self.arrays)
 
     def _own_axes(self) -> Axes:
-        axes = "order" if self.parameters is None else "set", "time", "node"
+        axes = self.first_axis, "time", "node"
         return {name: axes[-array.ndim :] for name, array in self.arrays.items()}
 
     def _own_array(self, name: str) -> Floats:

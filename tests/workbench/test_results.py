@@ -1,0 +1,121 @@
+"""Every solver's result gives tables, arrays and plots, has a short repr, and pickles."""
+
+import pickle
+import sys
+from functools import cache
+from importlib import import_module
+from io import BytesIO
+
+import networkx as nx
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import epiderive as ed
+
+NET, TIMES, RING = ed.examples.new_zealand(23), np.linspace(0, 200, 9), nx.cycle_graph("abcde")
+SIS, SIR = (NET, 0.15, 0.1, {"AK": 100}, TIMES), (NET, {"beta": 0.3, "gamma": 0.1})
+SEED, SETS = {"I": {"AK": 10}}, {"beta": [0.2, 0.3, 0.2, 0.3], "gamma": [0.1, 0.1, 0.15, 0.15]}
+AGENTS, GRID = (RING, 0.5, 0.3, ["a"], [0, 1, 2]), nx.grid_2d_graph(3, 3)
+sir = cache(lambda: ed.Model.example("sir"))
+MAKERS = {
+    "solve": lambda: ed.metapop.solve(*SIS),
+    "stitched": lambda: ed.metapop.stitched(*SIS, order=2),
+    "eigenmodes": lambda: ed.metapop.eigenmodes(*SIS),
+    "complex modes": lambda: ed.contacts.eigenmodes(
+        nx.cycle_graph(3, nx.DiGraph), 1, 1, 0.1, [0, 1]
+    ),
+    "sweep": lambda: ed.metapop.sweep(NET, [0.2, 0.3], 0.1, *SIS[3:]),
+    "summaries": lambda: ed.metapop.sweep(NET, *SETS.values(), *SIS[3:], keep="summaries"),
+    "summary": lambda: ed.metapop.sweep(NET, [0.2, 0.3], 0.1, *SIS[3:], keep="summaries").summary,
+    "model": lambda: sir().solve(*SIR, SEED, TIMES),
+    "model terms": lambda: sir().terms(*SIR, SEED, TIMES[:3], 1),
+    "model sweep": lambda: sir().sweep(NET, SETS, SEED, TIMES),
+    "model summaries": lambda: sir().sweep(NET, SETS, SEED, TIMES, keep="summaries"),
+    "sensitivities": lambda: sir().sensitivities(*SIR, SEED, TIMES[:3]),
+    "contacts": lambda: ed.contacts.solve(GRID, "SIR", 1, 1, {(0, 0): 1}, [0, 1, 2]),
+    "runs": lambda: ed.contacts.simulate(RING, "SIR", 0.5, 0.5, {"a": 1}, 6, runs=20, seed=1),
+    "trajectory": lambda: ed.diffusion.simulate({2: 0.9, 20: 0.1}, 0.4, 0.2, 1.9, 0.1, 30),
+    "state": lambda: ed.diffusion.stationary_state(RING, 0.2, 0.1, 2),
+    "evolve": lambda: ed.agents.evolve(*AGENTS),
+    "ensemble": lambda: ed.agents.ensemble([RING, nx.path_graph("abcde")], *AGENTS[1:]),
+    "response": lambda: ed.agents.response(*AGENTS, "remove"),
+    "expansion": lambda: ed.agents.expansion(*AGENTS),
+    "corrections": lambda: ed.agents.corrections(*AGENTS[:3], "remove"),
+    "levels": lambda: ed.agents.levels(*AGENTS[:3]),
+    "stationary": lambda: ed.agents.stationary_states(RING, 0.5, 0),
+    "mean field": lambda: ed.agents.bethe_peierls(*AGENTS[:3], 0.5),
+    "quasi-stationary": lambda: ed.agents.quasi_stationary(30, 0.05, 0.3),
+}
+made = cache(lambda name: MAKERS[name]())
+
+
+def test_every_kind_of_result_is_tried():
+    tried = {type(made(name)) for name in MAKERS}
+    for topic in ("metapop", "agents", "contacts", "diffusion", "models"):
+        module = import_module(f"epiderive.{topic}")
+        kinds = {x for name in module.__all__ if isinstance(x := getattr(module, name), type)}
+        assert kinds - {ed.Model} <= tried
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_a_result_can_do_it_all(name):
+    result = made(name)
+    data, table = result.to_xarray(), result.to_pandas()
+    assert table.equals(data[list(table)].to_dataframe(table.index.names)) or name == "contacts"
+    assert "\n" not in repr(result) and len(repr(result)) < 220
+    assert pickle.loads(pickle.dumps(result)).to_xarray().identical(data)
+    for quantities in ([], list(data)):
+        result.plot(*quantities, title="$").savefig(BytesIO(), format="raw", dpi=20)
+
+
+def test_values_stand_under_their_labels():
+    result, at = made("solve"), NET.names.index("AK")
+    assert result.to_pandas().loc[(50, "AK"), "infected"] == result.infected[2, at]
+    assert list(result.to_xarray()["infected"].sel(node="AK")) == list(result.infected[:, at])
+    row = made("summaries").to_pandas().loc[(2, "AK")]
+    assert (row.beta, row.gamma, row.peak) == (0.2, 0.15, made("summaries").summary.peak[2, at])
+    row = made("sensitivities").to_pandas().loc[("gamma", 25, "AK")]
+    assert row.I == made("sensitivities")["gamma"]["I"][1, at] < 0
+    table = made("contacts").to_pandas("infected")["infected"].unstack()
+    assert list(table[(0, 1)]) == list(made("contacts").infected[:, 1])
+
+
+def test_quantities_are_chosen_by_name():
+    result = made("evolve")
+    assert list(result.to_pandas()) == ["mean", "std", "p_extinct", "p_all"]
+    table = result.to_pandas("norm2", "infected")
+    assert_array_equal(table["norm2"].unstack().T, [result.norm2] * 5)
+    assert_array_equal(table["infected"].unstack(), result.infected)
+    assert made("stitched").to_pandas().attrs["stitch_time"] == made("stitched").stitch_time
+    for method in (result.to_pandas, result.to_xarray, result.plot):
+        with pytest.raises(ed.InputError, match="no quantity 'average'; there are 'mean'"):
+            method("average")
+
+
+def test_tables_are_copies():
+    result = ed.metapop.solve(*SIS)
+    result.to_xarray()["infected"].values[:] = -1
+    assert result.infected.min() >= 0
+
+
+def test_a_compartment_may_be_called_time():
+    result = ed.models.Compartments({"time": np.ones((2, 1))}, np.array([0.0, 1]), ["a"])
+    assert result.to_xarray()["time"].dims == ("time_axis", "node")
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "xarray", None)
+    with pytest.raises(ed.InputError, match=r"extra \[xarray\]"):
+        made("solve").to_xarray()
+
+
+def test_named_curves_can_be_told_apart():
+    (panel,) = made("solve").plot().axes
+    named = [x.get_ydata() for x in panel.lines if x.get_label() in NET.names]
+    gaps = [abs(a - b).max() for at, a in enumerate(named) for b in named[:at]]
+    assert min(gaps) > 0.01
+
+
+def test_a_notebook_shows_a_plot_without_pyplot():
+    assert made("evolve").plot()._repr_png_().startswith(b"\x89PNG")
