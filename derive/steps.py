@@ -218,8 +218,8 @@ class Step:
             Its title, its equations, and what they rest on.
 
         Example:
-            >>> "R_0 = beta*lambda_1/gamma" in ed.derivation("contacts")["reproduction_number"].text()
-            True
+            >>> ed.derivation("contacts")["reproduction_number"].text().splitlines()[1].strip()
+            'R_0 = beta*lambda_1/gamma'
         """
         equations = "\n    where ".join(self.text_equations())
         return f"{self.heading}\n    {equations}\n    [{self.proof}]"
@@ -314,7 +314,7 @@ class Derivation:
         Example:
             >>> import json
             >>> json.loads(ed.derivation("contacts").json())["steps"][0]["basis"]
-            'given'
+            'proved'
         """
         steps = [
             {

@@ -117,5 +117,10 @@ def test_named_curves_can_be_told_apart():
     assert min(gaps) > 0.01
 
 
+def test_a_name_has_one_colour_in_all_panels():
+    lines = [line for panel in made("model").plot().axes for line in panel.lines]
+    assert len({line.get_color() for line in lines if line.get_label() == "AK"}) == 1
+
+
 def test_a_notebook_shows_a_plot_without_pyplot():
     assert made("evolve").plot()._repr_png_().startswith(b"\x89PNG")

@@ -123,7 +123,7 @@ class Result:
         """The result in types that JSON can hold.
 
         Returns:
-            Every field by its name. `exact_point` keeps of a counterexample what a float cannot hold.
+            Every field by its name. `exact_point` has a counterexample's exact values.
 
         Example:
             >>> ed.check("x + x = 2*x").as_dict()["verdict"]

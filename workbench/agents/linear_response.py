@@ -108,7 +108,7 @@ class Response(Result):
     _engine: General
     _change: Floats | None  # None for removal in the complete graph's blocks
 
-    _main = ("mean", "variance", "p_extinct")
+    _main, _caption = ("mean", "variance", "p_extinct"), "derivative of\n{}"
 
     @property
     def names(self) -> Sequence[Hashable]:

@@ -46,7 +46,7 @@ def demo(out: Path) -> None:
 
     click.echo("[4/4] Solving New Zealand (23 nodes; the flows are a reconstruction)", err=True)
     problem = examples.new_zealand(23), 0.15, 0.1, {"AK": 100}, np.linspace(0, 400, 401)
-    exact = metapop.solve(*problem)
+    exact = metapop.solve(*problem, tol=1e-13)
     series = {
         f"order {order}": metapop.stitched(*problem, order, repeat=True) for order in range(5)
     }

@@ -52,6 +52,7 @@ class Result:
     # A sweep's parameters, each as [set] or [set, node].
     parameters: Mapping[str, Floats] | None = None
     _main: ClassVar[tuple[str, ...]] = ()  # what `plot` draws, if not the first quantity
+    _caption = "{}"  # a quantity's name on a plot
 
     def _own_axes(self) -> Axes:
         return _declared(type(self))
@@ -206,6 +207,7 @@ class ByName(Result, dict[str, _R]):
     def __init__(self, results: Mapping[str, _R], axis: str = "name") -> None:
         super().__init__(results)
         self.axis, self.parameters = axis, self._first.parameters if self else None
+        self._caption = "derivative of {}" if axis == "parameter" else "{}"
 
     @property
     def _first(self) -> Result:

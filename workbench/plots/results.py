@@ -72,42 +72,52 @@ def _draw(panel: Any, run: Any, name: str, label: str, level: float = 0.95) -> N
         values, title = values / np.where(people > 0, people, np.inf), f"{title} / population"
     along = next((axis for axis in ("time", "step", "set") if axis in axes), axes[-1])
     others = {axis: run._labels(axis, n) for axis, n in zip(axes, values.shape, strict=True)}
-    x, lines = others.pop(along), np.moveaxis(values, axes.index(along), 0)
-    lines, style = (
-        lines.reshape(len(x), -1),
-        "-" if along in ("time", "step") and x[1:].size else ".",
-    )
-    panel.set(xlabel=along, ylabel=as_label(title), yscale="log" if name == "norm2" else "linear")
-    if along == "set" and (varied := run._varied()):
-        if len(varied) == 2 and lines.shape[1] == len(others.get("node", [])):
-            return draw_grid(panel, varied, lines.mean(axis=1), f"{title}, mean over the nodes")
-        along, x = next(iter(varied.items()))
-        panel.set_xlabel(as_label(along))
-    elif along == "node":
-        if len(x) <= 30:
-            panel.set_xticks(range(len(x)), map(as_label, x), rotation=90 * (len(x) > 10))
-        x = np.arange(len(x))
+    x, varied = others.pop(along), run._varied() if along == "set" else {}
+    lines = np.moveaxis(values, axes.index(along), 0).reshape(len(x), -1)
+    panel.set(xlabel=along, ylabel=as_label(run._caption.format(title)))
+    if len(varied) == 2 and list(others) == ["node"]:
+        return draw_grid(panel, varied, lines.mean(axis=1), f"{title}, mean over the nodes")
     if "run" in others:
         return _draw_runs(panel, run, name, level)
-    shown = np.arange(0, lines.shape[1], -(-lines.shape[1] // _MOST_LINES))
-    for at in _unlike(lines):
-        places = np.unravel_index(at, [len(names) for names in others.values()]) if others else ()
-        parts = [_name(*axis, place) for axis, place in zip(others.items(), places, strict=True)]
-        text = as_label(", ".join(filter(None, [str(label), *parts])))
-        (line,) = panel.plot(x, lines[:, at], style, label=text)
-        if not others and name in (errors := getattr(run, "standard_error", {})):
-            ends = values - 2 * errors[name], values + 2 * errors[name]
-            panel.fill_between(x, *ends, color=line.get_color(), alpha=0.25, linewidth=0)
-    if lines.shape[1] > _MOST_LABELS:
-        grey = panel.plot(x, lines[:, shown], style, color="0.8", linewidth=0.6, zorder=1)
-        grey[0].set_label(f"{len(shown):,} of the {lines.shape[1]:,}")
+    if len(varied) == 1:
+        ((parameter, x),) = varied.items()
+        panel.set_xlabel(as_label(parameter))
+    elif along == "node":
+        x, names = np.arange(len(x)), [*map(as_label, x[:31])]
+        panel.set_xticks(*(x, names) if len(x) <= 30 else ([], []), rotation=90 * (len(x) > 10))
+    style = "-" if along in ("time", "step") and len(x) > 1 else "."
+    line = _draw_lines(panel, x, lines, style, label, others)
+    if not others and name in (errors := getattr(run, "standard_error", {})):
+        ends = values - 2 * errors[name], values + 2 * errors[name]
+        panel.fill_between(x, *ends, color=line.get_color(), alpha=0.25, linewidth=0)
+    if axes == ("time", "node") and lines.shape[1] > _MOST_LABELS:
+        weights = getattr(run, "shares", None) if people is None else people + 0 * values
+        panel.plot(x, np.average(values, 1, weights), "k--", label="all nodes")
     if hasattr(run, "stitch_time"):
         panel.axvline(run.stitch_time, color="0.3", linestyle=":", label="first stitch")
+    panel.set_yscale("log" if name == "norm2" and values.min() > 0 else "linear")
 
 
-def _name(axis: str, labels: Any, at: Any) -> str:
-    label = labels[at]
-    return label if isinstance(label, str) else f"{axis} {label:{'g' if axis == 'time' else ''}}"
+def _draw_lines(panel: Any, x: Any, lines: Floats, style: str, label: str, axes: Any) -> Any:
+    """A name has one colour in all panels of a figure. Lines without a name are grey."""
+    colours, count = vars(panel.figure).setdefault("_colours", {}), lines.shape[1]
+    for at in _unlike(lines):
+        places = np.unravel_index(at, [len(names) for names in axes.values()]) if axes else ()
+        parts = [_name(axis, axes[axis][place]) for axis, place in zip(axes, places, strict=True)]
+        text = as_label(", ".join(filter(None, [str(label), *parts])))
+        colour = colours.setdefault(text, (f"C{len(colours)}", "-:"[len(colours) // 10 % 2]))
+        (line,) = panel.plot(
+            x, lines[:, at], style.replace("-", colour[1]), c=colour[0], label=text
+        )
+    if count > _MOST_LABELS:
+        shown = lines[:, :: -(-count // _MOST_LINES)]
+        grey = panel.plot(x, shown, style, color="0.8", linewidth=0.6, zorder=1)
+        grey[0].set_label("the others" if count <= _MOST_LINES else f"{len(grey)} of {count:,}")
+    return line
+
+
+def _name(axis: str, label: Any) -> str:
+    return label if isinstance(label, str) else f"{axis} {label}"
 
 
 def _unlike(lines: Floats) -> list[int]:
@@ -147,7 +157,7 @@ def outbreak(solution: Any, title: str = "", others: Mapping[str, Any] | None = 
 
     Returns:
         A figure. With `others` it has a second panel, with a logarithmic axis, for the largest
-        difference in any node as a share of its population.
+        difference in any node as a share of its population, from 1e-14 up.
 
     Example:
         >>> problem = ed.examples.new_zealand(), 0.15, 0.1, {"AK": 100}, [0, 200, 400]
@@ -159,9 +169,7 @@ def outbreak(solution: Any, title: str = "", others: Mapping[str, Any] | None = 
     _draw(panels[0], solution, "infected", "")
     for label, other in (others or {}).items():
         error = (abs(other.infected - solution.infected) / solution.populations).max(axis=1)
-        panels[1].semilogy(
-            solution.times, np.where(error > 0, error, np.nan), label=as_label(label)
-        )
+        panels[1].semilogy(solution.times, np.maximum(error, 1e-14), label=as_label(label))
         panels[1].set(xlabel="time", ylabel="largest error / population")
     for panel in panels:
         add_legend(panel)
