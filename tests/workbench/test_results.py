@@ -77,6 +77,10 @@ def test_values_stand_under_their_labels():
     assert (row.beta, row.gamma, row.peak) == (0.2, 0.15, made("summaries").summary.peak[2, at])
     row = made("sensitivities").to_pandas().loc[("gamma", 25, "AK")]
     assert row.I == made("sensitivities")["gamma"]["I"][1, at] < 0
+    assert_array_equal(result.to_pandas()["infected"].unstack(), result.infected)
+    assert (
+        list(ed.metapop.solve(*SIS[:4], [5, 5]).to_pandas().index[::23]) == [(5, NET.names[0])] * 2
+    )
     table = made("contacts").to_pandas("infected")["infected"].unstack()
     assert list(table[(0, 1)]) == list(made("contacts").infected[:, 1])
 

@@ -140,8 +140,10 @@ class Result:
             full = [*axes, *(axis for axis in labels if axis not in axes)]
             values = values.reshape(values.shape + (1,) * (len(full) - len(axes)))
             columns[name] = np.broadcast_to(values.transpose([*map(full.index, labels)]), shape)
-        rows, *more = labels.values()
-        index = pd.MultiIndex.from_product([rows, *more]) if more else rows
+        # The levels keep their order, so that `unstack` does not sort the nodes by name.
+        codes, levels = zip(*(index.factorize() for index in labels.values()), strict=True)
+        grid = [axis.ravel() for axis in np.meshgrid(*codes, indexing="ij")]
+        index = pd.MultiIndex(levels, grid, names=[*labels]) if shape[1:] else labels.popitem()[1]
         table = pd.DataFrame({name: column.ravel() for name, column in columns.items()}, index)
         table.attrs.update(self._numbers().items())
         return table
