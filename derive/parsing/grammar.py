@@ -23,7 +23,7 @@ from epiderive.derive.parsing.tokens import (
 MAX_DEPTH = 40
 RELATIONS = ("=", "!=", "<", "<=", ">", ">=", "~=")
 _OPENING, _CLOSING = ("(", "[", "{"), (")", "]", "}")
-_OPERATORS = (r"\sum", r"\prod", r"\lim", r"\int", r"\partial", "d", "diff")
+OPERATORS = (r"\sum", r"\prod", r"\lim", r"\int", r"\partial", "d", "diff")
 NUMBERED_ORDER = "the order of a derivative must be written as a number"
 _DIFFERENTIAL = re.compile(rf"d(?:[A-Z]\w*|(?:[a-z]|{'|'.join(sorted(GREEK))})[0-9]*(?:_\w+)?)")
 
@@ -119,7 +119,7 @@ class Grammar:
     def mentions(self, variable: Node, *stops: str) -> bool:
         """Whether the variable stands ahead, before any other operator."""
         for token in self.ahead(*stops):
-            if token.value in (*_OPERATORS, variable.value):
+            if token.value in (*OPERATORS, variable.value):
                 return token.value == variable.value
         return False
 
@@ -173,8 +173,10 @@ class Grammar:
             terms.append(term if sign.value == "+" else self.node("negate", sign, term))
         return self.joined("add", start, terms)
 
-    def product(self, ends: Callable[[list[Node]], bool] = lambda factors: False) -> Node:
-        first, factors = self.peek(), [self.signed()]
+    def product(
+        self, ends: Callable[[list[Node]], bool] = lambda factors: False, first: Node | None = None
+    ) -> Node:
+        start, factors = self.peek(), [first or self.signed()]
         while (self.at("*", "/") or self.starts_factor()) and not ends(factors):
             token = self.peek()
             if self.accept("*"):
@@ -187,7 +189,7 @@ class Grammar:
                 raise ParseError(reason, self.text, token.start)
             else:
                 factors.append(self.power())
-        return self.joined("multiply", first, factors)
+        return self.joined("multiply", start, factors)
 
     def refuse_differentials(self, above: list[Node]) -> None:
         """`d(S + I)/dt` and `d^2x/dt^2` look like derivatives, and would be read as quotients."""
@@ -396,7 +398,7 @@ class Grammar:
         if (self.is_function(token.value) and not is_root) or self.at_derivative():
             return False
         if token.kind != "name" or is_root:
-            return token.value not in _OPERATORS and self.second(question)
+            return token.value not in OPERATORS and self.second(question)
         if token.value == "e" and token.gap >= THIN:
             return self.second(question, even=False)
         earlier = {x.value for factor in factors for x in factor.walk()}

@@ -1,11 +1,13 @@
 """LaTeX, read into the same syntax tree as plain text."""
 
-from collections.abc import Callable, Collection
+import re
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
+from itertools import takewhile
 
 from epiderive.derive.parsing.choices import Choices
 from epiderive.derive.parsing.functions import FUNCTION_NAMES
-from epiderive.derive.parsing.grammar import NUMBERED_ORDER, Grammar, Node
+from epiderive.derive.parsing.grammar import NUMBERED_ORDER, OPERATORS, Grammar, Node
 from epiderive.derive.parsing.tokens import THIN, Token, is_latex
 
 _OPENERS = ("{", "[", r"\frac", r"\binom", r"\int", r"\sum", r"\prod", r"\lim", r"\partial")
@@ -79,12 +81,18 @@ class _Latex(Grammar):
             return self.group()
         return self.atom()
 
-    def product(self, ends: Callable[[list[Node]], bool] = lambda factors: False) -> Node:
+    def product(
+        self, ends: Callable[[list[Node]], bool] = lambda factors: False, first: Node | None = None
+    ) -> Node:
         values = [self.peek(k).value for k in range(8)]
         shape = " ".join("9" if value.isdigit() else value for value in values)
-        if shape == r"9 \frac { 9 } { 9 }" and self.second("whether this is a mixed number"):
+        if (
+            not first
+            and shape == r"9 \frac { 9 } { 9 }"
+            and self.second("whether this is a mixed number")
+        ):
             return self.node("add", self.peek(), self.atom(), self.atom())
-        return super().product(ends)
+        return super().product(ends, first)
 
     def atom(self) -> Node:
         token = self.peek()
@@ -245,6 +253,9 @@ class _Latex(Grammar):
             if not self.at_differential():
                 raise self.unexpected("the differential, such as dx,")
             variable = self.differential()
+        if self.continues_integrand(variable, bounds.values()):
+            rest = self.product(first=self.node("number", token, value="1"))
+            body = self.node("multiply", token, body, rest)
         self.open_integrals -= 1
         if self.at("^") or (self.at_differential() and not self.open_integrals):
             raise self.node("name", self.peek()).ambiguous(
@@ -252,6 +263,21 @@ class _Latex(Grammar):
             )
         span = self.node("list", token, variable, bounds["_"], bounds["^"])
         return self.node("call", token, body, span, value="integrate")
+
+    def continues_integrand(self, variable: Node, bounds: Iterable[Node]) -> bool:
+        """In `\\int dx/x`, the variable after the differential still belongs to the integral."""
+        if not (self.at("*", "/") or self.starts_factor()):
+            return False
+        if variable.value not in self.names_ahead("+", "-"):
+            return False
+        is_limit = any(x.value == variable.value for bound in bounds for x in bound.walk())
+        return not self.second("how far the integral reaches", even=is_limit or not self.at("/"))
+
+    def names_ahead(self, *stops: str) -> set[str]:
+        """The names up to the next operator, each with a subscript of one token."""
+        values = [token.value for token in self.ahead(*stops)]
+        values = [*takewhile(lambda x: x not in OPERATORS, values)]
+        return set(re.sub(r" _ (?:\{ (\w+) \}|(\w+))", r"_\1\2", " ".join(values)).split())
 
     def subscripted_start(self, sign: str) -> Node:
         self.expect("_")

@@ -151,6 +151,9 @@ def _refuse_prose(match: re.Match[str], words: Collection[str], latex: bool) -> 
     word, text = match["upright"] or match["name"], match.string
     if not word or word in words:
         return
+    for sign in plain_name(word):
+        if sign.isnumeric() and not sign.isdecimal():
+            raise ParseError(f"write {sign} with plain digits, as in 1/2", text, match.start())
     before, after = text[: match.start()], text[match.end() :]
     if set(unicodedata.normalize("NFD", word)[1:2]) & set("\u0307\u0308") and len(word) < 3:
         raise Ambiguous("a dot on a letter is not read; write dS/dt", text, match.start())
@@ -172,9 +175,13 @@ def _extent(
     if match["name"] and latex and plain_name(value) not in words:
         stem = re.split("[_']", value)[0]
         return stem if stem in words or stem in GREEK or not stem.isascii() else value[0]
-    if match["number"] and (digits := re.match(r"([2-9]|[1-9][0-9]+)e[-+]", value)):
-        question = f"whether {value} is one number, or has the constant e"
-        return digits[1] if choices.second(question, text, start, even=latex) else value
+    if match["number"] and (parts := re.match(r"(?!1\.?0*[eE])([0-9.]+)([eE])[-+]", value)):
+        digits, letter = parts.groups()
+        question = f"whether {value} is one number, or has the name {letter}"
+        # In 2E+3I, or where E stands elsewhere too, neither reading is the custom.
+        is_name = re.search(rf"(?<![\w.]){letter}(?![^\W_])", text) and letter == "E"
+        even = latex or bool(is_name) or text[match.end() :][:1].isalpha()
+        return digits if choices.second(question, text, start, even=even) else value
     if value == "!=" and text[:start].endswith("!"):
         raise Ambiguous("this can mean a double factorial, which is not read, or ! !=", text, start)
     if value == "!=" and not gap and text[match.end() :].strip() != "0":  # no factorial is 0

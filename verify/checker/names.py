@@ -258,7 +258,10 @@ class Names(Matrices):
             is_entry = is_entry and self.choices.second(question, even=False)
         else:  # A_{1,2}, where A has other entries
             others = (x for x in self.dependence.wording.names if x.startswith(stem + "_"))
-            has_entries = stem in self._stems or any(x[-1].isalpha() for x in others)
+            has_entries = stem in self._stems or any(
+                x == f"{stem}_{''.join(labels)}" or any(map(str.isalpha, x.removeprefix(stem)))
+                for x in others
+            )
             is_entry = has_entries and len(labels) > 1 and all(map(str.isdigit, labels))
             is_entry = is_entry and node.value.rpartition("_")[0] not in self._stems
         indices = (node.made("number" if x.isdigit() else "name", x) for x in labels)
