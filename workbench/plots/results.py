@@ -145,6 +145,7 @@ def _draw_runs(panel: Any, runs: Any, name: str, level: float) -> None:
         )
     label = f"mean of {len(counts)} runs" if len(counts) > 1 else "1 run"
     panel.plot(runs.times, counts.mean(axis=0), color="C3", label=label)
+    panel.set_ylabel(f"{name} nodes")
 
 
 def outbreak(solution: Any, title: str = "", others: Mapping[str, Any] | None = None) -> "Figure":
