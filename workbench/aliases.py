@@ -20,7 +20,7 @@ MOVED = {
     "diffusion.rates": "diffusion.arguments numerics.roots",
     "eigenmodes": "numerics.eigenmodes",
     "errors": "core.errors",
-    "following": "numerics.following",
+    "following": "numerics.integration",
     "inputs": "core.arguments core.memory",
     "integration": "numerics.integration",
     "linear": "numerics.linear",
@@ -39,6 +39,7 @@ MOVED = {
     "readers.tables": "core.tables.sheets",
     "spectral": "numerics.spectral",
     "sweeps.plots": "plots",
+    "verify.checker.algebra": "derive.rings",
 }
 
 

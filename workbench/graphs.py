@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from epiderive.core import Floats, InputError, notice
-from epiderive.core.arguments import as_floats
+from epiderive.core.arguments import as_floats, check_values
 from epiderive.core.names import listed, positions_in
 from epiderive.core.tables import headers
 from epiderive.core.tables.cells import is_pandas, normalized, of_frame
@@ -43,13 +43,11 @@ def adjacency(graph: Any, weight: str | None = "weight") -> tuple[Any, list[Hash
     if not names:
         raise InputError("the graph has no nodes")
     used = (rows != columns) & (values != 0)
-    if (bad := used & ~((values >= 0) & (values < np.inf))).any():
-        at = int(bad.argmax())
-        raise InputError(
-            f"the edge from {names[rows[at]]!r} to {names[columns[at]]!r} has weight "
-            f"{values[at]:g}; weights must be finite, and 0 or more"
-        )
-    result = sparse.csr_array((values[used], (rows[used], columns[used])), (len(names),) * 2)
+    values, u, v = values[used], rows[used], columns[used]
+    check_values(
+        values, lambda at: f"the edge from {names[u[at]]!r} to {names[v[at]]!r} has weight"
+    )
+    result = sparse.csr_array((values, (u, v)), (len(names),) * 2)
     return (result + result.T).tocsr() if mirrored else result, names
 
 

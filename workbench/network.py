@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from epiderive.core import Floats, InputError, PerNode, notice
-from epiderive.core.arguments import as_choice, as_floats, per_node
+from epiderive.core.arguments import as_choice, as_floats, check_values, per_node
 from epiderive.graphs import aligned
 
 BALANCES = ("mean", "return", "keep")
@@ -136,15 +136,9 @@ def _checked_flows(flows: Any, names: tuple[Hashable, ...]) -> Any:
     entries = sparse.coo_array(given)
     values, origins, destinations = as_floats("flows", entries.data), entries.row, entries.col
     travels = (origins != destinations) & (values != 0)
-    if (bad := travels & ~((values >= 0) & (values < np.inf))).any():
-        at = bad.argmax()
-        raise InputError(
-            f"the flow from {names[origins[at]]!r} to {names[destinations[at]]!r} is "
-            f"{values[at]:g}; flows must be finite, and 0 or more"
-        )
-    return sparse.csr_array(
-        (values[travels], (origins[travels], destinations[travels])), given.shape
-    )
+    values, u, v = values[travels], origins[travels], destinations[travels]
+    check_values(values, lambda at: f"the flow from {names[u[at]]!r} to {names[v[at]]!r} is")
+    return sparse.csr_array((values, (u, v)), given.shape)
 
 
 def _imbalance(flows: Any) -> Floats:

@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import TypeAlias
 
 import sympy as sp
-from tqdm import tqdm
 
+from epiderive.core.progress import each
 from epiderive.derive import cache as disk
 from epiderive.derive.hyperlog import Algebra, Hyperlog, algebra, ratios
 from epiderive.derive.hyperlog.ratios import Ratio
@@ -120,7 +120,7 @@ def _cache_key(equation: Rescaled) -> str:
 def kernels(equation: Rescaled, order: int) -> list[Kernel]:
     """The proved kernels of one order, from the cache where it has them."""
     recursion, key, found = _Recursion(equation, order), _cache_key(equation), []
-    trees = tqdm(shapes(order), f"deriving order {order}", unit="tree", delay=2, leave=False)
+    trees = each(shapes(order), f"deriving order {order}")
     for number, shape in enumerate(trees, start=1):
         tree, name = _labelled(shape, iter(range(order + 1))), f"kernel-{order}-{number}"
         if (data := disk.load(name, key + name)) is None:

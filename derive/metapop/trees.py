@@ -7,8 +7,8 @@ from types import SimpleNamespace
 from typing import Any
 
 import sympy as sp
-from tqdm import tqdm
 
+from epiderive.core.progress import each
 from epiderive.derive.hyperlog.algebra import TIME, Word
 from epiderive.derive.hyperlog.dilogarithms import Dilog, one_letter, two_letters
 from epiderive.derive.hyperlog.ratios import Ratio, as_sympy
@@ -76,7 +76,7 @@ def _steps(order: int, logistic: Logistic) -> tuple[Step, ...]:
     found = kernels(equation, order)
     names = [_name(order, number) for number in range(1, len(found) + 1)]
     total = _sum_step(equation, found, names, before)
-    pairs = tqdm(found, f"proving order {order}", unit="tree", delay=2, leave=False)
+    pairs = each(found, f"proving order {order}")
     own = (_kernel_step(x, name, total, lower) for x, name in zip(pairs, names, strict=True))
     return (*before, total, *own)
 

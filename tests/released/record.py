@@ -28,12 +28,22 @@ from epiderive.cli import cli
 net, times, model = ed.examples.new_zealand(), [0, 50, 100], ed.Model.from_file("sir.toml")
 betas, pair = [0.2 + 0.01 * n for n in range(40)], [[0, 1], [1, 0]]
 rates = {"beta": betas, "gamma": 0.1}
+early, late = ({"keep": "summaries", "resume": x} for x in ("early_batches", "late_batches"))
 stored = {
     "net": net,
     "model": model,
     "sweep": ed.metapop.sweep(net, betas, 0.1, {"AK": 100}, times, resume="sis_batches"),
     "summaries": ed.metapop.sweep(net, betas, 0.1, {"AK": 100}, times, keep="summaries"),
     "model_sweep": model.sweep(net, rates, {"I": {"AK": 100}}, times, resume="sir_batches"),
+    "early": ed.metapop.sweep(net, [0.3] * 2, 0.1, {"AK": 100}, times, **early),
+    "late": ed.metapop.sweep(net, 0.3, 0.1, {"AK": 100}, range(99), **late),
+    "complete": ed.agents.evolve(6, 0.3, 0.5, 2, [0, 1, 2]),
+    "general": ed.agents.evolve([[0, 1, 0], [1, 0, 1], [0, 1, 0]], 0.3, 0.5, [0], [0, 1, 2]),
+    "runs": ed.contacts.simulate(pair, "SIR", 0.5, 1, {0: 1}, 3, 9, 1),
+    "trajectory": ed.diffusion.simulate(pair, 0.2, 0.1, 2, 0.1, 5, 0.5),
+    "state": ed.diffusion.stationary_state({1: 1}, 0.2, 0.1, 2),
+    "corrections": ed.agents.corrections(4, 0.3, 0.5, "remove"),
+    "field": ed.agents.bethe_peierls(4, 0.3, 0.5, 0.5),
     "solution": ed.metapop.solve(net, 0.15, 0.1, {"AK": 100}, times),
     "contacts": ed.contacts.solve(pair, "SIR", 2, 1, {0: 1}, times),
 }

@@ -4,7 +4,7 @@ import inspect
 import json
 import pickle
 import shutil
-from functools import reduce
+from functools import partial, reduce
 from importlib import import_module
 from pathlib import Path
 from zipfile import ZipFile
@@ -108,8 +108,23 @@ def test_its_checkpoints_are_resumed(kept, stored, monkeypatch):
     assert np.array_equal(found["R"], stored["model_sweep"]["R"])
 
 
-@pytest.mark.parametrize("name", ["sweep", "summaries", "model_sweep", "solution", "contacts"])
-def test_its_pickled_results_open_and_can_do_what_results_now_do(stored, name):
-    result = stored[name]
-    assert len(result.to_pandas()) and result.plot().axes and len(repr(result)) < 200
-    assert ("set" in result.to_xarray().dims) == (name not in ("solution", "contacts"))
+def test_its_summaries_are_resumed_unless_their_arrival_times_were_wrong(kept, stored, monkeypatch):
+    sweep = partial(
+        ed.metapop.sweep, stored["net"], gamma=0.1, infected={"AK": 100}, keep="summaries"
+    )
+    fine = sweep(0.3, times=range(99)).summary.arrival_time
+    assert abs(stored["early"].summary.arrival_time - fine).max() > 10
+    found = sweep([0.3] * 2, times=TIMES, resume=kept / "early_batches").summary
+    assert abs(found.arrival_time - fine).max() < 0.1
+    monkeypatch.setattr(engine, "_batch", None)
+    found = sweep(0.3, times=range(99), resume=kept / "late_batches").summary
+    assert np.allclose(found.arrival_time, fine)
+
+
+def test_its_pickled_results_open_and_can_do_what_results_now_do(stored):
+    for result in (x for name, x in stored.items() if name not in ("net", "model")):
+        assert len(result.to_pandas()) and result.plot().axes and len(repr(result)) < 200
+        assert result.to_xarray()
+    assert "set" in stored["model_sweep"].to_xarray().dims
+    assert stored["complete"].t_c == pytest.approx(ed.agents.evolve(6, 0.3, 0.5, 2, [1]).t_c)
+    assert stored["general"].norm2[0] == 1

@@ -2,6 +2,7 @@
 
 import pickle
 import sys
+from dataclasses import replace
 from functools import cache
 from importlib import import_module
 from io import BytesIO
@@ -128,3 +129,21 @@ def test_a_name_has_one_colour_in_all_panels():
 
 def test_a_notebook_shows_a_plot_without_pyplot():
     assert made("evolve").plot()._repr_png_().startswith(b"\x89PNG")
+
+
+def test_sets_that_differ_by_node_are_drawn_by_their_number():
+    betas = np.outer([0.2, 0.4, 0.8], np.ones(23))
+    found = ed.metapop.sweep(NET, betas, [0.1, 0.12, 0.14], *SIS[3:], keep="summaries")
+    assert found.plot("peak").axes[0].get_xlabel() == "set"
+
+
+@pytest.mark.parametrize("name", ["runs", "summaries"])
+def test_results_that_are_drawn_together_keep_their_labels(name):
+    panel = ed.plots.statistics({"high": made(name), "low": made(name)}, []).axes[0]
+    colours = {x.get_label().partition(",")[0]: x.get_color() for x in panel.lines}
+    assert colours["high"] != colours["low"]
+
+
+def test_a_parameter_may_have_a_quantitys_name():
+    found = replace(made("summary"), parameters={"peak": np.array([1.0, 2]), "node": np.ones(2)})
+    assert list(found.to_pandas())[-2:] == ["peak_parameter", "node_parameter"]

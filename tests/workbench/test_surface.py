@@ -64,6 +64,7 @@ def test_two_ways_to_say_one_thing(run, files, command, one, other):
 @pytest.mark.parametrize(
     ("command", "option"),
     [
+        ("contacts threshold --graph flows.csv --unweighted", "--per 10"),
         ("derive diffusion", "--order 3"),
         ("derive --model sir", "--order 3"),
         ("generate contacts --out code", "--order 3"),
@@ -81,6 +82,19 @@ def test_an_option_without_effect_is_named(run, files, command, option):
     result = run(*f"{command} {option}".split())
     assert result.exit_code == 0 and "has no effect" in result.stderr
     assert option.split()[0] in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("contacts threshold --graph flows.csv --sheet a", "sheet has no effect"),
+        ("diffusion threshold --graph flows.csv --beta 0.3 --mu 0.1 --gamma 0.2", "last value"),
+        ("contacts centrality --graph flows.csv --out x.tsv", "will hold CSV"),
+    ],
+)
+def test_other_surprises_are_told(run, files, command, message):
+    result = run(*command.split())
+    assert result.exit_code == 0 and message in result.stderr
 
 
 def test_h_works_everywhere(run):

@@ -72,6 +72,9 @@ class General:
     start: Integers
     dt: float
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"dt": 0.0} | state)  # the first release's pickles have no steps
+
     def _begun(self, vectors: int) -> tuple[Jump, float, Floats]:
         self.population.require_vectors(vectors + 1)
         generator = self.population.generator()

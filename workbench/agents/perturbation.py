@@ -8,16 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh, eigh_tridiagonal
 
+from epiderive.agents import spectra
 from epiderive.agents.arguments import Population, as_change, as_matrix, as_population, uses_sectors
 from epiderive.agents.modes import SAME, eigenbasis, fixed_signs, jittered, level_starts, unresolved
-from epiderive.agents.spectra import (
-    as_level_count,
-    bound,
-    copies_up_to,
-    log_copies,
-    lowest_levels,
-    symmetric_block,
-)
 from epiderive.core import Floats, InputError, Result, doubt, memory
 from epiderive.core.arguments import as_count, as_floats, as_tol
 from epiderive.generated import agents_numba as kernels
@@ -104,8 +97,8 @@ class Corrections(Result):
             changed, method = replace(population, beta=population.beta * (1 - epsilon)), "complete"
         else:
             return np.full(count, np.nan), 0.0  # the blocks take no negative rate
-        rounding = 1e-11 * max(bound(population), bound(changed))
-        return lowest_levels(changed, count, method), rounding
+        rounding = 1e-11 * max(spectra.bound(population), spectra.bound(changed))
+        return spectra.lowest_levels(changed, count, method), rounding
 
 
 def _level(
@@ -206,15 +199,15 @@ def _by_sectors(population: Population, order: int, count: int) -> Floats:
     size, (beta, gamma) = population.size, population.two_rates()
     memory.require(40 * size**2, f"all eigenvectors of a block of {size + 1}")
     best = np.zeros((order + 1, 0))
-    for sector, log_count in enumerate(log_copies(size)):
-        diagonal, beside = symmetric_block(size, sector, beta, gamma)
+    for sector, log_count in enumerate(spectra.log_copies(size)):
+        diagonal, beside = spectra.symmetric_block(size, sector, beta, gamma)
         values, vectors = eigh_tridiagonal(diagonal, beside)
         same = SAME * (beta * size + gamma) * size or 1.0
         if best.shape[1] == count and values[0] > best[0, -1] + same:
             break
-        own, other = symmetric_block(size, sector, beta, 0)
+        own, other = spectra.symmetric_block(size, sector, beta, 0)
         change = -sparse.diags_array([other, own, other], offsets=(-1, 0, 1)).tocsr()
-        copies = copies_up_to(log_count, count)
+        copies = spectra.copies_up_to(log_count, count)
         wanted = change, order, -(-count // copies)
         series, _ = _series(values, vectors, *wanted)
         other_values, other_vectors = eigh_tridiagonal(jittered(diagonal), beside)
@@ -292,7 +285,7 @@ def corrections(
         [[-0.366], [0.366]]
     """
     population = as_population(graph, beta, gamma, weight)
-    order, count = as_count("order", order, _MOST_ORDERS), as_level_count(k, population)
+    order, count = as_count("order", order, _MOST_ORDERS), spectra.as_level_count(k, population)
     if uses_sectors(population, change, method):
         return Corrections(_by_sectors(population, order, count), None, population, None)
     population.require_matrices(5)

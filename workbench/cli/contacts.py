@@ -99,7 +99,8 @@ def solve(model: str, gamma: float | None, tol: float, state: str, **given: Any)
     graph, times = options.load_graph(given), options.output_times(given["until"], given["points"])
     rates = given["beta"], gamma or 0.0
     solution = topic.solve(graph, model, *rates, _seeds(graph, given), times, tol)
-    return ["time", *solution.names], [times, getattr(solution, state)], solution.plot
+    draw = partial(solution.plot, *dict.fromkeys([state, *solution._drawn()]))
+    return ["time", *solution.names], [times, getattr(solution, state)], draw
 
 
 @contacts.command("steady-state")

@@ -14,9 +14,24 @@ from epiderive.core.arguments import as_number, per_node
 from epiderive.core.progress import each
 from epiderive.graphs import adjacency
 
+
+def _once(_: Any, __: Any, values: tuple[float, ...]) -> float:
+    if len(set(values)) > 1:
+        notice(f"--gamma and --mu are one option, and only its last value, {values[-1]:g}, counts")
+    return values[-1]
+
+
 _rates = options.together(
     click.option("--beta", type=float, required=True, help="Infection, for each step."),
-    click.option("--gamma", "--mu", type=float, required=True, help="Recovery, for each step."),
+    click.option(
+        "--gamma",
+        "--mu",
+        type=float,
+        required=True,
+        multiple=True,
+        help="Recovery, for each step.",
+        callback=_once,
+    ),
     click.option("--d-s", default=1.0, help="Travel of the susceptible."),
     click.option("--d-i", default=1.0, help="Travel of the infected."),
     click.option("--continuous", is_flag=True, help="Take all four as rates in continuous time."),

@@ -29,11 +29,7 @@ _READING = "per", "decimal", "encoding"
 GRAPH_READING = *_READING, "directed", "sheet", "columns", "unweighted"
 _LETTERS = {"beta": "β", "gamma": "γ", "mu": "μ", "d_s": "D_S", "d_i": "D_I", "period": "period"}
 _TYPED = click.core.ParameterSource.COMMANDLINE
-_NOT_CSV = re.findall(
-    r"\S+",
-    """.xlsx .xlsm .xlsb .xls .ods .tsv .parquet .feather .json .npy .npz
-    .mat .nc .h5 .hdf5 .pkl .rds .gz .bz2 .xz .zip .html .xml .tex .png .pdf .svg""",
-)
+_BINARY = r"\.(xls[xmb]?|ods|parquet|feather|np[yz]|mat|nc|h5|hdf5|pkl|rds|gz|bz2|xz|zip|png|pdf)"
 
 
 def together(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
@@ -105,19 +101,26 @@ def tabled(subject: str = "SIS") -> Callable[[Callable[..., Output]], Callable[.
         header, columns, draw = command(**given)
         emit_table(out, header, columns)
         if plot:
-            rates = (f"{y} = {given[x]:g}" for x, y in _LETTERS.items() if given.get(x) is not None)
-            title = ", ".join([Path(given.get("model") or "").stem or subject, *rates])
+            rates = [f"{y} = {given[x]:g}" for x, y in _LETTERS.items() if given.get(x) is not None]
+            title = ", ".join(
+                [
+                    Path(given.get("model") or "").stem or subject,
+                    *rates * (not given.get("parameter")),
+                ]
+            )
             plots.save(draw(title=title), plot)
 
     return lambda command: output_options(update_wrapper(partial(run, command), command))
 
 
 def check_outputs(given: Mapping[str, Any], out: Path | None, plot: Path | None) -> None:
-    if out and out.suffix.lower() in _NOT_CSV:
+    if out and re.fullmatch(_BINARY, out.suffix.lower()):
         raise InputError(
             f"--out writes CSV, which is not what a {out.suffix} file holds; end its name in .csv. "
             "In Python, a result's to_pandas() leads to other formats"
         )
+    if out and out.suffix.lower() in (".tsv", ".json", ".xml", ".html", ".tex", ".svg"):
+        notice(f"{out} will hold CSV, whatever its ending says")
     if plot:
         picture_format(plot)
     protect([path for path in given.values() if isinstance(path, Path)], [out, plot])
@@ -185,6 +188,7 @@ def load_graph(source: dict[str, Any]) -> Any:
     options = {key: source[key] for key in (*_READING, "directed", "sheet")}
     graph = read_contacts(source["graph"], columns=_columns(source["columns"]), **options)
     if source["unweighted"]:
+        unused("with --unweighted", "per")
         for *_, data in graph.edges(data=True):
             data["weight"] = 1.0
     return graph

@@ -108,7 +108,7 @@ def _write(stream: TextIO, grid: Mapping[str, Floats], summary: sweeps.Summary) 
     """A row for each set and node. Text is quoted, so that no separator in it starts a cell."""
     writer = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     names = list(summary._own_axes())
-    writer.writerow([*grid, "node", *names])
+    writer.writerow([*summary._swept(), "node", *names])
     nodes = list(map(as_cell, summary.names))
     for index in range(len(summary.peak)):
         values = [float(column[index]) for column in grid.values()]

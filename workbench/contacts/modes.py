@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from epiderive.contacts.arguments import incoming, recovery_rates
-from epiderive.contacts.leading import ALLOWED, IllConditioned, with_symmetries
+from epiderive.contacts.leading import ALLOWED, IllConditioned, leading_mode, with_symmetries
 from epiderive.contacts.leading import LeadingMode as LeadingMode
-from epiderive.contacts.leading import leading_mode as leading_mode
 from epiderive.core import Floats, InputError, PerNode, check_output_size
 from epiderive.core.arguments import FAINTEST, as_count, per_node
 from epiderive.core.progress import each

@@ -15,8 +15,7 @@ from epiderive.core.results import ByTimeAndNode
 from epiderive.generated import contacts_numba as kernels
 from epiderive.generated import contacts_numpy as formulas
 from epiderive.numerics.eigenmodes import Eigenmodes, decomposed
-from epiderive.numerics.following import Infected, follow
-from epiderive.numerics.integration import Given
+from epiderive.numerics.integration import Given, Infected, follow
 
 MODELS = ("SI", "SIS", "SIR")
 

@@ -84,6 +84,13 @@ def as_number(name: str, value: Any) -> float:
     return float(number)
 
 
+def check_values(values: Floats, subject: Callable[[int], str]) -> None:
+    """Refuse what is negative or not finite. `subject` begins the message for a flat position."""
+    if values.size and not (values.min() >= 0 and values.max() < np.inf):
+        at = int(((values >= 0) & (values < np.inf)).argmin())
+        raise InputError(f"{subject(at)} {values.flat[at]:g}; it must be finite, and 0 or more")
+
+
 def as_positive(name: str, value: Any) -> float:
     if (number := as_number(name, value)) == 0:
         raise InputError(f"{name} must be more than 0")
@@ -120,9 +127,7 @@ def as_times(times: Any) -> Floats:
     values = np.atleast_1d(as_floats("times", times))
     if values.ndim != 1 or not values.size:
         raise InputError("times must be a flat sequence of one or more times")
-    if not (values.min() >= 0 and values.max() < np.inf):
-        at = np.flatnonzero(~((values >= 0) & (values < np.inf)))[0]
-        raise InputError(f"times[{at}] is {values[at]:g}; times must be finite, and 0 or later")
+    check_values(values, lambda at: f"times[{at}] is")
     if np.count_nonzero(falls := values[1:] < values[:-1]):
         at = falls.argmax() + 1
         raise InputError(
@@ -171,9 +176,5 @@ def per_node(
         return np.full(len(names), as_number(name, values))
     if array.shape != (len(names),):
         raise InputError(f"{name} has shape {array.shape}, but there are {len(names)} nodes")
-    if not (array.min() >= 0 and array.max() < np.inf):
-        at = np.flatnonzero(~((array >= 0) & (array < np.inf)))[0]
-        raise InputError(
-            f"{name} of node {names[at]!r} is {array[at]:g}; it must be finite, and 0 or more"
-        )
+    check_values(array, lambda at: f"{name} of node {names[at]!r} is")
     return array

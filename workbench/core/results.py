@@ -61,11 +61,15 @@ class Result:
         return getattr(self, name)
 
     def _axes(self) -> Axes:
-        swept = {x: ("set", "node")[: y.ndim] for x, y in (self.parameters or {}).items()}
-        return self._own_axes() | swept | self._own_axes()
+        return self._own_axes() | {x: ("set", "node")[: y.ndim] for x, y in self._swept().items()}
+
+    def _swept(self) -> dict[str, Floats]:
+        """The parameters, under names that no axis or other quantity has."""
+        taken, given = {"set", "time", "node", *self._own_axes()}, self.parameters or {}
+        return {f"{x}_parameter" if x in taken else x: y for x, y in given.items()}
 
     def _array(self, name: str) -> Any:
-        return self._own_array(name) if name in self._own_axes() else (self.parameters or {})[name]
+        return self._own_array(name) if name in self._own_axes() else self._swept()[name]
 
     def _dense(self, name: str) -> Any:
         """A copy of a quantity as a plain array."""
@@ -75,7 +79,9 @@ class Result:
         return values.toarray()
 
     def _varied(self) -> dict[str, Floats]:
-        return {x: y for x, y in (self.parameters or {}).items() if y.ndim == 1 and np.ptp(y)}
+        """The parameters that tell the sets apart, if each is one number a set."""
+        varied = {x: y for x, y in (self.parameters or {}).items() if np.ptp(y, axis=0).any()}
+        return varied if all(values.ndim == 1 for values in varied.values()) else {}
 
     def _labels(self, axis: str, size: int) -> Any:
         """The times, the nodes' names, or else a count from 0."""

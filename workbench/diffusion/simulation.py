@@ -26,7 +26,7 @@ from epiderive.diffusion.individuals import Individuals
 from epiderive.diffusion.structure import Layout, as_layout
 from epiderive.diffusion.underflow import Bracket
 from epiderive.generated import diffusion_numba as kernels
-from epiderive.numerics.following import Infected, follow
+from epiderive.numerics.integration import Infected, follow
 from epiderive.numerics.linear import scaled
 
 

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from epiderive.core import Floats, InputError, notice
-from epiderive.core.arguments import as_floats, as_number
+from epiderive.core.arguments import as_floats, as_number, check_values
 from epiderive.diffusion.laws import power_law as power_law  # programs import it from here too
 from epiderive.diffusion.travel import Mixing, Routes
 from epiderive.generated import diffusion_numpy as formulas
@@ -171,13 +171,8 @@ def _distribution(given: Mapping[Any, Any]) -> tuple[Floats, Floats]:
     p = as_floats("the probabilities", list(given.values()))
     if degrees.ndim != 1 or p.ndim != 1:
         raise InputError("a degree distribution maps each degree to one probability")
-    for what, values in (("degree", degrees), ("probability", p)):
-        if (bad := ~((values >= 0) & (values < np.inf))).any():
-            at = bad.argmax()
-            raise InputError(
-                f"degree {degrees[at]:g} has probability {p[at]:g}; a {what} must be finite, and "
-                "0 or more"
-            )
+    check_values(degrees, lambda _: "the distribution has the degree")
+    check_values(p, lambda at: f"degree {degrees[at]:g} has probability")
     if abs(p.sum() - 1) > 1e-6:
         raise InputError(f"the probabilities of the degrees add up to {p.sum():.9g}, not 1")
     return degrees, p / p.sum()

@@ -12,7 +12,7 @@ from epiderive.core.results import ByTimeAndNode
 from epiderive.generated import metapop_numba as kernels
 from epiderive.metapop.arguments import Outbreak
 from epiderive.network import BALANCED, Network
-from epiderive.numerics.following import follow
+from epiderive.numerics.integration import follow
 
 _EPSILON = float(np.finfo(float).eps)
 

@@ -26,8 +26,7 @@ from epiderive.models.arguments import initial_state
 from epiderive.models.results import Compartments
 from epiderive.models.sweeping import ModelJob
 from epiderive.network import Network, as_network
-from epiderive.numerics.following import follow
-from epiderive.numerics.integration import as_order, integrate_any
+from epiderive.numerics.integration import as_order, follow, integrate_any
 from epiderive.readers.text import read_text
 
 EXAMPLES = Path(__file__).parent / "examples"

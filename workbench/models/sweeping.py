@@ -14,13 +14,6 @@ _resident: dict[str, Any] = {}
 _loading = Lock()
 
 
-def _with_links(model: Any, net: Network) -> tuple[Any, Any]:
-    """A worker gets a new copy of the model with each batch, and loads the kernels only once."""
-    with _loading:
-        model = _resident.setdefault(repr(model._definition), model)
-        return model, net._links(model._kernels.Links)
-
-
 @dataclass(frozen=True, eq=False)
 class ModelJob:
     """`model` is the `Model`, and `state` its compartments at time 0."""
@@ -40,7 +33,9 @@ class ModelJob:
         self, net: Network, times: Floats, values: Mapping[str, Floats], lanes: int
     ) -> tuple[Floats, str]:
         people, state = np.repeat(net.populations, lanes), np.repeat(self.state, lanes, axis=1)
-        model, links = _with_links(self.model, net)
+        with _loading:  # a worker gets a new copy with each batch, and loads the kernels only once
+            model = _resident.setdefault(repr(self.model._definition), self.model)
+            links = net._links(model._kernels.Links)
         constants = (values[name] for name in model.parameters)
         arguments = times, *state, *constants, people, links.repeated(lanes)
         solved: tuple[Floats, str] = model._solved(arguments, people, self.tol, net.fastest_rate)

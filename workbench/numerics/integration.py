@@ -1,14 +1,30 @@
-"""Running generated integrators."""
+"""Running generated integrators: so that small values keep their digits, or their loss is known."""
 
+import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVarTuple
 
-from epiderive.core import Floats, InputError, memory
-from epiderive.core.arguments import as_choice, as_count
-from epiderive.core.progress import progress
+import numpy as np
 
+from epiderive.core import Floats, InputError, memory
+from epiderive.core.arguments import FAINTEST, as_choice, as_count
+from epiderive.core.progress import each, progress, silenced
+
+# The promise for each value, as a share of itself; and what the steps aim at to keep it.
+_OWN_DIGITS, _AIM = 1e-4, 1e-5
+# The integrators lose values below the first. The second leaves room for many, unequal nodes.
+_TINY, _LOST = 1e-250, 1e-240
+# A value that has grown from the first to the second shows whether that cut has any effect.
+_CUT, _ARRIVED = 1e-230, 1e-100
+# Between two rescalings the infected change by e^90 at most. From 2^-200 they so stay far from
+# being lost, and far too few to be anything but linear.
+_STAGE, _LIFTED = 90, -200
+_MOST_STAGES = 100_000
 HIGHEST_ORDER = 60
+
 Given = TypeVarTuple("Given")
 
 
@@ -37,3 +53,120 @@ def as_order(order: Any, method: str, series: int, nodes: int) -> int:
         size = 8 * series * (order + 25) * (order + 1) * nodes
         memory.require(size, f"the recursion to order {order}")
     return int(order)
+
+
+@dataclass(frozen=True)
+class Infected:
+    """The state whose equations are linear while it is small, and its fastest rate of change."""
+
+    state: int
+    fastest: float
+
+
+def follow(
+    integrator: Callable[[Floats, *Given, Any], Floats],
+    arguments: tuple[Floats, *Given],
+    count: int,
+    allowed: Floats | float,
+    infected: Infected | None = None,
+    **control: Any,
+) -> tuple[Floats, str]:
+    """The states as [state, time, node], and any doubt about them.
+
+    The integrator's `arguments` are the times, `count` states, and its constants.
+    Each value is right to 1e-4 of itself, or is too small to be followed and is given as 0.
+    `allowed` is the error that each node may have in any case.
+    """
+    losses: list[None] = []
+    given: Sequence[Any] = arguments
+    times, states, constants = given[0], given[1 : 1 + count], given[1 + count :]
+
+    def run(times: Floats, states: Sequence[Floats], **more: Any) -> Floats:
+        if more.get("hold", 0) > 0:
+            states = [np.where((x > 0) & (x < _TINY), _TINY, x) for x in states]
+        result = integrate_any(
+            integrator, (times, *states, *constants), control | more | {"own": _AIM}
+        )
+        return result.reshape(len(states), len(times), -1)
+
+    result, message = run(times, states, on_loss=lambda: losses.append(None)), ""
+    if not losses:
+        return result, message
+    growing = result[infected.state][None] if infected else result
+    if _could_show(growing, times, control.get("growth", math.inf)):
+        try:
+            alive = run(times, states, hold=_TINY)
+        except InputError:  # what comes back may blow up
+            alive = np.where((times > 0)[:, None], np.inf, result)
+        # A state that outgrows its population keeps its relative error alone.
+        allowed = np.maximum(allowed, control["tol"] * abs(result))
+        if infected and _needs_stages(result, alive, infected, times[-1]):
+            staged = partial(_in_stages, run, times, states, infected, control["tol"])
+            result, alive = staged(0), staged(_TINY)
+        elif _is_overtaken(result, alive, allowed):
+            # Holding values puts 1e-250 far ahead of a front. As the front gets there, a cut that
+            # drops more than was lost shows whether the lost ones had any part in that.
+            cut, grown = run(times, states, hold=-_CUT), abs(result) > _ARRIVED
+            if np.allclose(cut[grown], result[grown], _OWN_DIGITS, 0):
+                alive = cut
+        message = _compare(result, alive, times, allowed)
+    result[(abs(result) < FAINTEST) & (times > 0)[:, None]] = 0
+    return result, message
+
+
+def _could_show(result: Floats, times: Floats, growth: float) -> bool:
+    """Whether what was lost could have grown enough to matter to the least value at some time."""
+    least = np.maximum(abs(result).min(axis=(0, 2)), FAINTEST)[times > 0]
+    return bool((growth * times[times > 0] > np.log(least * _AIM) - math.log(_LOST)).any())
+
+
+def _needs_stages(result: Floats, alive: Floats, infected: Infected, end: float) -> bool:
+    """Whether even the most infected node depends on lost values, and stages are affordable."""
+    low, high = (x[infected.state].max(axis=1) for x in (result, alive))
+    is_lost = ((high > FAINTEST) & (abs(high - low) > _OWN_DIGITS * low)).any()
+    return bool(is_lost) and infected.fastest * end < _STAGE * _MOST_STAGES
+
+
+def _is_overtaken(result: Floats, alive: Floats, allowed: Floats | float) -> bool:
+    """Whether held values come back, but only where followed ones arrive by the end."""
+    is_back = abs(alive - result) > allowed
+    arrives = np.logical_or.accumulate(abs(result[:, ::-1]) > _ARRIVED, axis=1)[:, ::-1]
+    return bool(is_back.any() and arrives[is_back].all())
+
+
+def _compare(result: Floats, alive: Floats, times: Floats, allowed: Floats | float) -> str:
+    """Clear the small values that depend on lost ones. If large ones do too, say so."""
+    gap = abs(alive - result)
+    unsure = gap > _OWN_DIGITS * abs(result)
+    large = np.maximum(abs(result), abs(alive)) > allowed
+    result[unsure & ~large] = 0
+    if not (wrong := ((gap > allowed) | (unsure & large)).any(axis=(0, 2))).any():
+        return ""
+    return (
+        "some values were below 1e-250, where they cannot be followed, and could have come back: "
+        f"from t = {times[wrong.argmax()]:g} on, the result may be wrong"
+    )
+
+
+def _in_stages(
+    run: Callable[..., Floats],
+    times: Floats,
+    states: Sequence[Floats],
+    infected: Infected,
+    tol: float,
+    hold: float,
+) -> Floats:
+    """While the infected are few in every node, they are counted in a smaller unit."""
+    count = math.ceil(infected.fastest * times[-1] / _STAGE)
+    ends = np.linspace(0, times[-1], count + 1)
+    state, few, lift, parts = np.array(states), infected.state, 0, []
+    control = {"tol": max(tol / count, 1e-16), "growth": math.inf, "hold": hold}
+    for done, inside in enumerate(each(np.split(times, np.searchsorted(times, ends[1:-1])))):
+        change = max(_LIFTED - math.frexp(state[few].max())[1], -lift)
+        state[few], lift = np.ldexp(state[few], change), lift + change
+        with silenced():
+            part = run(np.append(inside, ends[done + 1]) - ends[done], state, **control)
+        state = part[:, -1].copy()
+        part[few] = np.ldexp(part[few], -lift)
+        parts.append(part[:, :-1])
+    return np.concatenate(parts, axis=1)

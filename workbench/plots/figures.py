@@ -64,4 +64,7 @@ def save(figure: "Figure", path: str | PathLike[str]) -> None:
     """
     kind = picture_format(Path(path))
     with replacing(Path(path)) as draft:
-        figure.savefig(draft, format=kind, dpi=130)
+        try:
+            figure.savefig(draft, format=kind, dpi=130)
+        except RuntimeError as error:  # as where a format needs a LaTeX that is missing
+            raise InputError(f"cannot draw {path}: {error}") from None

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epiderive.core import Floats, Result
+from epiderive.core.arguments import formerly
 from epiderive.core.results import figure_of
 from epiderive.plots.diagrams import draw_grid
 from epiderive.plots.figures import add_legend, as_label, panelled
@@ -75,10 +76,10 @@ def _draw(panel: Any, run: Any, name: str, label: str, level: float = 0.95) -> N
     x, varied = others.pop(along), run._varied() if along == "set" else {}
     lines = np.moveaxis(values, axes.index(along), 0).reshape(len(x), -1)
     panel.set(xlabel=along, ylabel=as_label(run._caption.format(title)))
-    if len(varied) == 2 and list(others) == ["node"]:
+    if len(varied) == 2 and list(others) == ["node"] and not label:
         return draw_grid(panel, varied, lines.mean(axis=1), f"{title}, mean over the nodes")
     if "run" in others:
-        return _draw_runs(panel, run, name, level)
+        return _draw_runs(panel, run, name, level, label)
     if len(varied) == 1:
         ((parameter, x),) = varied.items()
         panel.set_xlabel(as_label(parameter))
@@ -134,17 +135,13 @@ def _unlike(lines: Floats) -> list[int]:
     return chosen
 
 
-def _draw_runs(panel: Any, runs: Any, name: str, level: float) -> None:
-    counts = runs._array(name)
-    for ends, alpha, label in (
-        (runs.band, 0.15, f"{level:.0%} of the runs"),
-        (runs.interval, 0.5, f"{level:.0%} interval of the mean"),
-    )[: 2 * (len(counts) > 1)]:
-        panel.fill_between(
-            runs.times, *ends(level, name), color="C3", alpha=alpha, lw=0, label=label
-        )
-    label = f"mean of {len(counts)} runs" if len(counts) > 1 else "1 run"
-    panel.plot(runs.times, counts.mean(axis=0), color="C3", label=label)
+def _draw_runs(panel: Any, runs: Any, name: str, level: float, label: str) -> None:
+    counts, title = runs._array(name), as_label(label) + ", " * bool(label)
+    (line,) = panel.plot(runs.times, counts.mean(axis=0), label=f"{title}mean of {len(counts)}")
+    bands = (runs.band, 0.15, "of the runs"), (runs.interval, 0.5, "interval of the mean")
+    for ends, alpha, text in bands if len(counts) > 1 else ():
+        style = {"color": line.get_color(), "alpha": alpha, "label": f"{title}{level:.0%} {text}"}
+        panel.fill_between(runs.times, *ends(level, name), linewidth=0, **style)
     panel.set_ylabel(f"{name} nodes")
 
 
@@ -178,6 +175,7 @@ def outbreak(solution: Any, title: str = "", others: Mapping[str, Any] | None = 
 
 
 # The earlier names of what `plot()` and `statistics` now draw.
+@formerly(trajectory="solution")
 def course(solution: Result, title: str = "") -> "Figure":
     return solution.plot(title=title)
 

@@ -9,11 +9,11 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from epiderive.core import InputError
+from epiderive.core import InputError, notice
 from epiderive.core.names import listed
 from epiderive.core.tables import cells
 from epiderive.core.tables.cells import is_pandas
@@ -54,6 +54,8 @@ def read_sheet(source: Any, reading: Reading) -> Sheet:
         sheet = _file(Path(os.path.expanduser(source)), reading)
     else:
         raise InputError(f"expected a file's path or a pandas frame, not {type(source).__name__}")
+    if reading.sheet is not None and not sheet.in_workbook:
+        notice(f"{reading.sheet_option} has no effect, as {sheet.name} is no workbook")
     # Where a format has numbers of its own, they have been written out with a point.
     sheet.decimal = reading.decimal if sheet.delimiter or not sheet.has_numbers else None
     return cells.normalized(sheet)
@@ -64,7 +66,7 @@ def _file(file: Path, reading: Reading) -> Sheet:
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:1000]):
         return _parquet(data, name)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _workbook(data, name, reading)
+        return replace(_workbook(data, name, reading), in_workbook=True)
     if re.match(rb"<\?xml[^>]*encoding=", data):
         return _graphml(io.BytesIO(data), name, reading)
     text = texts.decode(data, file, reading.encoding)

@@ -15,11 +15,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from epiderive.core import Floats, InputError, check_output_size, doubt
-from epiderive.core.arguments import as_choice, as_floats, as_number, per_node
+from epiderive.core.arguments import as_choice, as_floats, as_number, check_values, per_node
 from epiderive.core.names import positions_in
 from epiderive.core.progress import progress, silenced
 from epiderive.graphs import is_default
-from epiderive.network import Network
+from epiderive.network import BALANCED, Network
 from epiderive.sweeps.checkpoints import Checkpoints
 from epiderive.sweeps.summaries import Summary, summarize, with_early_times
 
@@ -99,11 +99,8 @@ def per_set(given: Mapping[str, Any], names: Sequence[Hashable]) -> dict[str, Fl
             raise InputError(
                 f"{name} must be one number, one a set, or [set, node] for {len(names)} nodes"
             )
-        if (bad := ~((array >= 0) & (array < np.inf))).any():
-            raise InputError(
-                f"{name} of set {np.argwhere(bad)[0, 0]} is {array[bad][0]:g}; "
-                "it must be finite, and 0 or more"
-            )
+        for column in array.T:
+            check_values(column, lambda at: f"{name} of set {at} is")  # noqa: B023
         arrays[name] = array
     count = max(map(len, arrays.values()), default=1)
     if odd := [name for name, array in arrays.items() if len(array) not in (1, count)]:
@@ -144,7 +141,7 @@ def _batch(plan: Plan, lanes: int) -> dict[str, Any]:
     share = plan.arrival * (1 - 1e-15)  # a seed of just that share has arrived, however it rounds
     levels = share * (people[0][:, None] if len(people) else plan.net.populations[:, None])
     fields = summarize(np.moveaxis(curves, 1, 0), times, levels, np.isin(times, plan.times))
-    return {"values": fields.transpose(1, 3, 0, 2), "doubt": message}
+    return {"values": fields.transpose(1, 3, 0, 2), "doubt": message, "early_times": True}
 
 
 @contextmanager
@@ -203,6 +200,14 @@ def _identity(plan: Plan) -> list[Any]:
     return [*plan.job.identity(), *network, *settings, *plan.sets, *plan.sets.values()]
 
 
+def _is_sound(plan: Plan, batch: dict[str, Any]) -> bool:
+    """The first release misjudged arrivals up to the first output time, and as people drift."""
+    if plan.keep == "curves" or "early_times" in batch:
+        return True
+    arrivals, first = batch["values"][:, :, 2], plan.times[np.argmax(plan.times > 0)]
+    return plan.net.imbalance <= BALANCED and not ((arrivals > 0) & (arrivals <= first)).any()
+
+
 def _finished(
     plan: Plan, count: int, lanes: int, executor: Any, saved: Checkpoints | None
 ) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -225,7 +230,7 @@ def _finished(
     with _submitter(executor) as submit:
         try:
             for start in range(0, count, lanes):
-                if saved and (result := saved.load(start)):
+                if saved and (result := saved.load(start)) and _is_sound(plan, result):
                     yield start, result
                     continue
                 sets = {name: rows[start : start + lanes] for name, rows in plan.sets.items()}

@@ -44,6 +44,7 @@ class Sheet:
     directed: bool | None = None  # these two are known for a graph's edges
     nodes: Sequence[str] = ()
     labels: Sequence[str] = ()  # what to call the rows, if numbers would mislead
+    in_workbook: bool = False
     cells: list[str] = field(default_factory=list)
     ends: list[int] = field(default_factory=lambda: [0])
     lines: list[int] = field(default_factory=list)
