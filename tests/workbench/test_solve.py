@@ -153,7 +153,7 @@ def test_hopeless_stiffness_is_refused():
         ({"infected": {"AK": 1e7}}, "'AK' has 1e.07 infected"),
         ({"infected": 5}, "one number a node"),
         ({"times": [2, 1]}, "sorted"),
-        ({"times": [-1]}, "0 or later"),
+        ({"times": [-1]}, "0 or more"),
         ({"times": ["soon"]}, "real numbers"),
         ({"tol": 1e-17}, "tol"),
         ({"net": None}, "Network"),
