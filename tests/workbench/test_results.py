@@ -147,3 +147,45 @@ def test_results_that_are_drawn_together_keep_their_labels(name):
 def test_a_parameter_may_have_a_quantitys_name():
     found = replace(made("summary"), parameters={"peak": np.array([1.0, 2]), "node": np.ones(2)})
     assert list(found.to_pandas())[-2:] == ["peak_parameter", "node_parameter"]
+
+
+def test_results_that_are_drawn_together_meet_by_name():
+    graphs = {"given": nx.path_graph("dbca"), "sorted": nx.empty_graph("abcd")}
+    graphs["sorted"].add_edges_from(graphs["given"].edges)
+    runs = {x: ed.contacts.simulate(g, "SIR", 0, 1, {"d": 1}, 2, seed=1) for x, g in graphs.items()}
+    panel = ed.plots.statistics(runs, ["attack_rate"]).axes[0]
+    ticks = [tick.get_text() for tick in panel.get_xticklabels()]
+    assert [ticks[x.get_xdata()[x.get_ydata().argmax()]] for x in panel.lines] == ["d", "d"]
+
+
+def test_solutions_are_compared_by_name_and_at_the_same_times():
+    turned = ed.Network(NET.populations[::-1], NET.flows.toarray()[::-1, ::-1], NET.names[::-1])
+    figure = ed.plots.outbreak(made("solve"), others={"x": ed.metapop.solve(turned, *SIS[1:])})
+    assert figure.axes[1].lines[0].get_ydata().max() < 1e-8
+    with pytest.raises(ed.InputError, match="nodes and times"):
+        ed.plots.outbreak(made("solve"), others={"x": ed.metapop.solve(*SIS[:4], TIMES / 2)})
+
+
+def test_one_panel_has_one_unit():
+    with pytest.raises(ed.InputError, match="one panel cannot show infected / population"):
+        ed.plots.statistics({"shares": made("solve"), "people": made("sweep")}, ["infected"])
+
+
+def test_a_sensitivity_is_drawn_as_a_derivative():
+    found = sir().sensitivities(*SIR, SEED, TIMES, to=["beta"])["beta"]
+    assert found.plot("I").axes[0].get_ylabel() == "derivative of I"
+    assert found == found != pickle.loads(pickle.dumps(found))
+
+
+def test_heat_maps_say_what_they_cannot_draw():
+    found, people = made("summaries"), list(NET.populations)
+    assert ed.plots.heat_maps(found.parameters, found.summary, people).axes
+    with pytest.raises(ed.InputError, match="Summary"):
+        ed.plots.heat_maps(found.parameters, found, people)
+    with pytest.raises(ed.InputError, match="one number a set"):
+        ed.plots.heat_maps({"beta": np.eye(4, 23)}, found.summary, people)
+
+
+def test_a_node_that_the_first_compartment_leaves_out_is_named():
+    with pytest.warns(ed.InputWarning, match="no S in node"):
+        sir().solve(*SIR, SEED | {"S": {"AK": 1e5}}, [1])

@@ -25,7 +25,7 @@ start_options = together(
         "--initial",
         multiple=True,
         metavar="NAME[:NODE]=COUNT",
-        help="A compartment of the model at time 0; the first holds the rest of the people.",
+        help="A compartment of the model at time 0; the first, if left out, holds the rest.",
     ),
 )
 

@@ -29,7 +29,9 @@ _READING = "per", "decimal", "encoding"
 GRAPH_READING = *_READING, "directed", "sheet", "columns", "unweighted"
 _LETTERS = {"beta": "β", "gamma": "γ", "mu": "μ", "d_s": "D_S", "d_i": "D_I", "period": "period"}
 _TYPED = click.core.ParameterSource.COMMANDLINE
-_BINARY = r"\.(xls[xmb]?|ods|parquet|feather|np[yz]|mat|nc|h5|hdf5|pkl|rds|gz|bz2|xz|zip|png|pdf)"
+_BINARY = (
+    r"\.(xls.?|ods|parquet|feather|np[yz]|mat|nc|h(df)?5|p(ic)?kle?|rds|gz|bz2|xz|zip|png|pdf)"
+)
 
 
 def together(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:

@@ -215,7 +215,8 @@ class ByName(Result, dict[str, _R]):
     def __init__(self, results: Mapping[str, _R], axis: str = "name") -> None:
         super().__init__(results)
         self.axis, self.parameters = axis, self._first.parameters if self else None
-        self._caption = "derivative of {}" if axis == "parameter" else "{}"
+        for result in (self, *self.values()) if axis == "parameter" else ():
+            vars(result)["_caption"] = "derivative of {}"
 
     @property
     def _first(self) -> Result:

@@ -23,6 +23,8 @@ class Compartments(Result, Mapping[str, Floats]):
     parameters: Mapping[str, Floats] | None = None
     first_axis: str = "set"
 
+    __eq__, __hash__ = object.__eq__, object.__hash__  # as other results: arrays have no one truth
+
     def __getitem__(self, compartment: Any) -> Floats:
         if (name := symbol_for(compartment).name) not in self.arrays:
             raise KeyError(f"no compartment {compartment!r}; {hint(name, self.arrays)}")

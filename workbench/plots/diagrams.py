@@ -120,20 +120,26 @@ def heat_maps(parameters: Mapping[str, Floats], summary: Any, populations: Float
         A figure with three maps.
 
     Raises:
-        InputError: If no parameter varies, or more than two do.
+        InputError: If more than two parameters vary, or one has a value for each node.
 
     Example:
         >>> net = ed.examples.new_zealand()
         >>> found = ed.metapop.sweep(net, [0.2, 0.3], 0.1, {"AK": 9}, [99], keep="summaries")
         >>> figure = ed.plots.heat_maps({"beta": [0.2, 0.3]}, found.summary, net.populations)
     """
-    varied = sorted(parameters, key=lambda name: not np.ptp(parameters[name]))
-    if not varied or any(np.ptp(parameters[name]) for name in varied[2:]):
-        raise InputError("a heat map shows one or two parameters that vary")
+    if not hasattr(summary, "peak"):
+        raise InputError('summary must be the `Summary` of a sweep with keep="summaries"')
+    varied, people = (
+        sorted(parameters, key=lambda name: not np.ptp(parameters[name])),
+        np.sum(populations),
+    )
+    by_node = any(np.ndim(parameters[name]) != 1 for name in varied[:2])
+    if by_node or not varied or any(np.ptp(parameters[name]) for name in varied[2:]):
+        raise InputError("a heat map shows one or two parameters that vary, each one number a set")
     maps = {
-        "nodes' peaks, as a share of all people": summary.peak.sum(axis=1) / populations.sum(),
+        "nodes' peaks, as a share of all people": summary.peak.sum(axis=1) / people,
         "arrival at the last node (grey: never)": summary.arrival_time.max(axis=1),
-        "final share of all people": summary.final.sum(axis=1) / populations.sum(),
+        "final share of all people": summary.final.sum(axis=1) / people,
     }
     figure, panels = panelled(1, 3, "")
     for panel, (title, values) in zip(panels, maps.items(), strict=True):

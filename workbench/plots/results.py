@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epiderive.core import Floats, Result
+from epiderive.core import Floats, InputError, Result
 from epiderive.core.arguments import formerly
+from epiderive.core.names import positions_in
 from epiderive.core.results import figure_of
 from epiderive.plots.diagrams import draw_grid
 from epiderive.plots.figures import add_legend, as_label, panelled
@@ -45,7 +46,7 @@ def statistics(
         A figure with a panel for each quantity.
 
     Raises:
-        InputError: If a result lacks one of the quantities.
+        InputError: If a result lacks one of the quantities, or has it on other axes than the rest.
 
     Example:
         >>> len(ed.plots.statistics({"five": ed.agents.evolve(5, 0.2, 0.3, 1, [0, 1, 2])}).axes)
@@ -55,8 +56,12 @@ def statistics(
         quantities = list(run._chosen(quantities or run._drawn()))
     figure, panels = panelled(len(quantities), 1, title)
     for panel, name in zip(panels, quantities, strict=True):
+        units = set()
         for label, run in runs.items():
             _draw(panel, run, name, label, level)
+            units.add(f"{panel.get_ylabel()} against {panel.get_xlabel()}")
+        if len(units) > 1:
+            raise InputError(f"one panel cannot show {' and '.join(sorted(units))}")
         add_legend(panel)
     return figure
 
@@ -84,8 +89,10 @@ def _draw(panel: Any, run: Any, name: str, label: str, level: float = 0.95) -> N
         ((parameter, x),) = varied.items()
         panel.set_xlabel(as_label(parameter))
     elif along == "node":
-        x, names = np.arange(len(x)), [*map(as_label, x[:31])]
-        panel.set_xticks(*(x, names) if len(x) <= 30 else ([], []), rotation=90 * (len(x) > 10))
+        places = vars(panel).setdefault("_places", {})  # results may list the nodes in any order
+        x, gap = [places.setdefault(node, len(places)) for node in x], -(-len(places) // 30)
+        names = [as_label(node) for node in list(places)[::gap]]
+        panel.set_xticks(range(0, len(places), gap), names, rotation=90 * (len(names) > 10))
     style = "-" if along in ("time", "step") and len(x) > 1 else "."
     line = _draw_lines(panel, x, lines, style, label, others)
     if not others and name in (errors := getattr(run, "standard_error", {})):
@@ -157,6 +164,9 @@ def outbreak(solution: Any, title: str = "", others: Mapping[str, Any] | None = 
         A figure. With `others` it has a second panel, with a logarithmic axis, for the largest
         difference in any node as a share of its population, from 1e-14 up.
 
+    Raises:
+        InputError: If one of the others has other nodes or times.
+
     Example:
         >>> problem = ed.examples.new_zealand(), 0.15, 0.1, {"AK": 100}, [0, 200, 400]
         >>> series = {"order 2": ed.metapop.stitched(*problem, order=2)}
@@ -166,7 +176,10 @@ def outbreak(solution: Any, title: str = "", others: Mapping[str, Any] | None = 
     figure, panels = panelled(2 if others else 1, 1, title, sharex=True)
     _draw(panels[0], solution, "infected", "")
     for label, other in (others or {}).items():
-        error = (abs(other.infected - solution.infected) / solution.populations).max(axis=1)
+        order = positions_in(f"others[{label!r}]", solution.names, other.names)
+        if len(order) < len(other.names) or not np.array_equal(other.times, solution.times):
+            raise InputError(f"others[{label!r}] must have the solution's nodes and times")
+        error = (abs(other.infected[:, order] - solution.infected) / solution.populations).max(1)
         panels[1].semilogy(solution.times, np.maximum(error, 1e-14), label=as_label(label))
         panels[1].set(xlabel="time", ylabel="largest error / population")
     for panel in panels:
