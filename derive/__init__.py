@@ -36,4 +36,4 @@ def derivation(topic: str, order: int | None = None) -> Derivation:
         notice(f"order (--order) has no effect on {topic}, whose formulas are all exact")
     module = import_module(f"{__name__}.{topic}")
     result: Derivation = module.derivation() if order is None else module.derivation(order)
-    return result
+    return result.guarded()

@@ -3,18 +3,25 @@
 import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from functools import cached_property
+from itertools import takewhile
+from typing import Any, Literal, get_args
 
 import sympy as sp
 from sympy.functions.elementary.hyperbolic import InverseHyperbolicFunction
 from sympy.functions.elementary.trigonometric import InverseTrigonometricFunction
 from sympy.polys.polyerrors import BasePolynomialError
-from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 from sympy.tensor.indexed import IndexException
 
 from epiderive.core.errors import InputError
-from epiderive.derive.symbols import Orders
+from epiderive.derive.explicit.guards import guarded, unguarded
+from epiderive.derive.explicit.steps import definitions, explicit
+from epiderive.derive.notation import Line, Notation
+from epiderive.derive.symbols import Orders, distinct_parts
+from epiderive.derive.writing import document
+from epiderive.derive.writing.dialects import LATEX
+from epiderive.derive.writing.pages import ARTICLE, Look, Page, text_width
 
 
 class DerivationError(InputError):
@@ -31,40 +38,12 @@ class _Text(StrPrinter):
         return str(expr)
 
 
-class _Latex(LatexPrinter):
-    def _print_Indexed(self, expr: sp.Indexed) -> str:
-        head, _, label = str(expr.base).partition("_")
-        name = self._print(sp.Symbol(head))
-        if "_" in name or "^" in name:  # beta1 has a subscript of its own
-            name = f"{{{name}}}"
-        indices = [self._print(index) for index in expr.indices]
-        if isinstance(expr.base, Orders):
-            return f"{{{name}^{{({indices[1]})}}_{{{indices[0]}}}}}"
-        if head == "omega" and len(indices) == 2:
-            return rf"{{{name}_{{{indices[0]} \leftarrow {indices[1]}}}}}"
-        labels = [r"\infty" if label == "inf" else label] if label else []
-        return f"{{{name}_{{{','.join([*labels, ''.join(indices)])}}}}}"
-
-
 def as_text(expr: sp.Basic) -> str:
-    """An expression as plain text."""
+    """An expression in one line, as a program would write it."""
     return str(_Text().doprint(expr))
 
 
-def as_latex(expr: sp.Basic) -> str:
-    """An expression as LaTeX."""
-    return str(_Latex({"ln_notation": True}).doprint(expr))
-
-
-_TEXT_IN_LATEX = str.maketrans(
-    {char: "\\" + char for char in "#$%&_{}"}
-    | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-)
-
-
 Basis = Literal["given", "defined", "proved", "checked", "argued"]
-Line = tuple[sp.Expr, sp.Expr]
 
 # How a proof ends on a formula of a shape that it cannot take.
 _MISFITS = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
@@ -125,18 +104,24 @@ class Step:
     where: tuple[Line, ...] = ()
     basis: Basis = "argued"
     test: Callable[[Printed], object] | None = field(default=None, compare=False, repr=False)
+    look: Look = field(default=Look(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.basis not in get_args(Basis) or (self.test is None and self.basis != "argued"):
             raise DerivationError(f"the step {self.name} cannot be {self.basis} without a test")
         if self.test is not None:
-            self._run(self.lines)
+            self._run(self.equations)
         label = f"{self.basis.title()}: "
         object.__setattr__(self, "proof", label + self.proof.removeprefix(label))
 
     @property
     def lines(self) -> tuple[Line, ...]:
         return ((self.lhs, self.rhs), *self.where)
+
+    @property
+    def equations(self) -> tuple[Line, ...]:
+        """The lines as they are proved and printed: without guards on their abbreviations."""
+        return self.lines
 
     def value(self, lhs: sp.Expr) -> sp.Expr:
         """The right side of one of this step's equations.
@@ -155,7 +140,9 @@ class Step:
             >>> step.value(step.lhs)
             beta*lambda_1/gamma
         """
-        return Printed(self.lines)[lhs]
+        return Printed(self.lines)[
+            next((x for x, _ in self.lines if unguarded(x) == unguarded(lhs)), lhs)
+        ]
 
     def accepts(self, rhs: sp.Expr, part: int = 0) -> bool:
         """Run the step's own test on another right side. The stored one plays no part in it.
@@ -177,12 +164,12 @@ class Step:
             >>> step.accepts(1 / sp.Symbol("lambda_1")), step.accepts(2 * step.rhs)
             (True, False)
         """
-        lines = list(self.lines)
+        lines = list(self.equations)
         try:
             other = sp.sympify(rhs, strict=True)
         except sp.SympifyError:
             raise TypeError(f"rhs must be a SymPy expression, not {type(rhs).__name__}") from None
-        lines[part] = lines[part][0], _in_symbols_of(sp.Tuple(*lines), other)
+        lines[part] = lines[part][0], _in_symbols_of(sp.Tuple(*lines), unguarded(other))
         try:
             self._run(tuple(lines))
         except DerivationError:
@@ -205,52 +192,95 @@ class Step:
     def heading(self) -> str:
         return f"{self.title} ({self.source})" if self.source else self.title
 
+    @cached_property
+    def _page(self) -> Page:
+        return Page(self.heading, self.equations, self.proof, self.look)
+
     def text_equations(self) -> list[str]:
-        return [f"{as_text(a)} = {as_text(b)}" for a, b in self.lines]
+        return [f"{as_text(a)} = {as_text(b)}" for a, b in self.equations]
 
     def latex_equations(self) -> list[str]:
-        return [f"{as_latex(a)} = {as_latex(b)}" for a, b in self.lines]
+        lines = self._page.equations(LATEX, float("inf"), 0)
+        return [line for (line,) in lines] + self._page.abbreviations(LATEX)
 
-    def text(self) -> str:
+    def text(self, width: int | None = None) -> str:
         """The step as plain text.
+
+        Args:
+            width: The characters in a line, 40 or more; by default the terminal's, or else 100.
 
         Returns:
             Its title, its equations, and what they rest on.
 
+        Raises:
+            InputError: If the width is too small.
+
         Example:
-            >>> ed.derivation("contacts")["reproduction_number"].text().splitlines()[1].strip()
-            'R_0 = beta*lambda_1/gamma'
+            >>> ed.derivation("contacts")["reproduction_number"].text(100).splitlines()[1].strip()
+            'R_0 = β λ_1/γ'
         """
-        equations = "\n    where ".join(self.text_equations())
-        return f"{self.heading}\n    {equations}\n    [{self.proof}]"
+        return self._page.text(text_width(width))
 
     def latex(self) -> str:
         """The step in LaTeX.
 
         Returns:
-            A paragraph with displayed equations, to go into a document.
+            A paragraph for a document with amsmath. Its equations are labelled `eq:NAME`.
 
         Example:
             >>> ed.derivation("contacts")["threshold"].latex()[1:10]
             'paragraph'
         """
-        heading, proof = (text.translate(_TEXT_IN_LATEX) for text in (self.heading, self.proof))
-        equations = "\n".join(rf"\[ {equation} \]" for equation in self.latex_equations())
-        return f"\\paragraph{{{heading}}}\n{equations}\n{proof}"
+        return self._page.latex(self.name)
 
     def _repr_markdown_(self) -> str:
-        equations = "\n\n".join(f"$${equation}$$" for equation in self.latex_equations())
-        return f"**{self.heading}**\n\n{equations}\n\n{self.proof}"
+        return self._page.markdown()
 
     def _repr_latex_(self) -> str:
-        equations = [*self.latex_equations(), rf"\text{{({self.basis})}}"]
+        equations = [*self._page.displays(), rf"\text{{({self.basis})}}"]
         return "\n".join(f"$${equation}$$" for equation in equations)
+
+
+class _GuardedStep(Step):
+    """A step as users get it. Guards are set when a side is asked for, as a kernel may be huge."""
+
+    _plain: Step
+    _within: "Derivation"
+
+    @classmethod
+    def of(cls, step: Step, within: "Derivation") -> "_GuardedStep":
+        self = object.__new__(cls)
+        fields = {x: y for x, y in vars(step).items() if x not in ("lhs", "rhs", "where")}
+        vars(self).update(fields, _plain=step, _within=within)
+        return self
+
+    def _guarded(self, part: int) -> Line:
+        (lhs, rhs), known = self.equations[part], definitions(self._within, self._plain, part)
+        return guarded(lhs, known) if lhs.is_Add or lhs.has(sp.Sum) else lhs, guarded(rhs, known)
+
+    @cached_property
+    def lhs(self) -> sp.Expr:  # type: ignore[override]
+        return self._guarded(0)[0]
+
+    @cached_property
+    def rhs(self) -> sp.Expr:  # type: ignore[override]
+        return self._guarded(0)[1]
+
+    @cached_property
+    def where(self) -> tuple[Line, ...]:  # type: ignore[override]
+        return tuple(map(self._guarded, range(1, len(self.equations))))
+
+    @property
+    def equations(self) -> tuple[Line, ...]:
+        if "_plain" in vars(self):
+            return self._plain.lines
+        return tuple((unguarded(a), unguarded(b)) for a, b in self.lines)  # from `replace`
 
 
 def _refuse_jumps(lines: tuple[Line, ...]) -> None:
     """A derivative of 0 shows that a difference is constant only if it has no jump."""
-    for call in sp.Tuple(*(rhs for _, rhs in lines)).atoms(*_MAY_JUMP):
-        if call.free_symbols:
+    for call in distinct_parts(sp.Tuple(*(rhs for _, rhs in lines))):
+        if isinstance(call, _MAY_JUMP) and call.free_symbols:
             raise DerivationError(f"{call} may jump")
 
 
@@ -262,6 +292,8 @@ def _in_symbols_of(known: sp.Basic, expr: sp.Basic) -> sp.Basic:
     found = {x: x for x in expr.atoms(sp.IndexedBase, sp.Symbol)}
     for x in found.keys() - own:
         found[x] = by_name.get((x.name, isinstance(x, sp.IndexedBase)), x)
+    for function in {x.func for x in known.atoms(sp.Function)}:
+        expr = expr.replace(sp.Function(function.__name__), function)
     return expr.xreplace({old: new for old, new in found.items() if old != new or old in own})
 
 
@@ -271,6 +303,7 @@ class Derivation:
 
     topic: str
     steps: tuple[Step, ...]
+    notation: Notation = field(default=Notation(), compare=False, repr=False)
 
     def __iter__(self) -> Iterator[Step]:
         return iter(self.steps)
@@ -281,29 +314,91 @@ class Derivation:
                 return step
         raise KeyError(f"no step {name!r}; the steps are {', '.join(s.name for s in self.steps)}")
 
-    def text(self) -> str:
+    def guarded(self) -> "Derivation":
+        steps = tuple(_GuardedStep.of(step, self) for step in self.steps)
+        return Derivation(self.topic, steps, self.notation)
+
+    def explicit(
+        self,
+        name: str,
+        nodes: int | None = None,
+        *,
+        network: Any = None,
+        part: int = 0,
+        **indices: Any,
+    ) -> list[Any]:
+        """A step's right side in SymPy, with all abbreviations and sums written out.
+
+        Its symbols have no assumptions, and are named with nodes from 1: `t`, `chi`, `V_1`,
+        `I_inf_1`, and `omega_1_2` for travel to node 1 from node 2. No node has a link to itself.
+
+        Args:
+            name: The step's name.
+            nodes: The number of nodes, each with a symbol for its link to each other one.
+            network: In place of `nodes`, a small network or graph as the topic's solvers take it.
+                Its rates or weights and its populations are put in, as exact numbers.
+            part: 0 for the step's equation, or k for its k-th "where" line.
+            indices: The values of free indices, such as `k=2` in the equation of order k.
+
+        Returns:
+            One expression for each node; a row for each, if the step is about links; and a list of
+            one, if it is about no single node. An operator is a matrix over the configurations.
+            Where the left side is itself a formula, the expression is an `Eq` of both sides.
+
+        Raises:
+            KeyError: If there is no such step.
+            InputError: If the nodes or an index are missing, or there would be too many terms.
+
+        Example:
+            >>> ed.derivation("metapop", 1).explicit("order_0", nodes=2)
+            [I_inf_1/(V_1*exp(-chi*t) + 1), I_inf_2/(V_2*exp(-chi*t) + 1)]
+        """
+        return explicit(self, name, nodes, network, part, indices)
+
+    def text(self, width: int | None = None) -> str:
         """All steps as plain text.
+
+        Args:
+            width: The characters in a line, 40 or more; by default the terminal's, or else 100.
 
         Returns:
             What `epiderive derive` prints.
+
+        Raises:
+            InputError: If the width is too small.
 
         Example:
             >>> "Proved" in ed.derivation("contacts").text()
             True
         """
-        return "\n\n".join(step.text() for step in self.steps)
+        return "\n\n".join(step.text(width) for step in self.steps)
 
-    def latex(self) -> str:
-        """All steps in LaTeX.
+    def latex(self, standalone: bool = False) -> str:
+        """All steps in LaTeX, with their equations labelled `eq:TOPIC:NAME`.
+
+        Args:
+            standalone: Whether to make a whole document, with the model and a table of symbols.
 
         Returns:
-            A fragment without a preamble, to go into a document.
+            That document for pdflatex, or else a fragment for one that loads amsmath.
 
         Example:
-            >>> ed.derivation("contacts").latex()[1:10]
-            'paragraph'
+            >>> ed.derivation("contacts").latex(standalone=True)[1:14]
+            'documentclass'
         """
-        return "\n\n".join(step.latex() for step in self.steps)
+        width = document.WIDTH if standalone else ARTICLE
+        parts = [step._page.latex(f"{self.topic}:{step.name}", width) for step in self.steps]
+        if not standalone:
+            return "\n\n".join(parts)
+        given = len(
+            list(
+                takewhile(
+                    lambda x: isinstance(x.equations[0][0], sp.Derivative) and x.basis == "given",
+                    self.steps,
+                )
+            )
+        )
+        return document.document(self.topic, self.notation, parts[:given], parts[given:])
 
     def json(self) -> str:
         """All steps as JSON.

@@ -4,6 +4,8 @@ A plain symbol is one number, `x[i]` is one number a node, and `w[i, j]` is a we
 from node j to node i. Formulas are written for node i, and sum over j.
 """
 
+from collections.abc import Callable
+
 import sympy as sp
 
 t = sp.Symbol("t", nonnegative=True)
@@ -32,3 +34,15 @@ def at_neighbour(expr: sp.Expr) -> sp.Expr:
 def at_both_ends(values: dict[sp.Expr, sp.Expr]) -> dict[sp.Expr, sp.Expr]:
     """Extend a substitution for node i to node j."""
     return {at_neighbour(old): at_neighbour(new) for old, new in values.items()} | values
+
+
+def distinct_parts(
+    expr: sp.Basic, is_whole: Callable[[sp.Basic], bool] = lambda _: False
+) -> set[sp.Basic]:
+    """All subexpressions, but for those within a whole one. A repeated one is entered once."""
+    found, waiting = {expr}, [expr]
+    while waiting:
+        if not is_whole(part := waiting.pop()):
+            waiting += (new := set(part.args) - found)
+            found |= new
+    return found

@@ -57,7 +57,7 @@ def methods(kind: type) -> Iterator[tuple[str, Any]]:
             yield name, function
 
 
-_INTERNAL = {"changes", "details", "text_equations", "latex_equations"}
+_INTERNAL = {"changes", "details", "text_equations", "latex_equations", "equations", "guarded"}
 
 
 def parameters(function: Any) -> list[inspect.Parameter]:

@@ -12,6 +12,7 @@ from epiderive.derive.agents import (
     sectors,
 )
 from epiderive.derive.agents.model import GraphOperator, sis
+from epiderive.derive.agents.notation import notation
 from epiderive.derive.steps import Derivation
 
 
@@ -38,4 +39,4 @@ def derivation(order: int = 1, model: sp.Expr | None = None) -> Derivation:
         *balance.steps(),
         *general.bethe_peierls(H, symmetric),
     )
-    return Derivation("agents", steps)
+    return Derivation("agents", steps, notation(model, Derivation("agents", steps)))

@@ -16,7 +16,7 @@ def ensemble_average() -> Step:
     growth = sp.factor(squares + x[M] ** 2 - M * average**2 - Q[M - 1])
     return Step(
         "ensemble_average",
-        "The average a of the results x of M graphs, and the sum Q of their squared departures",
+        "The average a[M] of the results x of M graphs, and the sum Q of their squared departures",
         "Sec. I",
         a[M],
         average,

@@ -2,6 +2,7 @@
 
 from epiderive.derive.contacts import early, outbreak, steady
 from epiderive.derive.contacts.model import Rates, models
+from epiderive.derive.contacts.notation import notation
 from epiderive.derive.steps import Derivation, DerivationError
 
 HIGHEST_ORDER = 16
@@ -27,4 +28,4 @@ def derivation(order: int = 2, given: dict[str, Rates] | None = None) -> Derivat
         outbreak.final_size(given["SIR"]),
         outbreak.transmissibility(),
     )
-    return Derivation("contacts", steps)
+    return Derivation("contacts", steps, notation(given["SIR"]))

@@ -2,6 +2,7 @@
 
 from epiderive.derive.diffusion import cases, courses, degrees, local, network, onset
 from epiderive.derive.diffusion.model import Update, reaction
+from epiderive.derive.diffusion.notation import notation
 from epiderive.derive.steps import Derivation
 
 
@@ -11,4 +12,4 @@ def derivation(order: int = 0, model: Update | None = None) -> Derivation:
     found = Derivation("diffusion", (*local.steps(model), *network.steps(model)))
     for part in (degrees.steps, courses.steps, onset.steps, cases.immobile, cases.mobile):
         found = Derivation(found.topic, (*found, *part(model, found)))
-    return found
+    return Derivation(found.topic, found.steps, notation(model, found))

@@ -11,9 +11,8 @@ from functools import cache
 from typing import Any, TypeAlias
 
 import sympy as sp
-from flint import fmpz_mpoly_ctx
 
-from epiderive.derive.hyperlog.ratios import Ratio
+from epiderive.derive.hyperlog.ratios import Ratio, polynomials
 
 TIME = -1
 Basis: TypeAlias = tuple[int, int]
@@ -52,14 +51,15 @@ class Algebra:
     """The operations, for the labels 0..n_labels - 1."""
 
     def __init__(self, n_labels: int) -> None:
-        self.ring = fmpz_mpoly_ctx.get(("V", n_labels), "lex")
+        self.ring = polynomials(n_labels)
         self.V = self.ring.gens()
         self.one = self.ratio(1)
+        self._starts: dict[Basis, Ratio] = {}
         self._products: dict[tuple[Basis, Basis], dict[Basis, Ratio]] = {}
 
     def ratio(self, top: Any, bottom: Any = 1) -> Ratio:
         unit = self.ring.constant(1)
-        return Ratio.of(unit * top, unit * bottom)
+        return Ratio.of(unit * top) * Ratio.of(unit * bottom) ** -1
 
     def from_sympy(self, expr: sp.Expr, u: sp.Symbol, V: sp.Expr, label: int) -> Hyperlog:
         """A ratio of polynomials in u and one V, whose poles are at u = 0 and 1 + V u = 0."""
@@ -72,6 +72,14 @@ class Algebra:
             basis = {u: (TIME, -int(power)), 1 + V * u: (label, int(power))}[factor]
             result = self.product(result, {(basis, ()): self.one})
         return result
+
+    def relabelled(self, function: Hyperlog, labels: tuple[int, ...]) -> Hyperlog:
+        """A function of the labels 0, 1, ... as one of these, which must rise."""
+        new = (*labels, TIME)
+        return {
+            ((new[label], power), tuple(new[x] for x in word)): value.relabelled(self.ring, labels)
+            for ((label, power), word), value in function.items()
+        }
 
     def sum(self, terms: Iterable[tuple[int, Hyperlog]]) -> Hyperlog:
         """A combination with whole-number factors."""
@@ -128,7 +136,9 @@ class Algebra:
 
     def _at_start(self, basis: Basis) -> Ratio:
         label, power = basis
-        return self.one if label == TIME else self.ratio(1, (1 + self.V[label]) ** power)
+        if label != TIME and basis not in self._starts:
+            self._starts[basis] = self.ratio(1 + self.V[label]) ** -power
+        return self._starts.get(basis, self.one)
 
     def initial_value(self, function: Hyperlog) -> Ratio:
         terms = (

@@ -7,9 +7,8 @@ import sympy as sp
 
 from epiderive.derive.hyperlog.algebra import ONE, TIME, Algebra, Hyperlog
 from epiderive.derive.hyperlog.ratios import Ratio
+from epiderive.derive.hyperlog.words import H
 from epiderive.derive.steps import DerivationError
-
-H = sp.Function("H")
 
 
 class Reader:
@@ -89,11 +88,7 @@ class Reader:
             elif expr.is_Symbol:
                 value = self.algebra.ratio(self.algebra.V[self.V[expr]])
             elif expr.is_Pow:
-                base, power = self._ratio(expr.base), int(expr.exp)
-                top, bottom = (base.top, base.bottom) if power > 0 else (base.bottom, base.top)
-                if bottom.is_zero():
-                    raise ZeroDivisionError
-                value = Ratio.of(top ** abs(power), bottom ** abs(power))
+                value = self._ratio(expr.base) ** int(expr.exp)
             else:
                 combine = Ratio.__add__ if expr.is_Add else Ratio.__mul__
                 value = reduce(combine, map(self._ratio, expr.args))

@@ -6,6 +6,7 @@ import sympy as sp
 
 from epiderive.derive.metapop import births, first_order, logistic, perturbation, short_time
 from epiderive.derive.metapop.model import Rates, sis
+from epiderive.derive.metapop.notation import notation
 from epiderive.derive.metapop.own_rates import OwnRates
 from epiderive.derive.metapop.trees import check_order, tree_steps
 from epiderive.derive.proofs import is_given
@@ -69,4 +70,4 @@ def _derived(order: int, rates: tuple[tuple[sp.Indexed, sp.Expr], ...]) -> Deriv
         births.equivalent_recovery(model),
         *tree_steps(order, reduced),
     ]
-    return Derivation("metapop", tuple(steps))
+    return Derivation("metapop", tuple(steps), notation(reduced, order))

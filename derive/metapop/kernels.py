@@ -64,23 +64,35 @@ def _parents(tree: Tree) -> list[int]:
     return [parent for branch in tree[1] for parent in (tree[0], *_parents(branch))]
 
 
-class _Recursion:
-    """Eq. 11 for one tree: the terms of Eq. 10 whose links make up that tree."""
+def _labels(tree: Tree) -> list[int]:
+    return [tree[0], *(label for branch in tree[1] for label in _labels(branch))]
 
-    def __init__(self, equation: Rescaled, order: int) -> None:
-        self.equation = equation
-        self.algebra = Algebra(order + 1)
+
+class _Recursion:
+    """Eq. 11 for one tree: the terms of Eq. 10 whose links make up that tree.
+
+    The label n has the V numbered `places[n]`. Where two labels share one, the kernel is its limit.
+    """
+
+    def __init__(self, equation: Rescaled, places: tuple[int, ...]) -> None:
+        self.equation, self.places = equation, places
+        self.algebra = Algebra(max(places) + 1)
         self.scaled = cache(self._scaled)
 
     def at(self, expr: sp.Expr, label: int) -> Hyperlog:
-        return self.algebra.from_sympy(expr, u, V[i], label)
+        return self.algebra.from_sympy(expr, u, V[i], self.places[label])
 
     def _scaled(self, tree: Tree) -> Hyperlog:
-        root, branches = tree
-        if not branches:
-            return self.at(self.equation.zeroth * self.equation.weight, root)
+        if not tree[1]:
+            return self.at(self.equation.zeroth * self.equation.weight, tree[0])
+        places = [self.places[label] for label in _labels(tree)]
+        distinct = sorted(set(places))
+        known = kernel_at(self.equation, _shape(tree), tuple(map(distinct.index, places)))
+        return self.algebra.relabelled(known, tuple(distinct))
+
+    def solved(self, tree: Tree) -> Hyperlog:
         source = self.algebra.sum(self.source(tree))
-        result = self.algebra.integral(source)
+        result = {key: value.factored() for key, value in self.algebra.integral(source).items()}
         residual = self.algebra.sum([(1, self.algebra.derivative(result)), (-1, source)])
         if residual or self.algebra.initial_value(result):
             raise DerivationError(f"the kernel of the tree {tree} does not solve Eq. 9")
@@ -109,6 +121,7 @@ class _Recursion:
             yield self.equation.square, product(self.at(1 / weight, root), self.algebra.sum(pairs))
 
 
+@cache
 def _cache_key(equation: Rescaled) -> str:
     """Changes with the equation, and with the code that derives from it."""
     sources = (Path(module.__file__ or "") for module in (algebra, ratios, sys.modules[__name__]))
@@ -117,17 +130,26 @@ def _cache_key(equation: Rescaled) -> str:
     ).hexdigest()
 
 
-def kernels(equation: Rescaled, order: int) -> list[Kernel]:
-    """The proved kernels of one order, from the cache where it has them."""
-    recursion, key, found = _Recursion(equation, order), _cache_key(equation), []
-    trees = each(shapes(order), f"deriving order {order}")
-    for number, shape in enumerate(trees, start=1):
-        tree, name = _labelled(shape, iter(range(order + 1))), f"kernel-{order}-{number}"
-        if (data := disk.load(name, key + name)) is None:
-            terms = sorted(recursion.scaled(tree).items(), key=lambda term: term[0])
-            data = [[basis, word, value.to_data()] for (basis, word), value in terms]
-            disk.store(name, key + name, data)
-        ring = recursion.algebra.ring
-        scaled = {(tuple(b), tuple(word)): Ratio.from_data(ring, value) for b, word, value in data}
-        found.append(Kernel(tuple(_parents(tree)), scaled))
+@cache
+def kernel_at(equation: Rescaled, shape: Shape, places: tuple[int, ...]) -> Hyperlog:
+    """A proved kernel with the V's numbered `places`. One with distinct V's is kept on disk."""
+    order, recursion = len(places) - 1, _Recursion(equation, places)
+    tree = _labelled(shape, iter(range(order + 1)))
+    if places != tuple(range(order + 1)):
+        return recursion.solved(tree)
+    name = f"kernel-{order}-{shapes(order).index(shape) + 1}"
+    key, ring = _cache_key(equation) + name, recursion.algebra.ring
+    if (data := disk.load(name, key)) is not None:
+        return {(tuple(b), tuple(word)): Ratio.from_data(ring, value) for b, word, value in data}
+    found = dict(sorted(recursion.solved(tree).items(), key=lambda term: term[0]))
+    disk.store(name, key, [[*term, value.to_data()] for term, value in found.items()])
     return found
+
+
+def kernels(equation: Rescaled, order: int) -> list[Kernel]:
+    """The proved kernels of one order."""
+    labels = tuple(range(order + 1))
+    return [
+        Kernel(tuple(_parents(_labelled(shape, iter(labels)))), kernel_at(equation, shape, labels))
+        for shape in each(shapes(order), f"deriving order {order}")
+    ]

@@ -96,8 +96,8 @@ class OwnRates:
             "",
             J(m * chi[j]),
             finite + factor**m * J(0),
-            "one division lowers a by chi_j, for any m. It was differentiated back for m = 1 to "
-            f"{_RESONANCES}.",
+            "one division lowers the argument by chi_j, for any m. It was differentiated back "
+            f"for m = 1 to {_RESONANCES}.",
             basis="checked",
             test=partial(_check_resonances, general),
         )

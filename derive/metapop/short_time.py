@@ -25,6 +25,7 @@ from epiderive.derive.symbols import (
     over_nodes,
     t,
 )
+from epiderive.derive.writing.pages import Look
 
 F_0, r = sp.IndexedBase("F_0"), sp.IndexedBase("r")
 by_amplitude = Orders("A")
@@ -123,6 +124,7 @@ def short_time_own_rates(logistic: Logistic) -> Step:
         ((_applied(generator), linear_rate(logistic)),),
         "proved",
         partial(_prove_exponential, logistic.ground(), generator),
+        Look(vectors=frozenset({seed})),
     )
 
 
@@ -139,6 +141,7 @@ def short_time_solution(logistic: Logistic) -> Step:
         ((_applied(Omega), over_nodes(summand)),),
         "proved",
         partial(_prove_exponential, logistic.ground(equal_rates=True), Omega),
+        Look(vectors=frozenset({seed})),
     )
 
 

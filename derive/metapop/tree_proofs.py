@@ -12,7 +12,8 @@ import sympy as sp
 
 from epiderive.derive.hyperlog import Algebra
 from epiderive.derive.hyperlog.dilogarithms import Dilog
-from epiderive.derive.hyperlog.reading import H, Reader
+from epiderive.derive.hyperlog.reading import Reader
+from epiderive.derive.hyperlog.words import H
 from epiderive.derive.metapop.ground import Ground, I_inf, V, orders
 from epiderive.derive.metapop.model import I
 from epiderive.derive.metapop.rescaled import a, tau, u, x
@@ -20,7 +21,6 @@ from epiderive.derive.proofs import prove_zero, require, summand_of
 from epiderive.derive.steps import DerivationError, Printed, Step
 from epiderive.derive.symbols import M, at_both_ends, epsilon, i, j, t
 
-Li2 = sp.Function("Li_2")
 L_a, L_b, V_a, x_a, rest = sp.symbols("L_a L_b V_a x_a w")
 
 # Node n hangs from parents[n], for each n among the keys.
@@ -48,10 +48,16 @@ def prove_words(rescaled: Step, printed: Printed) -> None:
     prove(decay, -decay, 1, "u")
     prove(share, rescaled.rhs.xreplace({epsilon: sp.S.Zero, x[i]: share}), 1 / (1 + V_a), "x_a")
     prove(letter, 1 - share, 0, "the word of one letter")
-    word = word.replace(Li2, lambda z: Dilog(-sp.log(1 - z)))
+    require(all(call.args[0] == 2 for call in word.atoms(sp.polylog)), "it has dilogarithms")
+    word = word.replace(sp.polylog, lambda _, z: Dilog(-sp.log(1 - z)))
     for outer, inner in product((letter, tau), (letter.xreplace({V_a: sp.Dummy()}), tau)):
         rate = rule.xreplace({slope: outer.diff(tau), H(rest): inner})
         prove(word.xreplace({L_a: outer, L_b: inner}), rate, 0, "the word of two letters")
+
+
+def prove_zeroth(ground: Ground, rescaled: Step, words: Step, printed: Printed) -> None:
+    value = printed[orders[i, 0]].xreplace({u: words.value(u)}).xreplace({tau: rescaled.value(tau)})
+    ground.prove(value - ground.zeroth, "order 0")
 
 
 def contrasts(count: int) -> tuple[sp.Symbol, ...]:

@@ -9,16 +9,16 @@ from typing import Any
 import sympy as sp
 
 from epiderive.core.progress import each
-from epiderive.derive.hyperlog.algebra import TIME, Word
-from epiderive.derive.hyperlog.dilogarithms import Dilog, one_letter, two_letters
-from epiderive.derive.hyperlog.ratios import Ratio, as_sympy
-from epiderive.derive.hyperlog.reading import H
+from epiderive.derive.hyperlog.dilogarithms import one_letter, two_letters
+from epiderive.derive.hyperlog.words import H, word
 from epiderive.derive.metapop import tree_proofs
 from epiderive.derive.metapop.ground import common_chi
+from epiderive.derive.metapop.kernel_forms import kernel_terms, product, symbols
 from epiderive.derive.metapop.kernels import (
     Kernel,
     Tree,
     _labelled,
+    _labels,
     _Recursion,
     _shape,
     kernels,
@@ -27,19 +27,18 @@ from epiderive.derive.metapop.kernels import (
 from epiderive.derive.metapop.logistic import I_inf, Logistic, V, orders, reduce
 from epiderive.derive.metapop.model import omega, sis
 from epiderive.derive.metapop.rescaled import LINK_RATE, Rescaled, a, rescale, tau, u, x
-from epiderive.derive.metapop.tree_proofs import L_a, L_b, Li2, V_a, rest, x_a
+from epiderive.derive.metapop.tree_proofs import L_a, L_b, V_a, rest, x_a
 from epiderive.derive.metapop.tree_spec import TreeSum, TreeTerms
 from epiderive.derive.proofs import prove_zero
 from epiderive.derive.specs import Dynamics, Formula, Module
 from epiderive.derive.steps import DerivationError, Line, Step
 from epiderive.derive.sums import split_sum
 from epiderive.derive.symbols import M, at_both_ends, at_neighbour, epsilon, i, j, over_nodes, t
+from epiderive.derive.writing.pages import Look
 
-# Each order takes some 30 times as long as the one before.
+# Each order takes some 20 times as long as the one before.
 HIGHEST_ORDER = 6
 HIGHEST_IN_FLOAT64 = 2
-
-_CLOSED = 2  # the longest words that logarithms and Li2 can express
 
 
 def check_order(order: int) -> None:
@@ -47,16 +46,6 @@ def check_order(order: int) -> None:
         raise DerivationError(
             f"closed forms are derived for orders 0 to {HIGHEST_ORDER}, not {order}"
         )
-
-
-def _symbols(name: str, count: int) -> tuple[sp.Symbol, ...]:
-    return tuple(sp.Symbol(f"{name}_{label}") for label in range(count))
-
-
-def _factored(value: Ratio, symbols: tuple[sp.Symbol, ...]) -> sp.Expr:
-    number, factors = value.factors()
-    product = sp.Mul(*(as_sympy(factor, symbols) ** power for factor, power in factors))
-    return product if number == 1 else sp.Mul(number, *sp.Mul.make_args(product), evaluate=False)
 
 
 def tree_steps(order: int, logistic: Logistic | None = None) -> list[Step]:
@@ -67,10 +56,10 @@ def tree_steps(order: int, logistic: Logistic | None = None) -> list[Step]:
 
 @cache
 def _steps(order: int, logistic: Logistic) -> tuple[Step, ...]:
-    equation = rescale(logistic)
     if order == 0:
-        rescaled = _rescaled_step(equation, logistic)
-        return rescaled, _words_step(equation, rescaled)
+        rescaled, words = opening_steps(logistic)
+        return rescaled, words, _zeroth_step(rescale(logistic), logistic, rescaled, words)
+    equation = rescale(logistic)
     before = _steps(order - 1, logistic)
     lower = tuple(step for step in before if step.name.startswith("kernel"))
     found = kernels(equation, order)
@@ -79,6 +68,26 @@ def _steps(order: int, logistic: Logistic) -> tuple[Step, ...]:
     pairs = each(found, f"proving order {order}")
     own = (_kernel_step(x, name, total, lower) for x, name in zip(pairs, names, strict=True))
     return (*before, total, *own)
+
+
+@cache
+def opening_steps(logistic: Logistic) -> tuple[Step, Step]:
+    """The rescaled equation and the words, on which every order rests."""
+    rescaled = _rescaled_step(rescale(logistic), logistic)
+    return rescaled, _words_step(rescale(logistic), rescaled)
+
+
+def _zeroth_step(equation: Rescaled, logistic: Logistic, rescaled: Step, words: Step) -> Step:
+    return Step(
+        "order_0",
+        "Order 0 for equal rates",
+        "",
+        orders[i, 0],
+        I_inf[i] * equation.zeroth,
+        "it is Eq. 8 with one chi for all nodes.",
+        basis="proved",
+        test=partial(tree_proofs.prove_zeroth, logistic.ground(True), rescaled, words),
+    )
 
 
 def _name(order: int, number: int) -> sp.Function:
@@ -105,7 +114,7 @@ def _words_step(equation: Rescaled, rescaled: Step) -> Step:
         "Iterated integrals from tau = 0, in which a letter is tau or an L",
         "",
         H(L_a, L_b),
-        two_letters(L_a, L_b).replace(Dilog, lambda w: Li2(1 - sp.exp(-w))),
+        word(L_a, L_b),
         "by differentiating. H of a longer word w, with the letter L_a before it, is the "
         "integral of H(w) against dL_a.",
         (
@@ -123,7 +132,7 @@ class _WrittenRecursion(_Recursion):
     """The kernels' own recursion, run on their names."""
 
     def __init__(self, equation: Rescaled, order: int) -> None:
-        self.equation, self.labels = equation, _symbols("V", order + 1)
+        self.equation, self.labels = equation, symbols("V", order + 1)
         self.algebra: Any = SimpleNamespace(product=mul, sum=_combination)
         self.scaled = cache(self._named)
 
@@ -145,10 +154,6 @@ def _combination(terms: Iterable[tuple[int, Any]]) -> sp.Expr:
     return sp.Add(*(factor * term for factor, term in terms))
 
 
-def _labels(tree: Tree) -> list[int]:
-    return [tree[0], *(label for branch in tree[1] for label in _labels(branch))]
-
-
 def _sum_step(
     equation: Rescaled, found: list[Kernel], names: list[sp.Function], before: tuple[Step, ...]
 ) -> Step:
@@ -158,7 +163,7 @@ def _sum_step(
         links = (a[nodes[parent], nodes[n]] for n, parent in enumerate(kernel.parents, start=1))
         summand += sp.Mul(*links) * name(*(V[node] for node in nodes))
     recursion = _WrittenRecursion(equation, k)
-    lower = tuple(step for step in before if step.name.startswith("order"))
+    lower = tuple(step for step in before if step.name.startswith("order"))[1:]
     return Step(
         f"order_{k}",
         f"Order {k} as a sum over rooted trees",
@@ -175,41 +180,19 @@ def _sum_step(
 
 def _kernel_step(kernel: Kernel, name: sp.Function, total: Step, lower: tuple[Step, ...]) -> Step:
     count = len(kernel.parents) + 1
-    contrasts, shares, letters = (_symbols(stem, count) for stem in "VxL")
-
-    def word_value(word: Word) -> sp.Expr:
-        parts = [tau if letter == TIME else letters[letter] for letter in word]
-        if len(set(word)) <= 1:
-            return sp.Mul(*parts) / sp.factorial(len(word))
-        if (
-            len(word) == _CLOSED and word[0] < word[1]
-        ):  # the shuffle product leaves one of each pair
-            return sp.Mul(*parts) - H(*reversed(parts))
-        return H(*parts)
-
-    # Like terms are gathered exactly, before SymPy sees them.
-    gathered: dict[sp.Expr, Ratio] = {}
-    for ((label, power), word), value in kernel.scaled.items():
-        basis = (u if label == TIME else shares[label]) ** power
-        for term in sp.Add.make_args(word_value(word)):
-            number, function = (basis * term).as_coeff_Mul()
-            part = value.times(number.p, number.q)
-            gathered[function] = gathered[function] + part if function in gathered else part
-    terms = (
-        sp.Mul(*sp.Mul.make_args(_factored(value, contrasts)), *sp.Mul.make_args(function))
-        for function, value in gathered.items()
-        if value
-    )
+    contrasts, terms = symbols("V", count), kernel_terms(kernel.scaled, count)
+    letters = {power.as_base_exp()[0] for *_, x in terms for power in sp.Mul.make_args(x)}
     links = ", ".join(f"{child} to {parent}" for child, parent in enumerate(kernel.parents, 1))
     return Step(
         f"kernel{str(name)[1:]}",
         f"The kernel of the tree with travel from {links}",
         "",
         name(*contrasts),
-        sp.Add(*terms),
+        sp.Add(*(product(*term) for term in terms)),
         "differentiated back into its equation in exact arithmetic, and 0 at tau = 0.",
         basis="proved",
         test=partial(tree_proofs.prove_kernel, total, lower, name(*contrasts)),
+        look=Look(kernel.parents, frozenset(letters)),
     )
 
 
@@ -235,17 +218,17 @@ def tree_modules(
 
 
 def _tree_sum(equation: Rescaled, k: int) -> TreeSum:
-    labels = _symbols("V", k + 1)
+    labels = symbols("V", k + 1)
     trees = tuple(
         TreeTerms(
             kernel.parents,
-            tuple((_factored(value, labels), *key) for key, value in kernel.scaled.items()),
+            tuple((product(*value.as_sympy(labels)), *key) for key, value in kernel.scaled.items()),
         )
         for kernel in kernels(equation, k)
     )
     decay, in_range = sp.exp(-common_chi * t), (V[i] > -1,)
     outer, inner = sp.symbols("outer inner")
-    word = two_letters(outer, inner)
+    pair = two_letters(outer, inner)
     return TreeSum(
         f"order_{k}",
         f"The term of order {k}, for equal rates and zero net flux, as a sum over rooted trees.",
@@ -270,7 +253,7 @@ def _tree_sum(equation: Rescaled, k: int) -> TreeSum:
             "_pairs",
             "The word of two letters, from the words of each, and the size of its terms.",
             (outer, inner),
-            {"word": word, "terms": sp.Add(*map(sp.Abs, word.args))},
+            {"word": pair, "terms": sp.Add(*map(sp.Abs, pair.args))},
         ),
         _scaled_equation(equation),
     )

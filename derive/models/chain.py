@@ -11,6 +11,7 @@ from epiderive.derive.models import proofs as tests
 from epiderive.derive.models import single
 from epiderive.derive.models.definition import Definition
 from epiderive.derive.models.functions import USUAL_ORDER, module_name
+from epiderive.derive.models.notation import notation
 from epiderive.derive.models.orders import order_equations
 from epiderive.derive.models.single import initial_value
 from epiderive.derive.models.single_steps import single_steps
@@ -28,7 +29,15 @@ def derivation(model: Definition, order: int = USUAL_ORDER) -> Derivation:
     steps = [*_equations(model), *order_equations(model, _SUBSTITUTED), *_threshold(model)]
     if len(model.local) == 1:
         steps += [*single_steps(model), *_every_order(model, order)]
-    return Derivation(module_name(model), tuple(steps))
+    is_logistic = any(step.name == "every_order" and step.where for step in steps)
+    mobility = _mobility(model) if is_logistic else None
+    return Derivation(module_name(model), tuple(steps), notation(model, mobility))
+
+
+def _mobility(model: Definition) -> sp.Expr:
+    """The factor on the travel of the one compartment, at the node that is left."""
+    factor = model.mobility(model.compartments[0])
+    return at_neighbour(model.at_node(factor, single.apart_from_sis(model)))
 
 
 def _equations(model: Definition) -> list[Step]:
@@ -135,7 +144,7 @@ def _every_order(model: Definition, order: int) -> list[Step]:
         return [_without_result("every_order", title, terms[i, k], reason)]
     placed = partial(model.at_node, more=apart)
     chi, level = map(placed, constants)
-    mobility = at_neighbour(placed(model.mobility(x)))
+    mobility = _mobility(model)
     links = "" if mobility == 1 else f" There {omega[i, j]} stands for {mobility * omega[i, j]}."
     links += "".join(f" The model's {old} is written {new.base}." for old, new in apart.items())
     rescaling = Step(

@@ -47,10 +47,10 @@ CHANGES = {
     "no compiler": "import os; os.environ['NUMBA_DISABLE_JIT'] = '1'",
     "no instructions": """
 import importlib
-def refuse(name, real=importlib.import_module):
+def refuse(name, package=None, real=importlib.import_module):
     if name in ("llvmlite.ir", "numba.core.cpu"):
         raise ImportError(name)
-    return real(name)
+    return real(name, package)
 import numba, scipy.sparse
 importlib.import_module = refuse
 """,

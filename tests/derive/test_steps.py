@@ -64,6 +64,7 @@ MISTAKES = [
 @pytest.mark.parametrize(("file", "right", "wrong", "step"), MISTAKES, ids=[x[3] for x in MISTAKES])
 def test_a_mistake_in_a_copy_stops_the_derivation(file, right, wrong, step, tmp_path):
     shutil.copytree(ROOT / "derive", tmp_path / "epiderive" / "derive")
+    shutil.copytree(ROOT / "workbench" / "core", tmp_path / "epiderive" / "core")
     (tmp_path / "epiderive" / "__init__.py").touch()
     source = tmp_path / "epiderive" / "derive" / file
     text = source.read_text(encoding="utf-8")

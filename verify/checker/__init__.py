@@ -128,7 +128,7 @@ def _derived_text(counterpart: Counterpart) -> str:
         step = _derivation(topic, order)[name]
     except KeyError as error:
         raise InputError(error.args[0]) from None
-    parts = [step.rhs, *(rhs for _, rhs in step.where)]
+    parts = [rhs for _, rhs in step.equations]
     if not 0 <= counterpart.part < len(parts):
         raise InputError(f"the step {counterpart.step} has parts 0 to {len(parts) - 1}")
     # In an operator's name, such as S^+, the caret is no power.

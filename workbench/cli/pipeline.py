@@ -2,13 +2,15 @@
 
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import click
 
 from epiderive import codegen, generated
 from epiderive.cli.models import load_model, model_option
-from epiderive.cli.options import FOLDER, unused
+from epiderive.cli.options import FILE, FOLDER, unused
 from epiderive.core import InputError
+from epiderive.core.output import replacing
 from epiderive.derive import TOPICS, derivation
 from epiderive.derive.models.functions import USUAL_ORDER
 from epiderive.models import Model
@@ -30,9 +32,20 @@ def _own_model(topic: str | None, path: Path) -> Model:
 @click.argument("topic", type=click.Choice(TOPICS), required=False)
 @model_option
 @_order
-@click.option("--format", "style", type=click.Choice(["text", "latex", "json"]), default="text")
-def derive(topic: str | None, model: Path | None, order: int | None, style: str) -> None:
+@click.option(
+    "--format",
+    "style",
+    type=click.Choice(["text", "latex", "json"]),
+    help="By default that of --out, or text.",
+)
+@click.option("--standalone", is_flag=True, help="A whole LaTeX document, not a fragment.")
+@click.option("--out", type=FILE, help="The file to write.  [default: standard output]")
+def derive(
+    topic: str | None, model: Path | None, order: int | None, style: str | None, **given: Any
+) -> None:
     """Derive the formulas of a topic or of your own model, and print each with its basis."""
+    out, standalone = given["out"], given["standalone"]
+    style = _style(style, out, standalone)
     if model is not None:
         steps = _own_model(topic, model).derivation(USUAL_ORDER if order is None else order)
         if not any(step.name == "every_order" and step.where for step in steps):
@@ -41,7 +54,21 @@ def derive(topic: str | None, model: Path | None, order: int | None, style: str)
         raise InputError(f"give a topic ({', '.join(TOPICS)}), or a file with --model")
     else:
         steps = derivation(topic, order)
-    click.echo({"text": steps.text, "latex": steps.latex, "json": steps.json}[style]())
+    text = steps.latex(standalone) if style == "latex" else getattr(steps, style)()
+    if out is None:
+        return click.echo(text)
+    with replacing(out) as draft:
+        draft.write_text(text + "\n", encoding="utf-8")
+
+
+def _style(style: str | None, out: Path | None, standalone: bool) -> str:
+    ending = out.suffix.lower() if out else ""
+    implied = "latex" if standalone else {".tex": "latex", ".json": "json"}.get(ending)
+    if ending == ".pdf" or (style and implied and style != implied):
+        raise InputError(
+            "--standalone and a .tex file are LaTeX, for pdflatex; a .json file is JSON"
+        )
+    return style or implied or "text"
 
 
 def rendered(topic: str, order: int | None = None) -> dict[str, str]:

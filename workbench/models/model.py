@@ -184,7 +184,7 @@ class Model:
             >>> ed.Model.example("sir").derivation()["r0"].basis
             'proved'
         """
-        return chain.derivation(self._definition, as_count("order", order))
+        return chain.derivation(self._definition, as_count("order", order)).guarded()
 
     def code(self, order: int = functions.USUAL_ORDER) -> dict[str, str]:
         """Generate the files that `epiderive generate --model` writes.

@@ -1,0 +1,1 @@
+"""Steps as SymPy expressions to compute with."""

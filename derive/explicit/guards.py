@@ -1,0 +1,105 @@
+"""Abbreviations that refuse a derivative by what they hide, which SymPy would take to be 0."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import sympy as sp
+
+from epiderive.core.errors import InputError
+from epiderive.derive.explicit.expansion import head, is_like
+from epiderive.derive.notation import Line
+from epiderive.derive.symbols import distinct_parts
+
+_CLOCKS = {"t", "tau"}
+
+
+class _Guard:
+    """Substitution takes a guard for the plain quantity, which users may hold."""
+
+    __slots__ = ()
+    plain: sp.Expr
+    hidden: frozenset[sp.Expr]
+
+    def _eval_derivative(self, variable: sp.Expr) -> sp.Expr:
+        if head(variable) in map(head, self.hidden):
+            raise InputError(
+                f"{self} stands for a formula in {variable}, so this derivative would be "
+                "incomplete; differentiate what the derivation's `explicit` gives"
+            )
+        return self.plain.diff(unguarded(variable))
+
+    def _eval_subs(self, old: sp.Expr, new: sp.Expr) -> sp.Expr | None:
+        return new if old == self.plain else None
+
+    def _xreplace(self, rule: Mapping[Any, Any]) -> Any:
+        if self not in rule and self.plain in rule:
+            return rule[self.plain], True
+        return sp.Basic._xreplace(self, rule)
+
+
+class Abbreviation(_Guard, sp.Symbol):
+    __slots__ = ("hidden", "plain")
+
+    def __new__(cls, plain: sp.Symbol, hidden: frozenset[sp.Expr]) -> "Abbreviation":
+        self: Abbreviation = sp.Symbol.__xnew__(cls, plain.name, **plain.assumptions0)
+        self.plain, self.hidden = plain, hidden
+        return self
+
+    def __getnewargs_ex__(self) -> Any:
+        return (self.plain, self.hidden), {}
+
+    def _hashable_content(self) -> Any:
+        return (*super()._hashable_content(), *sorted(map(str, self.hidden)))
+
+    @property
+    def free_symbols(self) -> set[sp.Expr]:
+        """SymPy asks for a derivative only by one of these."""
+        return {self, *(x.base.label if x.is_Indexed else x for x in self.hidden)}
+
+
+class IndexedAbbreviation(_Guard, sp.Indexed):
+    """Its base's label is an `Abbreviation`."""
+
+    @property
+    def plain(self) -> sp.Expr:  # type: ignore[override]
+        return type(self.base)(self.base.label.plain)[self.indices]
+
+    @property
+    def hidden(self) -> frozenset[sp.Expr]:  # type: ignore[override]
+        return frozenset(self.base.label.hidden)
+
+
+def _quantities(expr: sp.Expr) -> set[sp.Expr]:
+    parts = distinct_parts(expr, lambda part: bool(part.is_Indexed))
+    return {x for x in parts if x.is_Symbol or x.is_Indexed}
+
+
+def guarded(expr: sp.Expr, definitions: Sequence[Line]) -> sp.Expr:
+    """With a guard on each abbreviation that hides the time, or what also stands bare."""
+    shown = _quantities(expr)
+    by_name = {head(x): x for x in shown}
+
+    @cache
+    def guard(name: sp.Expr, within: frozenset[str | None] = frozenset()) -> sp.Expr:
+        hidden, waiting = set(), [name]
+        while waiting:
+            inner = waiting.pop()
+            meanings = (rhs for lhs, rhs in definitions if is_like(lhs, inner))
+            waiting += (more := {x for rhs in meanings for x in _quantities(rhs)} - hidden)
+            hidden |= more
+        within |= {head(name)}
+        met = {by_name.get(head(x), x) for x in hidden if head(x) in {*by_name, *_CLOCKS} - within}
+        if not met or head(name) in _CLOCKS or not name.is_commutative:
+            return name
+        inside = frozenset(guard(x, within) if x in shown else x for x in met)
+        if name.is_Symbol and not name.is_Indexed:
+            return Abbreviation(name, inside)
+        base = type(name.base)(Abbreviation(name.base.label, inside))
+        return IndexedAbbreviation(base, *name.indices)
+
+    return expr.xreplace({x: guard(x) for x in shown if guard(x) != x})
+
+
+def unguarded(expr: sp.Expr) -> sp.Expr:
+    return expr.xreplace({x: x.plain for x in _quantities(expr) if isinstance(x, _Guard)})

@@ -1,0 +1,1 @@
+"""Formulas and derivations as a person would write them, in plain text and in LaTeX."""
