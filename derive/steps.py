@@ -193,15 +193,15 @@ class Step:
         return f"{self.title} ({self.source})" if self.source else self.title
 
     @cached_property
-    def _page(self) -> Page:
+    def page(self) -> Page:
         return Page(self.heading, self.equations, self.proof, self.look)
 
     def text_equations(self) -> list[str]:
         return [f"{as_text(a)} = {as_text(b)}" for a, b in self.equations]
 
     def latex_equations(self) -> list[str]:
-        lines = self._page.equations(LATEX, float("inf"), 0)
-        return [line for (line,) in lines] + self._page.abbreviations(LATEX)
+        lines = self.page.equations(LATEX, float("inf"), 0)
+        return [line for (line,) in lines] + self.page.abbreviations(LATEX)
 
     def text(self, width: int | None = None) -> str:
         """The step as plain text.
@@ -219,7 +219,7 @@ class Step:
             >>> ed.derivation("contacts")["reproduction_number"].text(100).splitlines()[1].strip()
             'R_0 = β λ_1/γ'
         """
-        return self._page.text(text_width(width))
+        return self.page.text(text_width(width))
 
     def latex(self) -> str:
         """The step in LaTeX.
@@ -231,13 +231,13 @@ class Step:
             >>> ed.derivation("contacts")["threshold"].latex()[1:10]
             'paragraph'
         """
-        return self._page.latex(self.name)
+        return self.page.latex(self.name)
 
     def _repr_markdown_(self) -> str:
-        return self._page.markdown()
+        return self.page.markdown()
 
     def _repr_latex_(self) -> str:
-        equations = [*self._page.displays(), rf"\text{{({self.basis})}}"]
+        equations = [*self.page.displays(), rf"\text{{({self.basis})}}"]
         return "\n".join(f"$${equation}$$" for equation in equations)
 
 
@@ -387,7 +387,7 @@ class Derivation:
             'documentclass'
         """
         width = document.WIDTH if standalone else ARTICLE
-        parts = [step._page.latex(f"{self.topic}:{step.name}", width) for step in self.steps]
+        parts = [step.page.latex(f"{self.topic}:{step.name}", width) for step in self.steps]
         if not standalone:
             return "\n\n".join(parts)
         given = len(

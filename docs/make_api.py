@@ -57,7 +57,15 @@ def methods(kind: type) -> Iterator[tuple[str, Any]]:
             yield name, function
 
 
-_INTERNAL = {"changes", "details", "text_equations", "latex_equations", "equations", "guarded"}
+_INTERNAL = {
+    "changes",
+    "details",
+    "text_equations",
+    "latex_equations",
+    "equations",
+    "guarded",
+    "page",
+}
 
 
 def parameters(function: Any) -> list[inspect.Parameter]:

@@ -84,23 +84,26 @@ def _source(spec: TreeSum, backend: str) -> str:
 
 def _poles(tree: TreeTerms, labels: tuple[sp.Symbol, ...]) -> tuple[tuple[int, ...], ...]:
     """The pairs of labels whose difference is a denominator."""
-    powers = (factor.as_base_exp() for term, *_ in tree.terms for factor in sp.Mul.make_args(term))
-    below = {base for base, power in powers if power < 0}
+    factors = {factor for term, *_ in tree.terms for factor in sp.Mul.make_args(term)}
+    below = {factor.base for factor in factors if factor.is_Pow and factor.exp < 0}
     pairs = {tuple(sorted(map(labels.index, base.free_symbols))) for base in below}
     return tuple(sorted(pair for pair in pairs if len(pair) == 2))
 
 
 def _kernel(name: str, tree: TreeTerms, labels: tuple[sp.Symbol, ...], backend: str) -> str:
     """The coefficients come factored, so naming each factor shares all that is worth sharing."""
-    factors: dict[sp.Expr, sp.Symbol] = {}
+    factors: dict[sp.Expr, str] = {}
     rows = []
     for coefficient, basis, word in tree.terms:
-        powers = [factor.as_base_exp() for factor in sp.Mul.make_args(coefficient)]
-        for base, _ in powers:
-            if base.is_Add and base not in factors:
-                factors[base] = sp.Symbol(f"f{len(factors) + 1}")
-        named = sp.Mul(*(factors.get(base, base) ** power for base, power in powers))
-        rows.append(f"({python(named, backend)}, {basis}, {word})")
+        numbers, powers = sp.sift(sp.Mul.make_args(coefficient), lambda x: x.is_Rational, True)
+        number = sp.Mul(*numbers)
+        top, bottom = [python(number, backend)] * (abs(number) != 1), []
+        for base, power in (factor.as_base_exp() for factor in powers):
+            stem = factors.setdefault(base, f"f{len(factors) + 1}") if base.is_Add else base.name
+            (top if power > 0 else bottom).append(stem + f"**{abs(power.p)}" * (abs(power) != 1))
+        below = f"/({'*'.join(bottom)})" if bottom[1:] else "".join(f"/{x}" for x in bottom)
+        text = "-" * (number == -1) + ("*".join(top) or "1") + below
+        rows.append(f"({text}, {basis}, {word})")
     links = ", ".join(f"{child} to {parent}" for child, parent in enumerate(tree.parents, 1))
     body = [
         f'"""The tree with travel from {links}."""',

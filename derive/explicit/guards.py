@@ -27,7 +27,11 @@ class _Guard:
                 f"{self} stands for a formula in {variable}, so this derivative would be "
                 "incomplete; differentiate what the derivation's `explicit` gives"
             )
-        return self.plain.diff(unguarded(variable))
+        return sp.S.One if variable == self else self.plain.diff(unguarded(variable))
+
+    def _eval_derivative_n_times(self, variable: sp.Expr, n: Any) -> sp.Expr:
+        once = self._eval_derivative(variable)
+        return once if n == 1 else once.diff((variable, n - 1))
 
     def _eval_subs(self, old: sp.Expr, new: sp.Expr) -> sp.Expr | None:
         return new if old == self.plain else None

@@ -80,7 +80,7 @@ def explicit(
             f"nodes must be a whole number from 1 to {MOST_NODES}, not {nodes!r}{hint}"
         )
     usable = definitions(derivation, step, int(part))
-    chosen = _chosen(indices, sp.Tuple(lhs, rhs), {"i", "j", notation.size})
+    chosen = _chosen(indices, sp.Tuple(*step.equations), {"i", "j", notation.size})
     expansion = Expansion(notation, usable, nodes and int(nodes), known, chosen)
 
     def at(**ends: int) -> Any:
@@ -120,9 +120,7 @@ def _chosen(indices: Mapping[str, Any], sides: sp.Basic, taken: set[str]) -> dic
     chosen = {}
     for name, value in indices.items():
         if name not in free:
-            raise InputError(
-                f"{name} is not free in this equation; it has {', '.join(sorted(free))}"
-            )
+            raise InputError(f"{name} is not free in this step; it has {', '.join(sorted(free))}")
         if isinstance(value, bool) or not isinstance(value, Rational):
             raise InputError(f"{name} must be a whole number or a Fraction, not {value!r}")
         chosen[name] = sp.Rational(int(value.numerator), int(value.denominator))

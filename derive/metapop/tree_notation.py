@@ -83,7 +83,7 @@ def trees_written(logistic: Logistic, expr: sp.Expr, at: Values, expansion: Expa
 def _laid(
     equation: Rescaled, ways: list[tuple[sp.Expr, Values]], expansion: Expansion
 ) -> list[tuple[Any, list[sp.Expr], sp.Expr]]:
-    """For each kernel that some walks share: its terms, its distinct V's, and their links' rates."""
+    """For each kernel that some walks share: its terms, its distinct V's, and their rates."""
     links = defaultdict(list)
     for term, way in ways:
         (kernel,) = filter(_is_kernel, sp.Mul.make_args(term))

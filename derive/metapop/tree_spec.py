@@ -1,6 +1,6 @@
 """What a closed form of order k hands to the code generator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import sympy as sp
 
@@ -13,7 +13,8 @@ class TreeTerms:
     """A kernel as (coefficient, basis function, word); label n hangs from `parents[n - 1]`."""
 
     parents: tuple[int, ...]
-    terms: tuple[tuple[sp.Expr, Basis, Word], ...]
+    terms: tuple[tuple[sp.Expr, Basis, Word], ...] = field(repr=False)
+    digest: str  # stands for the terms in a module's hash, as SymPy prints them slowly
 
 
 @dataclass(frozen=True)

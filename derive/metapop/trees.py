@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cache, partial
+from hashlib import sha256
 from operator import mul
 from types import SimpleNamespace
 from typing import Any
@@ -223,6 +224,7 @@ def _tree_sum(equation: Rescaled, k: int) -> TreeSum:
         TreeTerms(
             kernel.parents,
             tuple((product(*value.as_sympy(labels)), *key) for key, value in kernel.scaled.items()),
+            sha256(repr([(x, y.to_data()) for x, y in kernel.scaled.items()]).encode()).hexdigest(),
         )
         for kernel in kernels(equation, k)
     )

@@ -15,6 +15,9 @@ _PREAMBLE = rf"""\documentclass[10pt]{{article}}
 \usepackage{{amsmath}}
 \usepackage{{longtable}}
 \setlength{{\parindent}}{{0pt}}
+\makeatletter
+\renewcommand\paragraph{{\@startsection{{paragraph}}{{4}}{{0pt}}{{2ex}}{{-1em}}{{\bfseries}}}}
+\makeatother
 \sloppy
 \begin{{document}}
 \setlength{{\abovedisplayskip}}{{4pt}}

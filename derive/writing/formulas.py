@@ -327,11 +327,11 @@ class Writer:
         if (whole := self._power(base, n, _OPEN, is_last)).width <= room:
             return [Piece(Box(), Box(), whole)]
         # What is left for the inside never shrinks to nothing, however deep the brackets go.
-        inner = max(room - 4 * dialect.closing.width, 0.9 * room)
+        inner = max(room - 4 * dialect.closing.width, 0.8 * room)
         exponent = self.flat(sp.Integer(n), _SCRIPT) if n != 1 else None
 
-        def inside(expr: sp.Expr) -> list[Piece]:
-            return self._pieces(self.forms.term(expr), inner)
+        def inside(expr: sp.Expr, around: float = 0) -> list[Piece]:
+            return self._pieces(self.forms.term(expr), max(inner - around, inner / 2))
 
         if isinstance(base, Bracket):
             return self._closed(self._pieces(Term(Fraction(1), ((base, 1),)), inner), exponent)
@@ -339,7 +339,8 @@ class Writer:
             return [Piece(Box(), Box(), whole)]
         if isinstance(base, sp.Sum | sp.Integral):
             before, after = self._range(base)
-            terms, pieces = summands(self.forms.term(base.function)), inside(base.function)
+            terms = summands(self.forms.term(base.function))
+            pieces = inside(base.function, before.width + after.width)
             is_open = len(terms) > 1 or terms[0].number < 0
             pieces = _within(before, self._closed(pieces) if is_open else pieces, after)
             return pieces if is_last and n == 1 else self._closed(pieces, exponent)
@@ -347,7 +348,9 @@ class Writer:
             pieces = self._closed(inside(base.base), self.flat(base.exp, _SCRIPT))
         else:
             head, arguments = self._call(base)
-            listed = [x for part in arguments for x in _led(inside(part), dialect.comma)]
+            listed = [
+                x for part in arguments for x in _led(inside(part, head.width), dialect.comma)
+            ]
             pieces = _within(head, self._closed(_commas_first(listed, dialect.comma)), Box())
         return self._closed(pieces, exponent) if exponent else pieces
 

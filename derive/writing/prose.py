@@ -81,7 +81,7 @@ def mathematics(text: str, dialect: Text) -> str:
         else:
             sign = " . " if text[token.start() - 1 : token.end() + 1] == " . " else token[0]
             written.append(_SIGNS.get(sign) or (sign if sign in "<>| " else _inert(sign)))
-    return "".join(written)
+    return re.sub(" +", " ", "".join(written))
 
 
 def _inert(sign: str) -> str:

@@ -70,6 +70,6 @@ def test_time_integral_agrees_with_quadrature(integrand):
 def test_formats(steps):
     listed = json.loads(steps.json())["steps"]
     assert [step["name"] for step in listed] == [step.name for step in steps]
-    assert "I^(k)[i]" in steps.text()
+    assert "I_i^(k)" in steps.text() and "I^(k)[i]" in steps.json()
     assert r"\omega_{j \leftarrow i}" in steps.latex()
     assert steps._repr_markdown_().count("$$") == 2 * sum(len(step["latex"]) for step in listed)

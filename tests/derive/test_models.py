@@ -147,7 +147,7 @@ def test_a_wrong_series_rule_fails_its_proof(rate, monkeypatch):
 def test_names_that_the_network_equations_use_are_kept_apart():
     model = ed.Model({"i": "-epsilon*i + omega*t", "t": "-M*t"}, ["epsilon", "omega", "M"])
     steps = model.derivation()
-    assert "omega is written omegaprime" in steps.text()
+    assert "ω is written ω′" in steps.text(200)
     assert r"\omega" in json.loads(steps.json())["steps"][0]["latex"][0]
 
 

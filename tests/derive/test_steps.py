@@ -179,8 +179,8 @@ def test_a_sum_has_no_sign_for_free():
 def test_a_logistic_model_may_use_the_letters_of_sis(state, rate, level):
     model = ed.Model({state: f"2*{rate}*{state}*(1 - {state}/{level})"}, [rate, level])
     step = model.derivation(1)["every_order"]
-    assert f"chi[i] = 2*{rate}prime[i]" in step.text()
-    assert f"I_inf[i] = {level}prime[i]" in step.text()
+    assert f"chi[i] = 2*{rate}prime[i]" in step.text_equations()
+    assert f"I_inf[i] = {level}prime[i]" in step.text_equations()
 
 
 def test_r0_states_what_it_rests_on():

@@ -13,7 +13,7 @@ from epiderive.derive.metapop.logistic import I_inf, V, chi, reduce
 from epiderive.derive.metapop.model import beta, gamma, sis
 from epiderive.derive.metapop.own_rates import J, m, rate
 from epiderive.derive.metapop.rescaled import rescale, tau, u
-from epiderive.derive.metapop.trees import H, Li2
+from epiderive.derive.metapop.trees import H
 from epiderive.derive.symbols import i, j, t
 from epiderive.generated import metapop_order2_mpmath
 
@@ -43,34 +43,39 @@ def test_product_rule_and_integration_undo_each_other():
     assert algebra.integral(derivative(both)) == both
 
 
+def kernels(equation, order):
+    derived.kernel_at.cache_clear()
+    return derived.kernels(equation, order)
+
+
 def test_a_wrong_integral_fails_its_proof(equation, monkeypatch, tmp_path):
     monkeypatch.setenv("EPIDERIVE_CACHE", str(tmp_path))
     right = Algebra.integral
     monkeypatch.setattr(Algebra, "integral", lambda self, f: self.sum([(2, right(self, f))]))
     with pytest.raises(DerivationError, match=r"does not solve Eq\. 9"):
-        derived.kernels(equation, 1)
+        kernels(equation, 1)
 
 
 def test_the_cache_is_used_and_rebuilt(equation, monkeypatch, tmp_path):
     monkeypatch.setenv("EPIDERIVE_CACHE", str(tmp_path))
-    fresh = derived.kernels(equation, 2)
+    fresh = kernels(equation, 2)
     path = tmp_path / "kernel-2-1.json"
     good = path.read_text()
     altered = json.loads(good)
-    altered["data"][0][2][0][0][0] += 1
+    altered["data"][0][2][0] += " + 1"
     for damage in (good[:50], "[]", json.dumps(altered), good.replace('"format":1', '"format":0')):
         path.write_text(damage)
-        assert derived.kernels(equation, 2) == fresh
+        assert kernels(equation, 2) == fresh
         assert path.read_text() == good
     assert cache.load("kernel-2-1", "another equation") is None
     monkeypatch.setattr(Algebra, "integral", None)
-    assert derived.kernels(equation, 2) == fresh
+    assert kernels(equation, 2) == fresh
 
 
 def test_a_cache_that_cannot_be_written_is_no_fault(equation, monkeypatch, tmp_path):
     (tmp_path / "file").touch()
     monkeypatch.setenv("EPIDERIVE_CACHE", str(tmp_path / "file" / "cache"))
-    assert len(derived.kernels(equation, 2)) == 2
+    assert len(kernels(equation, 2)) == 2
 
 
 def test_the_printed_second_order_is_the_generated_one(steps):
@@ -87,7 +92,7 @@ def test_the_printed_second_order_is_the_generated_one(steps):
             values[sp.Symbol(f"V_{label}")] = value
             values[sp.Symbol(f"L_{label}")] = words.where[0][1].xreplace(point)
             values[sp.Symbol(f"x_{label}")] = words.where[1][1].xreplace(point)
-        return expr.xreplace(values).replace(Li2, lambda z: sp.polylog(2, z.evalf(30))).evalf(30)
+        return expr.xreplace(values).evalf(30)
 
     total = kernel("kernel_2_1", (own, other, own)) + kernel("kernel_2_2", (own, other, other))
     printed = total * sp.exp(-time) / (1 + own * sp.exp(-time)) ** 2

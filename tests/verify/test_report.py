@@ -37,7 +37,7 @@ def test_a_topics_report_is_whole_and_needs_no_network(run, tmp_path):
     for outcome in json.loads(result.stdout):
         assert f"{outcome['module']}.{outcome['function']}" in report.text
     equations = sum(len(step.latex_equations()) for step in derivation("contacts"))
-    assert len(report.all("math")) == equations
+    assert sum(x["display"] == "block" for x in report.all("math")) == equations
     assert "\\" not in report.text, "LaTeX was left untypeset"
     ids = {attributes.get("id") for attributes in report.all("details")}
     assert {f"zhukov-{claim.id}" for claim in read_claims(ledger.path("zhukov"))} <= ids

@@ -5,10 +5,14 @@ from dataclasses import replace
 from functools import cache
 from os import PathLike
 from pathlib import Path
+from typing import Any
+
+import sympy as sp
 
 from epiderive.core.errors import InputError
 from epiderive.derive import TOPICS, WITH_SERIES, Derivation, derivation
 from epiderive.verify.checker.claims import Claim, Counterpart, Result
+from epiderive.verify.checker.expressions import Translation, is_sympy
 from epiderive.verify.checker.files import as_lines, as_table, read_claims
 from epiderive.verify.checker.worker import decide_within
 
@@ -18,18 +22,20 @@ TIME_LIMIT = 20.0
 
 
 def check(
-    claim: str,
-    assume: str | Sequence[str] = (),
+    claim: Any,
+    assume: Any = (),
     *,
-    define: Mapping[str, str] | None = None,
+    define: Mapping[Any, Any] | None = None,
     functions: str | Sequence[str] = (),
     timeout: float = TIME_LIMIT,
 ) -> Result:
     """Decide a formula for all real values that satisfy the assumptions.
 
     Args:
-        claim: A relation such as `"lhs = rhs"`, in plain text or LaTeX.
-        assume: Bounds, equations, ODEs and declarations, such as `"V > 0"` or `"n integer"`.
+        claim: A relation such as `"lhs = rhs"`, in plain text or LaTeX. Or SymPy's relation,
+            or its expression that is to be 0.
+        assume: Bounds, equations, ODEs and declarations, such as `"V > 0"` or `"n integer"`,
+            as text or from SymPy. The assumptions of SymPy's symbols count too.
         define: Formulas for names, or for heads such as `"I(t)"`.
         functions: Names of arbitrary smooth functions.
         timeout: The seconds after which the verdict is `undecided`.
@@ -44,13 +50,49 @@ def check(
         >>> ed.check("dS/dt < 0", ["dS/dt = -beta*S*I", "beta, S, I > 0"]).verdict
         'proved'
     """
-    if not isinstance(claim, str):
-        raise InputError(f"claim must be text such as 'lhs = rhs', not {type(claim).__name__}")
-    assumptions = as_lines(() if assume is None else assume, "assume")
+    if isinstance(claim, bool) or claim is sp.true or claim is sp.false:
+        raise InputError(
+            f"the claim is {claim} before it is checked; write Eq(lhs, rhs, evaluate=False)"
+        )
+    if not isinstance(claim, str) and not is_sympy(claim):
+        raise InputError(
+            f"claim must be text such as 'lhs = rhs', or SymPy's, not {type(claim).__name__}"
+        )
+    listed = (
+        list(assume) if isinstance(assume, list | tuple | set) else [assume] * (assume is not None)
+    )
+    table = [x for pair in define.items() for x in pair] if isinstance(define, Mapping) else []
+    if any(map(is_sympy, given := [claim, *listed, *table])):
+        is_text = any(isinstance(x, str) for x in given) or bool(functions)
+        return _from_sympy(Translation(is_text), claim, listed, define or {}, functions, timeout)
+    assumptions = as_lines(listed, "assume")
     names = as_table({} if define is None else define, "define")
     unknown = as_lines(functions, "functions")
     stated = Claim(equations=(claim,), assume=assumptions, define=names, functions=unknown)
     return _run(stated, timeout, refuse=True)
+
+
+def _from_sympy(
+    words: Translation, claim: Any, assume: list[Any], define: Any, functions: Any, timeout: float
+) -> Result:
+    equations = [claim] if isinstance(claim, str) else words.claims(claim)
+    assumptions = list(words.assumptions(assume))
+    is_table = isinstance(define, Mapping) and all(
+        is_sympy(x) or type(x) in (str, int) for pair in define.items() for x in pair
+    )
+    names = {words.written(x): words.written(y) for x, y in define.items()} if is_table else define
+    defined = {head.partition("(")[0] for head in as_table(names, "define")}
+    stated = Claim(
+        equations=tuple(equations),
+        assume=(*assumptions, *words.implied),
+        define=names,
+        functions=(*as_lines(functions, "functions"), *sorted(words.functions - defined)),
+    )
+    try:
+        result: Result = words.restored(_run(stated, timeout, refuse=True))
+    except InputError as error:
+        raise InputError(words.restored(str(error))) from None
+    return result
 
 
 def check_file(

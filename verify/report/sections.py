@@ -1,5 +1,6 @@
 """The report's tables, ledgers and typeset derivations."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -7,12 +8,14 @@ from latex2mathml.converter import convert
 
 from epiderive.codegen import BACKENDS
 from epiderive.derive import Derivation
+from epiderive.derive.writing import drawings, prose
+from epiderive.derive.writing.dialects import LATEX
 from epiderive.verify.checker import Result
 from epiderive.verify.harness import REQUIRED, Outcome
 from epiderive.verify.ledger import CAVEAT
 from epiderive.verify.report.markup import Markup, tag
 
-_LONG_FORMULA = 3000
+_MOST_LINES = 12
 
 
 def digits(outcomes: Sequence[Outcome]) -> Markup:
@@ -97,13 +100,23 @@ def _code(lines: Iterable[str]) -> Markup:
 def derivation(steps: Derivation) -> Markup:
     blocks = []
     for step in steps:
-        equations = step.latex_equations()
-        typeset = [
-            tag("div", Markup(convert(x, display="block")), class_="wide") for x in equations
-        ]
-        if sum(map(len, equations)) > _LONG_FORMULA:
+        equations = step.page.on_screen()
+        typeset = [_equation(lines) for lines in equations]
+        if sum(map(len, equations)) > _MOST_LINES:
             typeset = [tag("details", tag("summary", "A long formula"), *typeset)]
-        blocks.append(
-            tag("article", tag("h3", step.heading), *typeset, tag("p", step.proof, class_="proof"))
-        )
+        tree = [tag("pre", "\n".join(drawings.as_text(step.look.tree)), class_="tree")]
+        heading, proof = (_sentence(text) for text in (step.heading, step.proof))
+        body = *tree * bool(step.look.tree), *typeset, tag("p", *proof, class_="proof")
+        blocks.append(tag("article", tag("h3", *heading), *body))
     return tag("div", *blocks)
+
+
+def _equation(lines: list[str]) -> Markup:
+    # A bracket that spans lines has no partner in its own, and is not to grow with it.
+    plain = (re.sub(r"\\Big[lr]", "", line) for line in lines)
+    return tag("div", *(Markup(convert(x, display="block")) for x in plain), class_="wide")
+
+
+def _sentence(text: str) -> list[str]:
+    parts = prose.segments(text)
+    return [Markup(convert(prose.mathematics(x, LATEX))) if is_math else x for is_math, x in parts]

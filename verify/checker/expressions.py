@@ -1,0 +1,199 @@
+"""Claims that are given as SymPy objects, turned into text that has their meaning and no other."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import sympy as sp
+from sympy.assumptions import AppliedPredicate
+from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
+from sympy.printing.str import StrPrinter
+
+from epiderive.core.errors import InputError
+from epiderive.derive.parsing import ParseError, parse
+from epiderive.derive.parsing.functions import FUNCTION_NAMES, FUNCTIONS
+from epiderive.verify.checker.claims import Result
+
+# What SymPy's `assumptions0` or `Q` can say of a quantity, and how the checker is told.
+_KINDS = {"integer": "integer", "positive": "> 0", "negative": "< 0", "nonzero": "!= 0"}
+_KINDS |= {"nonnegative": ">= 0", "nonpositive": "<= 0"}
+_PLAIN = (sp.Add, sp.Mul, sp.Pow, sp.Rational, sp.Float, sp.Tuple)
+_CONSTANTS = {sp.E: "exp(1)", sp.I: "sqrt(-1)", sp.pi: "pi", sp.oo: "oo", -sp.oo: "(-oo)"}
+_SIDES = {"+": ", right", "-": ", left", "+-": ""}
+
+
+def is_sympy(value: Any) -> bool:
+    return isinstance(value, sp.Basic | sp.MatrixBase)
+
+
+class Translation(StrPrinter):
+    """Writes SymPy objects for the checker.
+
+    Text has customs, by which `e` is a number and `x_k` follows k. So each name gets a stand-in
+    that no custom touches, unless there `is_text` beside, which must mean the same by it.
+    """
+
+    printmethod = "_as_claim"  # or Indexed prints itself
+
+    def __init__(self, is_text: bool) -> None:
+        super().__init__({"order": "none", "full_prec": False})
+        self.is_text = is_text
+        self.names: dict[Any, str] = {}
+        self.functions: set[str] = set()
+        self.implied: list[str] = []
+
+    def claims(self, claim: Any) -> list[str]:
+        if isinstance(claim, sp.And):
+            return [text for part in claim.args for text in self.claims(part)]
+        if isinstance(claim, Relational):
+            return [self.written(claim)]
+        if isinstance(claim, sp.MatrixBase):
+            return self.claims(
+                sp.Eq(claim.as_immutable(), 0 * claim.as_immutable(), evaluate=False)
+            )
+        if not isinstance(claim, sp.Expr):
+            raise InputError(
+                f"a claim is a relation, or an expression that is to be 0, not {claim}"
+            )
+        return [f"{self.written(claim)} = 0"]
+
+    def assumptions(self, given: Iterable[Any]) -> Iterator[str]:
+        for item in given:
+            if isinstance(item, sp.And):
+                yield from self.assumptions(item.args)
+            elif isinstance(item, sp.Or) and all(isinstance(x, Relational) for x in item.args):
+                yield " or ".join(map(self.written, item.args))
+            elif isinstance(item, AppliedPredicate) and item.function.name in _KINDS:
+                yield f"{self.written(item.arguments[0])} {_KINDS[item.function.name]}"
+            elif isinstance(item, str | Relational):
+                yield item if isinstance(item, str) else self.written(item)
+            elif item is not sp.true:  # as x > 0 is for a positive x, which says so itself
+                raise InputError(f"an assumption is a relation such as x > 0, and not {item!r}")
+
+    def written(self, expr: Any) -> str:
+        if isinstance(expr, str):
+            return expr
+        expr = sp.sympify(expr, strict=True)
+        text = self.doprint(expr)
+        for quantity in sorted(expr.atoms(sp.Symbol, sp.Indexed, AppliedUndef), key=str):
+            if not quantity.is_Symbol or quantity.is_Indexed or quantity in expr.free_symbols:
+                self.implied += [x for x in self._implied(quantity) if x not in self.implied]
+        return str(text)
+
+    def _implied(self, quantity: sp.Expr) -> list[str]:
+        """What a quantity's own assumptions say. All that they say must be passed on."""
+        facts = quantity.func._kwargs if quantity.is_Function else quantity.assumptions0
+        kinds = [] if quantity.is_Function else [kind for kind in _KINDS if facts.get(kind)]
+        told = sp.Symbol("x", real=True, **dict.fromkeys(kinds, True)).assumptions0
+        if facts.get("real") is None and facts.get("zero") is False:
+            kinds, told = ["nonzero"], sp.Symbol("x", nonzero=True).assumptions0
+        if untold := [fact for fact in facts if told.get(fact) != facts[fact]]:
+            fact = min((x for x in untold if facts[x]), key=_vagueness, default=f"not {untold[0]}")
+            fact = fact if quantity.is_commutative else "not commutative"
+            raise InputError(f"{quantity} is {fact}, which the checker cannot take into account")
+        if {"positive", "negative"} & {*kinds}:
+            kinds = [kind for kind in kinds if not kind.startswith("non")]
+        if (quantity, "base") in self.names:  # its entries carry its assumptions
+            return []
+        return [f"{self.doprint(quantity)} {_KINDS[kind]}" for kind in kinds]
+
+    def _name(self, key: Any, name: str) -> str:
+        """`key` tells the things apart that SymPy does."""
+        if key not in self.names:
+            if name in map(_shown, self.names):
+                raise InputError(
+                    f"two different things are named {name}; their assumptions may differ"
+                )
+            self.names[key] = name if self.is_text else f"n{len(self.names):03}x"
+            if self.is_text:
+                _require_plain(name, [*self.names.values()])
+        return self.names[key]
+
+    def _print(self, expr: Any, **settings: Any) -> Any:
+        if not isinstance(expr, sp.Basic) or isinstance(expr, _PLAIN):
+            return super()._print(expr, **settings)
+        if expr in _CONSTANTS:
+            return _CONSTANTS[expr]
+        if expr.is_Indexed:
+            name = self._name((expr.base.label, "base"), expr.base.name)
+            return f"{name}[{self.stringify(expr.indices, ', ')}]"
+        if expr.is_Symbol:
+            return self._name((expr, "symbol"), _shown((expr,)))
+        if isinstance(expr, AppliedUndef):
+            self.functions.add(name := self._name((expr.func, "function"), expr.func.__name__))
+            return f"{name}({self.stringify(expr.args, ', ')})"
+        if isinstance(expr, Relational):
+            return f"{self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)}"
+        if isinstance(expr, sp.MatrixBase):
+            return f"[{', '.join(f'[{self._listed(row)}]' for row in expr.tolist())}]"
+        return self._operation(expr)
+
+    def _listed(self, parts: Iterable[Any]) -> str:
+        return ", ".join(map(self._print, parts))
+
+    def _operation(self, expr: sp.Basic) -> str:
+        name = expr.func.__name__
+        if isinstance(expr, sp.Derivative):
+            text = self._print(expr.expr)
+            for variable, count in expr.variable_count:
+                text = f"diff({text}, {self._listed([variable, count][: 1 + (count != 1)])})"
+            if all(count.is_Integer for _, count in expr.variable_count):
+                return str(text)
+        elif isinstance(expr, sp.Integral | sp.Sum | sp.Product):
+            if all(len(limit) == 3 for limit in expr.limits):
+                return f"{name}({self._listed(expr.args)})"
+            raise InputError(f"give {expr} both its ends")
+        elif isinstance(expr, sp.Limit):
+            side = "" if expr.args[2].is_infinite else _SIDES[str(expr.args[3])]
+            return f"limit({self._listed(expr.args[:3])}{side})"
+        elif isinstance(expr, sp.Order) and len(expr.variables) == 1:
+            power = expr.expr.as_coeff_exponent(expr.variables[0])[1]
+            if (expr.point[0], sp.sign(power)) in ((0, 1), (sp.oo, -1)):
+                return f"O({self._print(expr.expr)})"
+        elif isinstance(expr, sp.hyper) and (len(expr.ap), len(expr.bq)) == (2, 1):
+            return f"hyp2f1({self._listed([*expr.ap, *expr.bq, expr.argument])})"
+        elif isinstance(expr, sp.gamma):
+            return f"factorial({self._print(expr.args[0] - 1)})"
+        elif (
+            getattr(sp, name, None) is expr.func and len(expr.args) in FUNCTIONS.get(name, [()])[0]
+        ):
+            return f"{name}({self._listed(expr.args)})"
+        raise InputError(f"the checker cannot take this {name}: {str(expr)[:100]}")
+
+    def restored(self, value: Any) -> Any:
+        """A result or a message, with the user's own names again."""
+        own = {stand_in: _shown(key) for key, stand_in in self.names.items()}
+        if isinstance(value, str):
+            return re.sub(r"n\d{3,}x", lambda found: own.get(found[0], found[0]), value)
+        if isinstance(value, Result):
+            return replace(
+                value, **{x.name: self.restored(getattr(value, x.name)) for x in fields(value)}
+            )
+        if isinstance(value, Mapping):
+            return {self.restored(key): self.restored(item) for key, item in value.items()}
+        return tuple(map(self.restored, value)) if isinstance(value, tuple) else value
+
+
+def _vagueness(fact: str) -> tuple[bool, int]:
+    return fact.startswith("non"), len(fact)
+
+
+def _shown(key: tuple[Any, ...]) -> str:
+    return (
+        f"{key[0].name}_{key[0].dummy_index}" if isinstance(key[0], sp.Dummy) else str(key[0].name)
+    )
+
+
+def _require_plain(name: str, names: list[str]) -> None:
+    try:
+        is_plain = name not in FUNCTION_NAMES and parse(name) == sp.Symbol(name, real=True)
+    except ParseError:
+        is_plain = False
+    subscripts = {part for x in names for part in x.split("_")[1:]}
+    if not is_plain or subscripts & {*names}:
+        raise InputError(
+            f"in text, the name {name} has another meaning than in SymPy; give the claim, its "
+            "assumptions and its definitions all as SymPy objects"
+        )
