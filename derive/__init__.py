@@ -4,6 +4,7 @@ from importlib import import_module
 from pathlib import Path
 
 from epiderive.core.errors import notice
+from epiderive.derive.explicit.guarded_steps import with_guards
 from epiderive.derive.steps import Derivation, DerivationError, Step
 
 __all__ = ["TOPICS", "Derivation", "DerivationError", "Step", "derivation"]
@@ -36,4 +37,4 @@ def derivation(topic: str, order: int | None = None) -> Derivation:
         notice(f"order (--order) has no effect on {topic}, whose formulas are all exact")
     module = import_module(f"{__name__}.{topic}")
     result: Derivation = module.derivation() if order is None else module.derivation(order)
-    return result.guarded()
+    return with_guards(result)

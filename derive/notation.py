@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-Line = tuple[sp.Expr, sp.Expr]
+from epiderive.derive.symbols import Line
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,10 @@ from sympy.printing.str import StrPrinter
 from sympy.tensor.indexed import IndexException
 
 from epiderive.core.errors import InputError
-from epiderive.derive.explicit.guards import guarded, unguarded
-from epiderive.derive.explicit.steps import definitions, explicit
-from epiderive.derive.notation import Line, Notation
-from epiderive.derive.symbols import Orders, distinct_parts
+from epiderive.derive.explicit.guards import unguarded
+from epiderive.derive.explicit.steps import explicit
+from epiderive.derive.notation import Notation
+from epiderive.derive.symbols import Line, Orders, distinct_parts
 from epiderive.derive.writing import document
 from epiderive.derive.writing.dialects import LATEX
 from epiderive.derive.writing.pages import ARTICLE, Look, Page, text_width
@@ -241,42 +241,6 @@ class Step:
         return "\n".join(f"$${equation}$$" for equation in equations)
 
 
-class _GuardedStep(Step):
-    """A step as users get it. Guards are set when a side is asked for, as a kernel may be huge."""
-
-    _plain: Step
-    _within: "Derivation"
-
-    @classmethod
-    def of(cls, step: Step, within: "Derivation") -> "_GuardedStep":
-        self = object.__new__(cls)
-        fields = {x: y for x, y in vars(step).items() if x not in ("lhs", "rhs", "where")}
-        vars(self).update(fields, _plain=step, _within=within)
-        return self
-
-    def _guarded(self, part: int) -> Line:
-        (lhs, rhs), known = self.equations[part], definitions(self._within, self._plain, part)
-        return guarded(lhs, known) if lhs.is_Add or lhs.has(sp.Sum) else lhs, guarded(rhs, known)
-
-    @cached_property
-    def lhs(self) -> sp.Expr:  # type: ignore[override]
-        return self._guarded(0)[0]
-
-    @cached_property
-    def rhs(self) -> sp.Expr:  # type: ignore[override]
-        return self._guarded(0)[1]
-
-    @cached_property
-    def where(self) -> tuple[Line, ...]:  # type: ignore[override]
-        return tuple(map(self._guarded, range(1, len(self.equations))))
-
-    @property
-    def equations(self) -> tuple[Line, ...]:
-        if "_plain" in vars(self):
-            return self._plain.lines
-        return tuple((unguarded(a), unguarded(b)) for a, b in self.lines)  # from `replace`
-
-
 def _refuse_jumps(lines: tuple[Line, ...]) -> None:
     """A derivative of 0 shows that a difference is constant only if it has no jump."""
     for call in distinct_parts(sp.Tuple(*(rhs for _, rhs in lines))):
@@ -313,10 +277,6 @@ class Derivation:
             if step.name == name:
                 return step
         raise KeyError(f"no step {name!r}; the steps are {', '.join(s.name for s in self.steps)}")
-
-    def guarded(self) -> "Derivation":
-        steps = tuple(_GuardedStep.of(step, self) for step in self.steps)
-        return Derivation(self.topic, steps, self.notation)
 
     def explicit(
         self,

@@ -16,6 +16,8 @@ l = sp.Symbol("l", integer=True)
 M = sp.Symbol("M", integer=True, positive=True)
 NODES = sp.Tuple(j, 1, M)
 
+Line = tuple[sp.Expr, sp.Expr]  # the two sides of an equation
+
 
 class Orders(sp.IndexedBase):
     """The terms of a series: `x[i, k]` is the term of order k at node i."""

@@ -9,8 +9,8 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from epiderive.core.errors import InputError
-from epiderive.derive.notation import Line, Notation
-from epiderive.derive.symbols import Orders
+from epiderive.derive.notation import Notation
+from epiderive.derive.symbols import Line, Orders
 
 MOST_TERMS = 300_000
 

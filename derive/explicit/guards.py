@@ -8,8 +8,7 @@ import sympy as sp
 
 from epiderive.core.errors import InputError
 from epiderive.derive.explicit.expansion import head, is_like
-from epiderive.derive.notation import Line
-from epiderive.derive.symbols import distinct_parts
+from epiderive.derive.symbols import Line, distinct_parts
 
 _CLOCKS = {"t", "tau"}
 

@@ -10,8 +10,7 @@ import sympy as sp
 from epiderive.core.errors import InputError
 from epiderive.derive.explicit.expansion import Expansion, head, is_like, places
 from epiderive.derive.explicit.networks import MOST_NODES, numbers_of
-from epiderive.derive.notation import Line
-from epiderive.derive.symbols import Orders
+from epiderive.derive.symbols import Line, Orders
 
 if TYPE_CHECKING:
     from epiderive.derive.steps import Derivation, Step

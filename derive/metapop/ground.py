@@ -6,8 +6,8 @@ import sympy as sp
 
 from epiderive.derive.metapop.model import I, N, net_arrivals, omega
 from epiderive.derive.proofs import prove_solution, prove_zero, taylor_terms
-from epiderive.derive.steps import Line, Printed
-from epiderive.derive.symbols import Orders, at_both_ends, epsilon, i, j, t
+from epiderive.derive.steps import Printed
+from epiderive.derive.symbols import Line, Orders, at_both_ends, epsilon, i, j, t
 
 chi = sp.IndexedBase("chi", positive=True)
 common_chi = sp.Symbol("chi", positive=True)

@@ -15,8 +15,7 @@ from epiderive.derive.metapop.logistic import Logistic
 from epiderive.derive.metapop.rescaled import Rescaled, a, rescale, tau, u
 from epiderive.derive.metapop.tree_proofs import L_a, V_a, x_a
 from epiderive.derive.metapop.trees import HIGHEST_ORDER, opening_steps
-from epiderive.derive.notation import Line
-from epiderive.derive.symbols import i, j
+from epiderive.derive.symbols import Line, i, j
 
 TREE_SYMBOLS = {
     "x[i], tau, u": "the share I[i] / I_inf[i], the time chi t, and its decay exp(-tau)",

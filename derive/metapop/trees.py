@@ -32,9 +32,19 @@ from epiderive.derive.metapop.tree_proofs import L_a, L_b, V_a, rest, x_a
 from epiderive.derive.metapop.tree_spec import TreeSum, TreeTerms
 from epiderive.derive.proofs import prove_zero
 from epiderive.derive.specs import Dynamics, Formula, Module
-from epiderive.derive.steps import DerivationError, Line, Step
+from epiderive.derive.steps import DerivationError, Step
 from epiderive.derive.sums import split_sum
-from epiderive.derive.symbols import M, at_both_ends, at_neighbour, epsilon, i, j, over_nodes, t
+from epiderive.derive.symbols import (
+    Line,
+    M,
+    at_both_ends,
+    at_neighbour,
+    epsilon,
+    i,
+    j,
+    over_nodes,
+    t,
+)
 from epiderive.derive.writing.pages import Look
 
 # Each order takes some 20 times as long as the one before.

@@ -10,8 +10,8 @@ from epiderive.derive.models import single
 from epiderive.derive.models.definition import Definition
 from epiderive.derive.models.single import initial_value
 from epiderive.derive.proofs import check_zero, prove_zero
-from epiderive.derive.steps import DerivationError, Line, Step
-from epiderive.derive.symbols import Orders, i, k, t
+from epiderive.derive.steps import DerivationError, Step
+from epiderive.derive.symbols import Line, Orders, i, k, t
 
 
 def _proved_or_checked(

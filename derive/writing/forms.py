@@ -9,9 +9,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from epiderive.derive.symbols import Orders
-
-Line = tuple[sp.Expr, sp.Expr]
+from epiderive.derive.symbols import Line, Orders
 
 
 class Term(NamedTuple):

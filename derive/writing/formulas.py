@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from epiderive.derive.symbols import M, Orders
+from epiderive.derive.symbols import Line, M, Orders
 from epiderive.derive.writing.dialects import Box, Text, between, row
-from epiderive.derive.writing.forms import Bracket, Forms, Line, Term, summands
+from epiderive.derive.writing.forms import Bracket, Forms, Term, summands
 from epiderive.derive.writing.names import GREEK, Name, parts
 
 _FUNCTIONS = {"log": "ln", "exp": "exp", "sin": "sin", "cos": "cos"}

@@ -9,9 +9,10 @@ from typing import Any
 import sympy as sp
 
 from epiderive.core.errors import InputError
+from epiderive.derive.symbols import Line
 from epiderive.derive.writing import drawings, prose
 from epiderive.derive.writing.dialects import LATEX, TEXT, Text
-from epiderive.derive.writing.forms import Forms, Line
+from epiderive.derive.writing.forms import Forms
 from epiderive.derive.writing.formulas import Writer
 
 # In points: the text of LaTeX's `article`, and what an equation's number and a new line take.

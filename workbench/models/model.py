@@ -18,6 +18,7 @@ from epiderive.core import Floats, InputError, Numbers, PerNode, check_output_si
 from epiderive.core.arguments import as_count, as_times, as_tol, per_node
 from epiderive.core.results import ByName
 from epiderive.derive import Derivation, DerivationError
+from epiderive.derive.explicit.guarded_steps import with_guards
 from epiderive.derive.models import chain, functions, reading
 from epiderive.derive.models.threshold import Threshold, threshold
 from epiderive.models import accuracy, logistic, reproduction
@@ -184,7 +185,7 @@ class Model:
             >>> ed.Model.example("sir").derivation()["r0"].basis
             'proved'
         """
-        return chain.derivation(self._definition, as_count("order", order)).guarded()
+        return with_guards(chain.derivation(self._definition, as_count("order", order)))
 
     def code(self, order: int = functions.USUAL_ORDER) -> dict[str, str]:
         """Generate the files that `epiderive generate --model` writes.

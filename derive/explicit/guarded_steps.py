@@ -1,0 +1,51 @@
+"""A derivation as users get it: with guards on the abbreviations in its steps' sides."""
+
+from functools import cached_property
+
+import sympy as sp
+
+from epiderive.derive.explicit.guards import guarded, unguarded
+from epiderive.derive.explicit.steps import definitions
+from epiderive.derive.steps import Derivation, Step
+from epiderive.derive.symbols import Line
+
+
+def with_guards(derivation: Derivation) -> Derivation:
+    steps = tuple(_GuardedStep.of(step, derivation) for step in derivation)
+    return Derivation(derivation.topic, steps, derivation.notation)
+
+
+class _GuardedStep(Step):
+    """Guards are set when a side is asked for, as a kernel may be huge."""
+
+    _plain: Step
+    _within: Derivation
+
+    @classmethod
+    def of(cls, step: Step, within: Derivation) -> "_GuardedStep":
+        self = object.__new__(cls)
+        fields = {x: y for x, y in vars(step).items() if x not in ("lhs", "rhs", "where")}
+        vars(self).update(fields, _plain=step, _within=within)
+        return self
+
+    def _guarded(self, part: int) -> Line:
+        (lhs, rhs), known = self.equations[part], definitions(self._within, self._plain, part)
+        return guarded(lhs, known) if lhs.is_Add or lhs.has(sp.Sum) else lhs, guarded(rhs, known)
+
+    @cached_property
+    def lhs(self) -> sp.Expr:
+        return self._guarded(0)[0]
+
+    @cached_property
+    def rhs(self) -> sp.Expr:
+        return self._guarded(0)[1]
+
+    @cached_property
+    def where(self) -> tuple[Line, ...]:
+        return tuple(map(self._guarded, range(1, len(self.equations))))
+
+    @property
+    def equations(self) -> tuple[Line, ...]:
+        if "_plain" in vars(self):
+            return self._plain.lines
+        return tuple((unguarded(a), unguarded(b)) for a, b in self.lines)  # from `replace`
