@@ -63,7 +63,6 @@ _INTERNAL = {
     "text_equations",
     "latex_equations",
     "equations",
-    "guarded",
     "page",
 }
 

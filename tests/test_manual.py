@@ -11,16 +11,13 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
-SLOW = ("README.md", "checking.md", "models.md")
-
 
 def name(path):
     return path.name
 
 
-@pytest.mark.parametrize(
-    "page", [pytest.param(x, marks=[pytest.mark.slow] * (x.name in SLOW)) for x in PAGES], ids=name
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_examples_run_and_print_what_they_show(page, run_page):
     text = page.read_text(encoding="utf-8")
     assert not re.search(r"^print\(.*#", text, re.MULTILINE), "show it in an output block"

@@ -97,7 +97,8 @@ def _kernel(name: str, tree: TreeTerms, labels: tuple[sp.Symbol, ...], backend: 
     for coefficient, basis, word in tree.terms:
         numbers, powers = sp.sift(sp.Mul.make_args(coefficient), lambda x: x.is_Rational, True)
         number = sp.Mul(*numbers)
-        top, bottom = [python(number, backend)] * (abs(number) != 1), []
+        top = [python(number, backend)] * (abs(number) != 1)
+        bottom: list[str] = []
         for base, power in (factor.as_base_exp() for factor in powers):
             stem = factors.setdefault(base, f"f{len(factors) + 1}") if base.is_Add else base.name
             (top if power > 0 else bottom).append(stem + f"**{abs(power.p)}" * (abs(power) != 1))

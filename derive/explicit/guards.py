@@ -65,7 +65,7 @@ class IndexedAbbreviation(_Guard, sp.Indexed):
     """Its base's label is an `Abbreviation`."""
 
     @property
-    def plain(self) -> sp.Expr:  # type: ignore[override]
+    def plain(self) -> sp.Expr:
         return type(self.base)(self.base.label.plain)[self.indices]
 
     @property
@@ -85,7 +85,8 @@ def guarded(expr: sp.Expr, definitions: Sequence[Line]) -> sp.Expr:
 
     @cache
     def guard(name: sp.Expr, within: frozenset[str | None] = frozenset()) -> sp.Expr:
-        hidden, waiting = set(), [name]
+        hidden: set[sp.Expr] = set()
+        waiting = [name]
         while waiting:
             inner = waiting.pop()
             meanings = (rhs for lhs, rhs in definitions if is_like(lhs, inner))

@@ -80,7 +80,7 @@ def explicit(
         )
     usable = definitions(derivation, step, int(part))
     chosen = _chosen(indices, sp.Tuple(*step.equations), {"i", "j", notation.size})
-    expansion = Expansion(notation, usable, nodes and int(nodes), known, chosen)
+    expansion = Expansion(notation, usable, None if nodes is None else int(nodes), known, chosen)
 
     def at(**ends: int) -> Any:
         values = chosen | {index: sp.Integer(n + 1) for index, n in ends.items()}

@@ -122,7 +122,7 @@ class Writer:
         """The factors above a fraction's line, below it, and after it."""
         top: list[_Power] = [(sp.Integer(term.number.numerator), 1)] * (term.number.numerator != 1)
         bottom: list[_Power] = [(sp.Integer(n), 1) for n in [term.number.denominator] if n != 1]
-        after = []
+        after: list[_Power] = []
         ordered = sorted(term.powers, key=self._rank)
         bottom += [(base, -n) for base, n in ordered if n < 0]
         has_sum_below = any(isinstance(base, sp.Sum) for base, _ in bottom)
@@ -289,7 +289,7 @@ class Writer:
 
     def _pieces(self, term: Term, room: float) -> list[Piece]:
         """A formula in pieces that are no wider than `room`, but for a bracket or two."""
-        pieces = []
+        pieces: list[Piece] = []
         terms = summands(term)
         for sign, part in self._signed(terms, _OPEN):
             first, *rest = self._factor_pieces(part, room)

@@ -50,9 +50,9 @@ def escaped(text: str) -> str:
 def _character(char: str) -> str:
     if char in _SPECIAL or (char.isascii() and char.isprintable()):
         return _SPECIAL.get(char, char)
-    letter, *marks = unicodedata.normalize("NFD", char)
-    if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    apart = unicodedata.normalize("NFD", char)
+    if apart[0].isascii() and apart[1:] in _ACCENTS:
+        return f"\\{_ACCENTS[apart[1:]]}{{{apart[0]}}}"
     return " " if char.isspace() else f"[U+{ord(char):04X}]"
 
 

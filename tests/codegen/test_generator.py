@@ -116,6 +116,7 @@ def test_a_changed_model_changes_the_code(tmp_path):
     assert late == pytest.approx(500)
 
 
+@pytest.mark.slow
 def test_bytes_do_not_depend_on_the_hash_seed(tmp_path):
     for seed, extra in (("1", []), ("2", ["--check"])):
         command = [

@@ -57,6 +57,7 @@ def spoiled_sides(side):
 
 
 @pytest.mark.parametrize("name", [*TOPICS, *OWN_MODELS])
+@pytest.mark.slow
 def test_every_spoiled_term_is_turned_down(name):
     survivors, count = [], 0
     for step in steps_of(name):

@@ -33,6 +33,7 @@ def results(paper):
 
 
 @pytest.mark.parametrize("paper", ledger.PAPERS)
+@pytest.mark.slow
 def test_every_claim_is_settled_and_the_errata_list_the_faults(paper):
     for claim, result in zip(read_claims(ledger.path(paper)), results(paper), strict=True):
         if claim.unchecked:

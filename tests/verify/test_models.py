@@ -78,6 +78,7 @@ def test_code_that_is_not_the_models_fails(tmp_path):
 
 
 @pytest.mark.parametrize("rate", ["a*x^(a/2) - x", "a*N*(x/N)^p - x", "(a*x/N + 1/9)*(N - x) - x"])
+@pytest.mark.slow
 def test_closed_forms_of_powers_and_imports(rate, tmp_path):
     model = ed.Model({"x": rate}, ["a", "p"][: 1 + ("p" in rate)])
     assert not failures(uncompiled(model, tmp_path))

@@ -67,6 +67,7 @@ def test_check_sees_a_stale_file(run, tmp_path):
     assert "metapop_numba.py" in result.stdout
 
 
+@pytest.mark.slow
 def test_demo(run, tmp_path):
     result = run("demo", "--out", tmp_path)
     assert result.exit_code == 0

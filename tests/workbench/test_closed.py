@@ -25,6 +25,7 @@ def test_reference_terms(reference):
         ).all()
 
 
+@pytest.mark.slow
 def test_order_4_is_generated_and_verified(run, tmp_path):
     assert run("generate", "metapop", "--order", 4, "--out", tmp_path).exit_code == 0
     for path in tmp_path.glob("*.py"):

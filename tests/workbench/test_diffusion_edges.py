@@ -130,6 +130,7 @@ def test_the_largest_beta_passes_the_check_of_the_step():
 
 
 @pytest.mark.parametrize("d_i", [0, 0.05])
+@pytest.mark.slow
 def test_a_long_power_law_keeps_its_hubs(d_i):
     k = np.arange(2, 10**5 + 1)
     listed = dict(zip(k.tolist(), k**-2.5 / (k**-2.5).sum(), strict=True))

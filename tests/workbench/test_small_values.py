@@ -155,6 +155,7 @@ def test_a_remote_cluster_that_ignites_from_a_lost_value_gets_a_warning(end):
         "S*(log(N + b*I) - log(N))",
     ],
 )
+@pytest.mark.slow
 def test_a_force_of_infection_keeps_its_digits(force):
     parameters = {name: value for name, value in {"b": 0.08, "k": 0.5}.items() if name in force}
     model = ed.Model({"S": f"-({force})", "I": f"{force} - I/10"}, list(parameters))
