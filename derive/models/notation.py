@@ -29,6 +29,8 @@ def notation(model: Definition, mobility: sp.Expr | None) -> Notation:
         "matrices of new infections and of all other changes of the infected",
         f"{name('new_X')}": "the new infections that enter a compartment X",
     }
+    if not all(rate.is_polynomial(*model.compartments) for rate in model.local.values()):
+        symbols["u_n, w_n"] = "parts of the rates with series of their own, as a step defines them"
     if len(model.local) == 1:
         symbols[f"{initial_value(model).base}[i]"] = "the compartment at t = 0"
         symbols[f"{name('y')}, {name('s')}"] = "a new variable, and the time within an integral"

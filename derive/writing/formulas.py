@@ -52,7 +52,7 @@ class Writer:
         for piece in [*left, *_led(right, dialect.equals)]:
             longer = row(lines[-1], piece.mark, piece.box)
             fits = longer.width <= width - indent * (len(lines) > 1)
-            if (fits and not (piece.is_fresh and 2 * lines[-1].width > width)) or not lines[
+            if (fits and not (piece.is_fresh and 4 * lines[-1].width > width)) or not lines[
                 -1
             ].text:
                 lines[-1] = longer

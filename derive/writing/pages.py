@@ -83,7 +83,9 @@ class Page:
         for at, lines in enumerate(equations):
             ends = [r"\notag"] * (len(lines) - 1) + [rf"\label{{eq:{label}{f':{at}' * bool(at)}}}"]
             rows += [f"{x} {end}" for x, end in zip(_aligned(lines), ends, strict=True)]
-        rows[0] = rf"{tree} \quad {rows[0]}" if tree else rows[0]
+        for start in range(0, len(rows), _LINES_AT_ONCE) if tree else ():
+            beside = rf"\hspace{{{room}pt}}" if start else tree
+            rows[start] = rf"{beside} \quad {rows[start]}"
         blocks = (
             "\\begin{flalign}\n"
             + " && \\displaybreak[1] \\\\\n".join(rows[start : start + _LINES_AT_ONCE])

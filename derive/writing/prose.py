@@ -29,7 +29,9 @@ def _is_symbol(name: str) -> bool:
 def _kind(word: str) -> str:
     if word in _OPERATORS:
         return "operator"
-    if not re.fullmatch(r"[\w^*/+\-=<>|()\[\],]+", word) or re.search(r"^\w+-[a-z]{3}|^a$", word):
+    if not re.fullmatch(r"[\w^*/+\-=<>|()\[\],]+", word) or re.search(
+        r"^\w+-[a-z]{3}|^a$|^\d+[a-d]$", word
+    ):
         return "text"
     if re.fullmatch(r"[-(]*[\d/]+\)?", word):
         return "number"

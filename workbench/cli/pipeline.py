@@ -16,6 +16,7 @@ from epiderive.derive.models.functions import USUAL_ORDER
 from epiderive.models import Model
 
 SHIPPED = Path(generated.__file__).parent
+_ENDINGS = {".tex": "latex", ".json": "json"}
 
 _order = click.option(
     "--order", type=click.IntRange(0), help="The highest order; each topic has a default."
@@ -32,20 +33,17 @@ def _own_model(topic: str | None, path: Path) -> Model:
 @click.argument("topic", type=click.Choice(TOPICS), required=False)
 @model_option
 @_order
-@click.option(
-    "--format",
-    "style",
-    type=click.Choice(["text", "latex", "json"]),
-    help="By default that of --out, or text.",
-)
+@click.option("--format", "style", type=click.Choice(["text", "latex", "json"]))
 @click.option("--standalone", is_flag=True, help="A whole LaTeX document, not a fragment.")
-@click.option("--out", type=FILE, help="The file to write.  [default: standard output]")
-def derive(
-    topic: str | None, model: Path | None, order: int | None, style: str | None, **given: Any
-) -> None:
+@click.option("--out", type=FILE, help="A file to write. Its ending may set the format.")
+def derive(topic: str | None, model: Path | None, order: int | None, **given: Any) -> None:
     """Derive the formulas of a topic or of your own model, and print each with its basis."""
     out, standalone = given["out"], given["standalone"]
-    style = _style(style, out, standalone)
+    ending = out.suffix.lower() if out else ""
+    styles = {given["style"], _ENDINGS.get(ending), "latex" if standalone else None} - {None}
+    if ending == ".pdf" or len(styles) > 1:
+        raise InputError("choose one format: --standalone and .tex are LaTeX, and no PDF is made")
+    (style,) = styles or ["text"]
     if model is not None:
         steps = _own_model(topic, model).derivation(USUAL_ORDER if order is None else order)
         if not any(step.name == "every_order" and step.where for step in steps):
@@ -59,16 +57,6 @@ def derive(
         return click.echo(text)
     with replacing(out) as draft:
         draft.write_text(text + "\n", encoding="utf-8")
-
-
-def _style(style: str | None, out: Path | None, standalone: bool) -> str:
-    ending = out.suffix.lower() if out else ""
-    implied = "latex" if standalone else {".tex": "latex", ".json": "json"}.get(ending)
-    if ending == ".pdf" or (style and implied and style != implied):
-        raise InputError(
-            "--standalone and a .tex file are LaTeX, for pdflatex; a .json file is JSON"
-        )
-    return style or implied or "text"
 
 
 def rendered(topic: str, order: int | None = None) -> dict[str, str]:
