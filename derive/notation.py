@@ -22,6 +22,7 @@ class Notation:
     symbols: Mapping[str, str] = field(default_factory=dict)
     # By a pattern for the names of steps: earlier steps' names, and equations, that they rely on.
     borrowed: Mapping[str, tuple[str | Line, ...]] = field(default_factory=dict)
+    as_typed: frozenset[str] = frozenset()  # names that would else be printed like others
     kept: frozenset[str] = frozenset()  # constants that stay symbols, though a step defines them
     size: str = "M"  # the number of nodes
     links: tuple[str, ...] = ()  # weights, of which a given network fills in the first

@@ -20,7 +20,6 @@ from epiderive.derive.explicit.steps import explicit
 from epiderive.derive.notation import Notation
 from epiderive.derive.symbols import Line, Orders, distinct_parts
 from epiderive.derive.writing import document
-from epiderive.derive.writing.dialects import LATEX
 from epiderive.derive.writing.pages import ARTICLE, Look, Page, text_width
 
 
@@ -200,8 +199,8 @@ class Step:
         return [f"{as_text(a)} = {as_text(b)}" for a, b in self.equations]
 
     def latex_equations(self) -> list[str]:
-        lines = self.page.equations(LATEX, float("inf"), 0)
-        return [line for (line,) in lines] + self.page.abbreviations(LATEX)
+        lines = self.page.equations(self.page.in_latex, float("inf"), 0)
+        return [line for (line,) in lines] + self.page.abbreviations(self.page.in_latex)
 
     def text(self, width: int | None = None) -> str:
         """The step as plain text.

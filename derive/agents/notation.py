@@ -59,12 +59,16 @@ def notation(model: sp.Expr, steps: Derivation) -> Notation:
         },
         size="N",
         links=("A", "G"),
-        special=_operator,
+        special=_special,
     )
 
 
-def _operator(expr: sp.Expr, at: Values, expansion: Expansion) -> Any:
-    """The agent numbered 1 is the lowest bit of a configuration's number."""
+def _special(expr: sp.Expr, at: Values, expansion: Expansion) -> Any:
+    """An operator's matrix. The agent numbered 1 is the lowest bit of a configuration's number."""
+    if expr.is_Symbol and expr.name == "s" and "s" in at:
+        sector = sp.S.Half * expansion.nodes - at["s"]
+        if not sector.is_Integer or sector < 0 or at["s"] < 0:
+            raise InputError(f"the spin s is N/2, N/2 - 1 and so on down to 0, and not {at['s']}")
     if not expr.is_Symbol or expr.is_commutative or not expr.name.startswith(("n_", "sigma", "S^")):
         return None
     if expansion.nodes > _MOST_AGENTS:

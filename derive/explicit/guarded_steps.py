@@ -1,5 +1,6 @@
 """A derivation as users get it: with guards on the abbreviations in its steps' sides."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import sympy as sp
@@ -24,7 +25,8 @@ class _GuardedStep(Step):
     @classmethod
     def of(cls, step: Step, within: Derivation) -> "_GuardedStep":
         self = object.__new__(cls)
-        fields = {x: y for x, y in vars(step).items() if x not in ("lhs", "rhs", "where")}
+        fields = {x: y for x, y in vars(step).items() if x not in ("lhs", "rhs", "where", "page")}
+        fields["look"] = replace(step.look, as_typed=within.notation.as_typed)
         vars(self).update(fields, _plain=step, _within=within)
         return self
 

@@ -7,10 +7,8 @@ from typing import Any
 import sympy as sp
 
 from epiderive.core.errors import InputError
-from epiderive.derive.explicit.expansion import head, is_like
+from epiderive.derive.explicit.expansion import head, is_like, places
 from epiderive.derive.symbols import Line, distinct_parts
-
-_CLOCKS = {"t", "tau"}
 
 
 class _Guard:
@@ -73,15 +71,35 @@ class IndexedAbbreviation(_Guard, sp.Indexed):
         return frozenset(self.base.label.hidden)
 
 
+class AppliedAbbreviation(_Guard, sp.Function):
+    """A call such as J(a). Its first argument is an `Abbreviation` with the function's name."""
+
+    @property
+    def plain(self) -> sp.Expr:
+        return sp.Function(self.args[0].name)(*self.args[1:])
+
+    @property
+    def hidden(self) -> frozenset[sp.Expr]:  # type: ignore[override]
+        return frozenset(self.args[0].hidden)
+
+    @property
+    def free_symbols(self) -> set[sp.Expr]:
+        return set(sp.Tuple(*self.args).free_symbols - {self.args[0]})
+
+    def _sympystr(self, printer: Any) -> Any:
+        return printer._print(self.plain)
+
+    _latex = _pretty = _sympystr
+
+
 def _quantities(expr: sp.Expr) -> set[sp.Expr]:
     parts = distinct_parts(expr, lambda part: bool(part.is_Indexed))
-    return {x for x in parts if x.is_Symbol or x.is_Indexed}
+    return {x for x in parts if head(x) is not None or isinstance(x, _Guard)}
 
 
 def guarded(expr: sp.Expr, definitions: Sequence[Line]) -> sp.Expr:
-    """With a guard on each abbreviation that hides the time, or what also stands bare."""
-    shown = _quantities(expr)
-    by_name = {head(x): x for x in shown}
+    """With a guard on each abbreviation."""
+    shown = {head(x): x for x in _quantities(expr)}
 
     @cache
     def guard(name: sp.Expr, within: frozenset[str | None] = frozenset()) -> sp.Expr:
@@ -89,20 +107,28 @@ def guarded(expr: sp.Expr, definitions: Sequence[Line]) -> sp.Expr:
         waiting = [name]
         while waiting:
             inner = waiting.pop()
-            meanings = (rhs for lhs, rhs in definitions if is_like(lhs, inner))
-            waiting += (more := {x for rhs in meanings for x in _quantities(rhs)} - hidden)
-            hidden |= more
+            for lhs, rhs in (line for line in definitions if is_like(line[0], inner)):
+                bound = {x for total in rhs.atoms(sp.Sum) for x in total.variables}
+                waiting += (more := _quantities(rhs) - hidden - bound - set(places(lhs)))
+                hidden |= more
         within |= {head(name)}
-        met = {by_name.get(head(x), x) for x in hidden if head(x) in {*by_name, *_CLOCKS} - within}
-        if not met or head(name) in _CLOCKS or not name.is_commutative:
+        met = {shown.get(head(x), x) for x in hidden if head(x) not in within and not x.is_Function}
+        if not met or head(name) == "tau":  # which is the variable of its steps
             return name
-        inside = frozenset(guard(x, within) if x in shown else x for x in met)
-        if name.is_Symbol and not name.is_Indexed:
+        # An abbreviation that does not stand here cannot be asked for.
+        inside = frozenset(
+            guard(x, within) if head(x) in shown else x
+            for x in met
+            if head(x) in (*shown, "tau") or not any(is_like(lhs, x) for lhs, _ in definitions)
+        )
+        if name.is_Function:
+            return AppliedAbbreviation(Abbreviation(sp.Symbol(head(name)), inside), *name.args)
+        if not name.is_Indexed:
             return Abbreviation(name, inside)
         base = type(name.base)(Abbreviation(name.base.label, inside))
         return IndexedAbbreviation(base, *name.indices)
 
-    return expr.xreplace({x: guard(x) for x in shown if guard(x) != x})
+    return expr.xreplace({x: guard(x) for x in _quantities(expr) if guard(x) != x})
 
 
 def unguarded(expr: sp.Expr) -> sp.Expr:

@@ -10,7 +10,8 @@ import sympy as sp
 from epiderive.core.errors import InputError
 from epiderive.derive.explicit.expansion import Expansion, head, is_like, places
 from epiderive.derive.explicit.networks import MOST_NODES, numbers_of
-from epiderive.derive.symbols import Line, Orders
+from epiderive.derive.notation import Notation
+from epiderive.derive.symbols import Line, Orders, distinct_parts
 
 if TYPE_CHECKING:
     from epiderive.derive.steps import Derivation, Step
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 def definitions(derivation: "Derivation", step: "Step", part: int) -> list[Line]:
     """The equations that give this one's abbreviations, the narrowest of each name first."""
     notation, asked = derivation.notation, step.equations[part][0]
-    stated: list[Line] = []
     found = list(step.equations[1:])
     if not _holds(step.equations[0][1], asked):
         found.append(step.equations[0])
@@ -28,10 +28,15 @@ def definitions(derivation: "Derivation", step: "Step", part: int) -> list[Line]
             if isinstance(source, str):
                 lenders = (x for x in derivation if re.fullmatch(source, x.name) and x is not step)
                 found += [line for x in lenders for line in x.equations]
-            else:
-                stated.append(source)
+    stated = _stated(notation, step.name)
     usable = [line for line in stated + found if _defines(line, notation.kept) and line[0] != asked]
     return sorted(usable, key=lambda line: _breadth(line[0]))
+
+
+def _stated(notation: Notation, name: str) -> list[Line]:
+    """The equations that a topic gives for a step. They come before the step's own."""
+    lists = (x for pattern, x in notation.borrowed.items() if re.fullmatch(pattern, name))
+    return [source for sources in lists for source in sources if not isinstance(source, str)]
 
 
 def _holds(expr: sp.Expr, name: sp.Expr) -> bool:
@@ -64,6 +69,7 @@ def explicit(
     if not isinstance(part, Integral) or not 0 <= int(part) < len(step.equations):
         raise InputError(f"the step {name} has parts 0 to {len(step.equations) - 1}, not {part!r}")
     lhs, rhs = step.equations[int(part)]
+    rhs = dict(_stated(notation, name)).get(lhs, rhs) if part else rhs
     if rhs == sp.Symbol("unknown"):
         raise InputError(f"the step {name} has no result. {step.proof}")
     if rhs.has(sp.Derivative):
@@ -82,11 +88,21 @@ def explicit(
     chosen = _chosen(indices, sp.Tuple(*step.equations), {"i", "j", notation.size})
     expansion = Expansion(notation, usable, None if nodes is None else int(nodes), known, chosen)
 
+    for total in sp.Tuple(*step.equations).atoms(sp.Sum):
+        for index, *ends in (limit for limit in total.limits if limit[0].name in chosen):
+            first, last = (expansion.written(end, chosen) for end in ends)
+            if (chosen[index.name] - first).is_negative or (last - chosen[index.name]).is_negative:
+                raise InputError(f"{index} runs from {first} to {last}")
+
     def at(**ends: int) -> Any:
         values = chosen | {index: sp.Integer(n + 1) for index, n in ends.items()}
         result = expansion.written(rhs, values)
         if _is_relation(lhs):
-            return sp.Eq(expansion.written(lhs, values), result, evaluate=False)
+            result = sp.Eq(expansion.written(lhs, values), result, evaluate=False)
+        if {sp.nan, sp.zoo} & distinct_parts(result):
+            raise InputError(
+                f"{name} divides by 0 here, as at a node without links or an index of 0"
+            )
         return sp.ImmutableMatrix(result) if result.is_Matrix else result
 
     free = _node_indices(lhs, rhs, notation.vectors)
@@ -115,11 +131,14 @@ def _node_indices(lhs: sp.Expr, rhs: sp.Expr, vectors: frozenset[sp.Expr]) -> li
 def _chosen(indices: Mapping[str, Any], sides: sp.Basic, taken: set[str]) -> dict[str, sp.Expr]:
     labels = {base.label for base in sides.atoms(sp.IndexedBase)}
     free = {x.name: x for x in sides.free_symbols & sides.atoms(sp.Symbol) - labels}
-    free = {name: x for name, x in free.items() if name not in taken and x.is_commutative}
+    spots = [x for entry in sides.atoms(sp.Indexed) for x in entry.indices]
+    spots += [limit for total in sides.atoms(sp.Sum) for limit in total.limits]
+    placed = sp.Tuple(*spots).free_symbols
+    free = {n: x for n, x in free.items() if n not in taken and (x in placed or x.is_integer)}
     chosen = {}
     for name, value in indices.items():
         if name not in free:
-            raise InputError(f"{name} is not free in this step; it has {', '.join(sorted(free))}")
+            raise InputError(f"{name} is no free index of this step; for other values, use subs")
         if isinstance(value, bool) or not isinstance(value, Rational):
             raise InputError(f"{name} must be a whole number or a Fraction, not {value!r}")
         chosen[name] = sp.Rational(int(value.numerator), int(value.denominator))

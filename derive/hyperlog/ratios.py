@@ -12,6 +12,7 @@ from flint import fmpq_mpoly_ctx
 
 # Irreducible polynomials by their ring's size and their text. A ratio's `powers` has the texts.
 _FACTORS: dict[tuple[int, str], Any] = {}
+_FACTORED: dict[tuple[int, str], tuple[Any, dict[str, int]]] = {}
 
 
 def polynomials(size: int) -> Any:
@@ -45,9 +46,16 @@ class Ratio:
 
     @staticmethod
     def of(polynomial: Any) -> "Ratio":
-        number, factors = polynomial.factor()
-        powers = {_named(factor): int(power) for factor, power in factors}
-        return Ratio(polynomial.context().constant(number), powers)
+        ring = polynomial.context()
+        if polynomial.is_constant():
+            return Ratio(polynomial, {})
+        first = polynomial.leading_coefficient()
+        # Many coefficients are multiples of one polynomial, which is so factored once.
+        if (key := (ring.nvars(), str(polynomial / first))) not in _FACTORED:
+            number, factors = polynomial.factor()
+            _FACTORED[key] = number / first, {_named(x): int(power) for x, power in factors}
+        share, powers = _FACTORED[key]
+        return Ratio(ring.constant(share * first), powers)
 
     def __bool__(self) -> bool:
         return not self.top.is_zero()
@@ -59,19 +67,20 @@ class Ratio:
         return Ratio(-self.top, self.powers)
 
     def __add__(self, other: "Ratio") -> "Ratio":
-        if not (self and other):
+        mine, theirs = self.top, other.top
+        if mine.is_zero() or theirs.is_zero():
             return self or other
-        mine, theirs, size = self.top, other.top, self.top.context().nvars()
-        powers, doubtful = {}, []
-        for name in self.powers.keys() | other.powers.keys():
-            a, b = self.powers.get(name, 0), other.powers.get(name, 0)
-            if a > b:
-                mine = mine * _power(size, name, a - b)
-            elif b > a:
-                theirs = theirs * _power(size, name, b - a)
-            elif a < 0:  # only a factor that both denominators have alike can cancel
+        size, powers, doubtful = mine.context().nvars(), {}, []
+        own, others = self.powers, other.powers
+        for name in own.keys() | others.keys():
+            least, more = own.get(name, 0), others.get(name, 0)
+            if least > more:
+                mine, least = mine * _power(size, name, least - more), more
+            elif more > least:
+                theirs = theirs * _power(size, name, more - least)
+            elif least < 0:  # only a factor that both denominators have alike can cancel
                 doubtful.append(name)
-            if least := min(a, b):
+            if least:
                 powers[name] = least
         return Ratio(_cancelled(mine + theirs, powers, doubtful), powers)
 
@@ -86,11 +95,14 @@ class Ratio:
         for name, power in other.powers.items():
             if total := powers.pop(name, 0) + power:
                 powers[name] = total
-        tops = []
-        for ratio in (self, other):
-            doubtful = [x for x in powers if powers[x] < 0 <= ratio.powers.get(x, 0)]
-            tops.append(_cancelled(ratio.top, powers, doubtful))
-        return Ratio(tops[0] * tops[1], powers)
+        return Ratio(self._within(powers) * other._within(powers), powers)
+
+    def _within(self, powers: dict[str, int]) -> Any:
+        """`top`, less the factors that cancel against a product's denominator."""
+        if self.top.is_constant():
+            return self.top
+        own = self.powers
+        return _cancelled(self.top, powers, [x for x in powers if powers[x] < 0 <= own.get(x, 0)])
 
     def __pow__(self, exponent: int) -> "Ratio":
         if exponent < 0 and not self:
@@ -100,7 +112,9 @@ class Ratio:
         return Ratio(top, {name: power * exponent for name, power in whole.powers.items()})
 
     def times(self, top: int, bottom: int = 1) -> "Ratio":
-        return self if top == bottom else Ratio(self.top * top / bottom, self.powers)
+        if abs(top) == abs(bottom):
+            return self if top == bottom else -self
+        return Ratio(self.top * top if bottom == 1 else self.top * top / bottom, self.powers)
 
     def relabelled(self, ring: Any, labels: tuple[int, ...]) -> "Ratio":
         """With V_n moved to `labels[n]` of another ring. The labels rise, so signs stay."""

@@ -1,5 +1,6 @@
 """A model's derivation, step by step."""
 
+import re
 from functools import partial
 
 import sympy as sp
@@ -120,14 +121,15 @@ def _threshold(model: Definition) -> list[Step]:
     origin = (
         "as the model lists them" if model.infections else "as they were inferred from the rates"
     )
+    proof += f" F is the Jacobian of the new infections {origin}, and F - V that of the rates of"
+    proof = re.sub(r"\b[FV]\b", lambda name: {"F": F, "V": V}[name[0]].name, proof)
     number = Step(
         "r0",
         "R0 of a node without travel, by the next-generation matrix",
         "",
         r0,
         result,
-        f"{proof} F is the Jacobian of the new infections {origin}, and F - V that of the rates of "
-        f"{', '.join(map(str, model.infected))}.",
+        f"{proof} {', '.join(map(str, model.infected))}.",
         (*new, (F, gains), (V, losses)),
         basis,
         partial(tests.prove_r0, model, healthy, found.r0 is not None),

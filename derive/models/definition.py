@@ -1,5 +1,6 @@
 """A model as rates within one node, and the equations on a network that follow from them."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -60,7 +61,9 @@ class Definition:
 
     def new_name(self, wanted: str) -> str:
         """A name for a derived quantity that is not one of the model's."""
-        return _unused(wanted, _TAKEN | set(self.labels.values()))
+        taken = _TAKEN | set(self.labels.values())
+        # u_1 would be printed as a model's u1 is.
+        return _unused(wanted, taken | {re.sub(r"(?<=\D)(?<!_)(\d+)", r"_\1", x) for x in taken})
 
     def at_node(self, expr: sp.Expr, more: Table | None = None) -> sp.Expr:
         """The expression at node i; `more` gives the place of further symbols."""

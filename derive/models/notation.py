@@ -11,6 +11,7 @@ from epiderive.derive.metapop.tree_notation import TREE_SYMBOLS, tree_abbreviati
 from epiderive.derive.models.definition import Definition
 from epiderive.derive.models.single import initial_value
 from epiderive.derive.notation import Notation
+from epiderive.derive.writing.names import look_alikes
 
 
 def notation(model: Definition, mobility: sp.Expr | None) -> Notation:
@@ -43,6 +44,7 @@ def notation(model: Definition, mobility: sp.Expr | None) -> Notation:
         title=f"The model {model.name} on a travel network",
         about="The model acts within each of M nodes, and people travel between the nodes.",
         links=("omega",),
+        as_typed=look_alikes(set(model.labels.values())),
     )
     if mobility is None:
         return common(symbols=symbols, borrowed=borrowed)

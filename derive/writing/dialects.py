@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from epiderive.derive.writing.names import GREEK, Name, escaped
+from epiderive.derive.writing.names import GREEK, Name, escaped, parts
 
 
 class Box(NamedTuple):
@@ -44,6 +44,12 @@ class Text:
         "(Omega I)": "(Ω I)",
         "(G I)": "(G I)",
     }
+
+    def __init__(self, as_typed: frozenset[str] = frozenset()) -> None:
+        self.as_typed = as_typed
+
+    def parts(self, name: str) -> Name:
+        return Name(name) if name in self.as_typed else parts(name)
 
     def custom(self, name: str) -> Box:
         return _plain(self.customs[name])

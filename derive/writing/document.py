@@ -4,11 +4,12 @@ from collections.abc import Iterable
 
 from epiderive.derive.notation import Notation
 from epiderive.derive.writing import prose
-from epiderive.derive.writing.dialects import LATEX
+from epiderive.derive.writing.dialects import Latex
 from epiderive.derive.writing.names import escaped
 from epiderive.derive.writing.pages import Look, Page
 
 WIDTH = 470  # of the text, in points
+_LONGEST_NAME = 16  # in the left column of the symbols
 
 _PREAMBLE = rf"""\documentclass[10pt]{{article}}
 \usepackage[a4paper, textwidth={WIDTH}pt, vmargin=2.2cm]{{geometry}}
@@ -37,10 +38,7 @@ def document(topic: str, notation: Notation, given: Iterable[str], steps: Iterab
         * notation.is_numbered
     )
     model = Page("", notation.model, notation.remark, Look())
-    rows = (
-        rf"${prose.mathematics(symbols, LATEX)}$ & {prose.as_latex(meaning)} \\"
-        for symbols, meaning in notation.symbols.items()
-    )
+    rows = (_row(*entry, Latex(notation.as_typed)) for entry in notation.symbols.items())
     parts = [
         _PREAMBLE,
         rf"\begin{{center}}\Large {escaped(notation.title or topic)}\end{{center}}",
@@ -57,3 +55,10 @@ def document(topic: str, notation: Notation, given: Iterable[str], steps: Iterab
         r"\end{document}",
     ]
     return "\n\n".join(filter(None, parts))
+
+
+def _row(symbols: str, meaning: str, dialect: Latex) -> str:
+    names = f"${prose.mathematics(symbols, dialect)}$"
+    if max(map(len, symbols.split())) > _LONGEST_NAME:
+        names = rf"\multicolumn{{2}}{{@{{}}l}}{{{names}}} \\*"
+    return rf"{names} & {prose.as_latex(meaning, dialect)} \\"

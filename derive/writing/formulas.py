@@ -1,6 +1,5 @@
 """Equations as lines of a given width, broken at their terms."""
 
-from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ import sympy as sp
 from epiderive.derive.symbols import Line, M, Orders
 from epiderive.derive.writing.dialects import Box, Text, between, row
 from epiderive.derive.writing.forms import Bracket, Forms, Term, summands
-from epiderive.derive.writing.names import GREEK, Name, parts
+from epiderive.derive.writing.names import GREEK, parts
 
 _FUNCTIONS = {"log": "ln", "exp": "exp", "sin": "sin", "cos": "cos"}
 # Where a formula stands: on the line, within a fraction, or in an index or exponent.
@@ -33,10 +32,6 @@ class Writer:
     def __init__(self, dialect: Text, forms: Forms, late: Collection[sp.Expr] = ()) -> None:
         self.dialect, self.forms, self.late = dialect, forms, {*late, *forms.words}
         names = {_label(atom) for atom in forms.atoms}
-        alike = Counter(map(parts, names))
-        self.verbatim = {
-            x for x in names if alike[parts(x)] > 1 and x.count("_") < len(parts(x)[1])
-        }
         self.has_e = any(parts(name).head == "e" for name in names)
         self._boxes: dict[tuple[Any, int], Box] = {}
 
@@ -111,7 +106,7 @@ class Writer:
         is_state = head[0].isupper() and not is_link
         return (
             1 if head in GREEK else 2,
-            head in ("t", "u"),
+            _label(base) in ("t", "u") and not base.is_Indexed,
             is_state,
             not is_link,
             head != "S",
@@ -255,7 +250,7 @@ class Writer:
         below = between(mark, indices) if indices else None
         if label in dialect.customs:
             return dialect.scripted(dialect.custom(label), below, order)
-        return dialect.name(Name(label) if label in self.verbatim else parts(label), below, order)
+        return dialect.name(dialect.parts(label), below, order)
 
     def _range(self, expr: sp.Expr) -> tuple[Box, Box]:
         """What stands before the body of a sum or an integral, and what after."""

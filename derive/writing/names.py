@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection
 from typing import NamedTuple
 
 GREEK = dict(
@@ -42,6 +43,14 @@ def parts(name: str) -> Name:
     )
 
 
+def look_alikes(names: Collection[str]) -> frozenset[str]:
+    """Those that must be printed as they are typed: `beta1`, beside `beta_1`."""
+    counts = Counter(map(parts, names))
+    return frozenset(
+        x for x in names if counts[parts(x)] > 1 and x.count("_") < len(parts(x).below)
+    )
+
+
 def escaped(text: str) -> str:
     """Any text, as LaTeX that pdflatex prints and does not obey."""
     return "".join(map(_character, text))
@@ -54,8 +63,3 @@ def _character(char: str) -> str:
     if apart[0].isascii() and apart[1:] in _ACCENTS:
         return f"\\{_ACCENTS[apart[1:]]}{{{apart[0]}}}"
     return " " if char.isspace() else f"[U+{ord(char):04X}]"
-
-
-def joined(indices: Sequence[str]) -> str:
-    """`ij`, but `m+1,m`."""
-    return ("" if all(len(index) == 1 for index in indices) else ",").join(indices)

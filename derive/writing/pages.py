@@ -11,7 +11,7 @@ import sympy as sp
 from epiderive.core.errors import InputError
 from epiderive.derive.symbols import Line
 from epiderive.derive.writing import drawings, prose
-from epiderive.derive.writing.dialects import LATEX, TEXT, Text
+from epiderive.derive.writing.dialects import Latex, Text
 from epiderive.derive.writing.forms import Forms
 from epiderive.derive.writing.formulas import Writer
 
@@ -29,6 +29,7 @@ class Look:
     tree: tuple[int, ...] = ()  # the parent of each label from 1 on
     words: frozenset[sp.Expr] = frozenset()  # the factors by which terms are gathered
     vectors: frozenset[sp.Expr] = frozenset()
+    as_typed: frozenset[str] = frozenset()  # names that would else be printed like others
 
 
 def text_width(width: Any) -> int:
@@ -45,6 +46,7 @@ class Page:
     def __init__(self, heading: str, lines: tuple[Line, ...], remark: str, look: Look) -> None:
         self.heading, self.lines, self.remark, self.look = heading, lines, remark, look
         self.forms = Forms(lines, look.words)
+        self.in_text, self.in_latex = Text(look.as_typed), Latex(look.as_typed)
 
     def _writer(self, dialect: Text) -> Writer:
         return Writer(dialect, self.forms, self.look.vectors)
@@ -57,7 +59,7 @@ class Page:
             if rhs.is_Matrix and writer.flat(rhs).width > width - 2 * indent:
                 base, entries = sp.IndexedBase(lhs.name), sorted(rhs.todok().items())
                 lines = [(base[row + 1, column + 1], x) for (row, column), x in entries]
-                lines.append((sp.Symbol(f"every other entry of {lhs.name}"), sp.S.Zero))
+                lines.append((sp.Symbol("every other entry"), sp.S.Zero))
             found += [writer.lines(line, width, indent) for line in lines]
         return found
 
@@ -67,18 +69,23 @@ class Page:
         return [writer.lines(line, float("inf"), 0)[0] for line in self.forms.definitions]
 
     def text(self, width: int) -> str:
-        equations = self.equations(TEXT, width - 10, 0) + [[x] for x in self.abbreviations(TEXT)]
-        lines = textwrap.wrap(prose.as_text(self.heading, TEXT), width, break_long_words=False)
+        equations = self.equations(self.in_text, width - 10, 0) + [
+            [x] for x in self.abbreviations(self.in_text)
+        ]
+        lines = textwrap.wrap(
+            prose.as_text(self.heading, self.in_text), width, break_long_words=False
+        )
         lines += [f"    {x}" for x in drawings.as_text(self.look.tree)] if self.look.tree else []
         for at, (first, *rest) in enumerate(equations):
             lines += [f"    {'where ' * bool(at)}{first}", *(" " * 10 + x for x in rest)]
-        remark = f"[{prose.as_text(self.remark, TEXT)}]"
+        lines = [x for line in lines for x in _cut(line, width)]
+        remark = f"[{prose.as_text(self.remark, self.in_text)}]"
         indents: Any = {"initial_indent": " " * 4, "subsequent_indent": " " * 5}
         return "\n".join(lines + textwrap.wrap(remark, width, break_on_hyphens=False, **indents))
 
     def latex(self, label: str, width: float = ARTICLE) -> str:
         tree, room = drawings.as_latex(self.look.tree) if self.look.tree else ("", -10)
-        equations = self.equations(LATEX, width - _NUMBER - room - 10, _INDENT)
+        equations = self.equations(self.in_latex, width - _NUMBER - room - 10, _INDENT)
         label, rows = re.sub(r"[^\w:]", lambda x: f"-{ord(x[0]):x}", label, flags=re.ASCII), []
         for at, lines in enumerate(equations):
             ends = [r"\notag"] * (len(lines) - 1) + [rf"\label{{eq:{label}{f':{at}' * bool(at)}}}"]
@@ -92,16 +99,22 @@ class Page:
             + " &&\n\\end{flalign}"
             for start in range(0, len(rows), _LINES_AT_ONCE)
         )
-        heading = f"\\paragraph{{{prose.as_latex(self.heading)}}}" * bool(self.heading)
-        return "\n".join([heading, *blocks, self._here() + prose.as_latex(self.remark)]).strip()
+        heading = f"\\paragraph{{{prose.as_latex(self.heading, self.in_latex)}}}" * bool(
+            self.heading
+        )
+        return "\n".join(
+            [heading, *blocks, self._here() + prose.as_latex(self.remark, self.in_latex)]
+        ).strip()
 
     def _here(self) -> str:
-        named = " and ".join(f"${x}$" for x in self.abbreviations(LATEX))
+        named = " and ".join(f"${x}$" for x in self.abbreviations(self.in_latex))
         return f"Here {named}. " if named else ""
 
     def on_screen(self) -> list[list[str]]:
         """Each equation's lines of LaTeX, for a notebook or a web page."""
-        return self.equations(LATEX, _SCREEN, _INDENT) + [[x] for x in self.abbreviations(LATEX)]
+        return self.equations(self.in_latex, _SCREEN, _INDENT) + [
+            [x] for x in self.abbreviations(self.in_latex)
+        ]
 
     def displays(self) -> list[str]:
         """Each equation as one formula in LaTeX."""
@@ -112,7 +125,7 @@ class Page:
 
     def markdown(self) -> str:
         tree = ["\n".join(["```", *drawings.as_text(self.look.tree), "```"])] * bool(self.look.tree)
-        heading, remark = map(prose.as_markdown, (self.heading, self.remark))
+        heading, remark = (prose.as_markdown(x, self.in_latex) for x in (self.heading, self.remark))
         return "\n\n".join(
             [f"**{heading}**", *tree, *(f"$${x}$$" for x in self.displays()), remark]
         )
@@ -120,3 +133,12 @@ class Page:
 
 def _aligned(lines: list[str]) -> list[str]:
     return [f"& {lines[0]}", *(rf"& \qquad {{}} {line}" for line in lines[1:])]
+
+
+def _cut(line: str, width: int) -> list[str]:
+    """Where long names or deep brackets leave no better place, a line ends at any space."""
+    if len(line) <= width:
+        return [line]
+    return textwrap.wrap(
+        line, width, subsequent_indent=" " * 10, break_long_words=False, break_on_hyphens=False
+    )

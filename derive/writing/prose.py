@@ -101,21 +101,21 @@ def _symbol(name: str, indices: str | None, above: str | None, dialect: Text) ->
     elif found := _DIFFERENTIAL.fullmatch(name):
         box = row(Box("d"), dialect.name(parts(found[1]), below, order))
     else:
-        box = dialect.name(parts(name), below, order)
+        box = dialect.name(dialect.parts(name), below, order)
     return row(box, Box(" " * (dialect.stacks and box.text[-1].isalpha()))).text
 
 
-def as_latex(text: str) -> str:
+def as_latex(text: str, dialect: Text = LATEX) -> str:
     written = "".join(
-        f"${mathematics(part, LATEX).strip()}$" if is_math else escaped(part)
+        f"${mathematics(part, dialect).strip()}$" if is_math else escaped(part)
         for is_math, part in segments(text)
     )
     return re.sub(r"\b(Eqs?\.|Sec\.) ", r"\1~", written)
 
 
-def as_markdown(text: str) -> str:
+def as_markdown(text: str, dialect: Text) -> str:
     return "".join(
-        f"${mathematics(part, LATEX).strip()}$"
+        f"${mathematics(part, dialect).strip()}$"
         if is_math
         else re.sub(r"[\\`*_<>\[\]$#!&]", lambda found: f"&#{ord(found[0])};", part)
         for is_math, part in segments(text)

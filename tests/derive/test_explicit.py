@@ -185,7 +185,8 @@ def test_every_equation_is_written_out_in_plain_symbols(topic):
         ("order_1", {"nodes": 0}, "from 1 to 200"),
         ("order_1", {"nodes": NET}, "network="),
         ("order_1", {"network": nx.path_graph(2)}, "takes a `Network`"),
-        ("order_1", {"nodes": 2, "k": 1}, "k is not free"),
+        ("order_1", {"nodes": 2, "k": 1}, "k is no free index"),
+        ("order_1", {"nodes": 2, "V_1": 3}, "use subs"),
         ("order_1", {"nodes": 2, "part": 5}, "parts 0 to 1"),
         ("order_3", {"nodes": 100}, "more than 300,000 terms"),
         ("order_equation", {"nodes": 2}, "choose it with k="),
@@ -205,11 +206,16 @@ def test_what_is_missing_is_named(name, given, message):
         ("metapop", "order_2", 0, "t"),
         ("diffusion", "onset_slope", 1, "beta"),
         ("diffusion", "mobile_state", 0, "rho"),
+        ("diffusion", "mobile_state", 0, "rho_x"),
+        ("diffusion", "onset_slope", 0, "D_I"),
+        ("metapop", "q_own_rates", 0, "t"),
+        ("metapop", "order_0", 0, "chi"),
+        ("agents", "shortcuts", 0, "p"),
     ],
 )
 def test_an_abbreviation_refuses_an_incomplete_derivative(topic, name, part, by):
     rhs = steps(topic)[name].lines[part][1]
-    (variable,) = (x for x in rhs.free_symbols if x.name == by)
+    variable, *_ = (x for x in rhs.free_symbols if x.name == by)
     for side in (rhs, pickle.loads(pickle.dumps(rhs)), rhs.expand()):
         with pytest.raises(ed.InputError, match="explicit"):
             side.diff(variable)
@@ -223,3 +229,30 @@ def test_a_guarded_side_can_be_used_as_before():
         assert side == tau * (V_0 - V_1)
     assert step.rhs.diff(V_0).subs(L_1, 0) == tau and step.accepts(step.rhs)
     assert replace(step, title="Mine").accepts(step.rhs)
+
+
+@pytest.mark.parametrize(
+    ("topic", "name", "given", "message"),
+    [
+        (
+            "diffusion",
+            "continuous_time",
+            {"network": np.diag([1, 0], 1) + np.diag([1, 0], -1)},
+            "by 0",
+        ),
+        ("agents", "sojourn_times", {"nodes": 3, "n": 0}, "by 0"),
+        ("agents", "multiplicity", {"nodes": 3, "s": 0}, "the spin s is"),
+        ("contacts", "modal_solution", {"nodes": 2, "part": 1, "m": 5}, "from 1 to 2"),
+    ],
+)
+def test_a_place_without_a_value_is_refused(topic, name, given, message):
+    with pytest.raises(ed.InputError, match=message):
+        steps(topic).explicit(name, **given)
+
+
+def test_a_links_rate_has_the_models_travel_factor():
+    model = ed.Model({"x": "r*x*(1 - x/K)"}, ["r", "K"], travel={"x": 2})
+    twice, once = (
+        x.explicit("rescaled_equation", 2, part=2) for x in (model.derivation(), steps())
+    )
+    assert twice[0] == 2 * once[0]

@@ -21,9 +21,9 @@ ODD = {
     "local": {
         "S": "-β1*S*(Infected_é + beta_1*I_2)/N/(1 + (S/N)^n) + e*Infected_é",
         "Infected_é": "β1*S*(Infected_é + beta_1*I_2)/N/(1 + (S/N)^n) - (e + t)*Infected_é",
-        "I_2": "t*Infected_é - 疫*I_2*exp(-S/N)",
+        "I_2": "t*Infected_é - 疫*I_2*exp(-behavioural_response_strength*S/N)",
     },
-    "parameters": ["β1", "beta_1", "n", "e", "t", "疫"],
+    "parameters": ["β1", "beta_1", "n", "e", "t", "疫", "behavioural_response_strength"],
     "infected": ["Infected_é", "I_2"],
     "name": r"50% \input{x} & $_#",
 }
@@ -160,3 +160,17 @@ def test_the_command_writes_a_file_in_the_format_of_its_ending(run, tmp_path):
         assert (tmp_path / name).read_text(encoding="utf-8").startswith(start)
     for options in (["--standalone", "--format", "text"], ["--out", tmp_path / "e.pdf"]):
         assert run("derive", "contacts", *options).exit_code == 2
+
+
+def test_no_two_symbols_are_printed_alike():
+    found = ed.Model({"I1": "-b*I1/(1 + u1*I1)", "I_1": "-b*I_1"}, ["b", "u1"]).derivation()
+    assert (
+        "dI1_i/dt" in found["equation_I1"].text() and "dI_{1,i}/dt" in found["equation_I_1"].text()
+    )
+    assert "where u′_{1,i}^(0) = 1 + u_{1,i} I1_i^(0)" in found["order_equation_I1"].text(200)
+
+
+def test_prose_calls_a_matrix_by_its_printed_name():
+    rates = {"S": "-b*S*I - v*S + w*V", "V": "v*S - w*V + g*I", "I": "b*S*I - g*I"}
+    step = ed.Model(rates, ["b", "v", "w", "g"], infected=["I"]).derivation()["r0"]
+    assert "F - V′ that of" in step.text(400)

@@ -1,9 +1,13 @@
 """`check` takes SymPy's objects with the meaning that they have there."""
 
+import random
+
 import pytest
 import sympy as sp
 
 import epiderive as ed
+from epiderive.derive.parsing import parse
+from epiderive.verify.checker.expressions import Translation
 
 x, y, t, e, pi, a, b, ab, x_k, k = sp.symbols("x y t e pi a b ab x_k k")
 p, n = sp.Symbol("p", positive=True), sp.Symbol("n", integer=True, positive=True)
@@ -43,6 +47,15 @@ def eq(lhs, rhs):
         (eq(sp.Derivative(S(t) + I(t), t), b * I(t)), SIR, "refuted"),
         (eq(sp.exp(sp.I * x), sp.cos(x) + sp.I * sp.sin(x)), (), "proved"),
         (eq(0.25 * x, x / 4), (), "proved"),
+        (
+            eq(sp.Mul(-1, x, sp.Pow(sp.S(2) / 3, -1, evaluate=False), evaluate=False), -3 * x / 2),
+            (),
+            "proved",
+        ),
+        (eq((1e16 + 2) * x, 10**16 * x), (), "refuted"),
+        (eq(1e-30 * x, x / 10**30), (), "proved"),
+        (eq(sp.exp(x).series(x, 0, 3), sp.exp(x)), (), "proved"),
+        (eq(sp.Sum(1, (k, 1, y)), y), y >= 1, "proved"),
         (sp.Gt(V[1] * x, 0), x > 0, "proved"),
         (sp.Matrix([[(x + 1) ** 2 - x**2 - 2 * x - 1, 0]]), (), "proved"),
     ],
@@ -74,6 +87,11 @@ def test_definitions():
         (eq(sp.besselj(0, x), 1), (), "cannot take this besselj"),
         (eq(sp.Integral(x, x), x**2 / 2), (), "both its ends"),
         (eq(sp.log(e), 1), "e > 0", "another meaning"),
+        (eq(sp.Sum(k, (k, 3, 1)), 0), (), "backwards"),
+        (eq(sp.Sum(1, (k, 1, y)), abs(y)), (), "assume y >= 1"),
+        (eq(x / 3.0, x / 3), (), "use Rational"),
+        (eq(sp.Derivative(y, x), 0), (), "make y a Function"),
+        ("sqrt(p^2) = p", [p > 0], "give it as text"),
         (eq(x, 1), [x], "an assumption is a relation"),
     ],
 )
@@ -88,3 +106,22 @@ def test_an_explicit_step_can_be_checked():
     (zeroth,) = steps.explicit("order_0", nodes=1)
     claim = eq(sp.Derivative(zeroth, t), chi * zeroth * (1 - zeroth / level))
     assert ed.check(claim, [V_1 > 0, level > 0]).verdict == "proved"
+
+
+def test_an_unevaluated_expression_keeps_its_value():
+    rng = random.Random(2)
+
+    def made(depth):
+        if not depth:
+            return rng.choice(
+                [x, y, sp.S(-1), sp.S(-3), sp.S(2) / 3, sp.Float(0.5), sp.Float(-2.5)]
+            )
+        if (kind := rng.choice([sp.Add, sp.Mul, sp.Mul, sp.Pow])) is sp.Pow:
+            return sp.Pow(made(depth - 1), rng.choice([-1, -1, -2, 2]), evaluate=False)
+        return kind(*(made(rng.randrange(depth)) for _ in range(3)), evaluate=False)
+
+    for expr in (made(3) for _ in range(300)):
+        point = {x: sp.S(5) / 7, y: sp.S(13) / 11}
+        if (exact := expr.doit().subs(point)).is_finite:
+            read = parse(Translation(True, (), ()).written(expr), {"x": x, "y": y})
+            assert float(read.subs(point)) == pytest.approx(float(exact), rel=1e-9, abs=1e-12), expr

@@ -64,7 +64,14 @@ def check(
     table = [x for pair in define.items() for x in pair] if isinstance(define, Mapping) else []
     if any(map(is_sympy, given := [claim, *listed, *table])):
         is_text = any(isinstance(x, str) for x in given) or bool(functions)
-        return _from_sympy(Translation(is_text), claim, listed, define or {}, functions, timeout)
+        return _from_sympy(
+            Translation(is_text, listed, table[::2]),
+            claim,
+            listed,
+            define or {},
+            functions,
+            timeout,
+        )
     assumptions = as_lines(listed, "assume")
     names = as_table({} if define is None else define, "define")
     unknown = as_lines(functions, "functions")

@@ -9,7 +9,6 @@ import sympy as sp
 from sympy.assumptions import AppliedPredicate
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
-from sympy.printing.str import StrPrinter
 
 from epiderive.core.errors import InputError
 from epiderive.derive.parsing import ParseError, parse
@@ -19,7 +18,7 @@ from epiderive.verify.checker.claims import Result
 # What SymPy's `assumptions0` or `Q` can say of a quantity, and how the checker is told.
 _KINDS = {"integer": "integer", "positive": "> 0", "negative": "< 0", "nonzero": "!= 0"}
 _KINDS |= {"nonnegative": ">= 0", "nonpositive": "<= 0"}
-_PLAIN = (sp.Add, sp.Mul, sp.Pow, sp.Rational, sp.Float, sp.Tuple)
+_FLOAT_DIGITS = 12
 _CONSTANTS = {sp.E: "exp(1)", sp.I: "sqrt(-1)", sp.pi: "pi", sp.oo: "oo", -sp.oo: "(-oo)"}
 _SIDES = {"+": ", right", "-": ", left", "+-": ""}
 
@@ -28,18 +27,16 @@ def is_sympy(value: Any) -> bool:
     return isinstance(value, sp.Basic | sp.MatrixBase)
 
 
-class Translation(StrPrinter):
+class Translation:
     """Writes SymPy objects for the checker.
 
     Text has customs, by which `e` is a number and `x_k` follows k. So each name gets a stand-in
     that no custom touches, unless there `is_text` beside, which must mean the same by it.
     """
 
-    printmethod = "_as_claim"  # or Indexed prints itself
-
-    def __init__(self, is_text: bool) -> None:
-        super().__init__({"order": "none", "full_prec": False})
-        self.is_text = is_text
+    def __init__(self, is_text: bool, assumed: Iterable[Any], defined: Iterable[Any]) -> None:
+        self.is_text, self.defined = is_text, set(defined)
+        self.bounded = {x for item in assumed if is_sympy(item) for x in item.free_symbols}
         self.names: dict[Any, str] = {}
         self.functions: set[str] = set()
         self.implied: list[str] = []
@@ -69,14 +66,17 @@ class Translation(StrPrinter):
                 yield f"{self.written(item.arguments[0])} {_KINDS[item.function.name]}"
             elif isinstance(item, str | Relational):
                 yield item if isinstance(item, str) else self.written(item)
-            elif item is not sp.true:  # as x > 0 is for a positive x, which says so itself
+            elif item is sp.true:  # as x > 0 is for a positive x, which says so itself
+                if self.is_text:
+                    raise InputError("SymPy made an assumption True; beside text, give it as text")
+            else:
                 raise InputError(f"an assumption is a relation such as x > 0, and not {item!r}")
 
     def written(self, expr: Any) -> str:
         if isinstance(expr, str):
             return expr
         expr = sp.sympify(expr, strict=True)
-        text = self.doprint(expr)
+        text = self._print(expr)
         for quantity in sorted(expr.atoms(sp.Symbol, sp.Indexed, AppliedUndef), key=str):
             if not quantity.is_Symbol or quantity.is_Indexed or quantity in expr.free_symbols:
                 self.implied += [x for x in self._implied(quantity) if x not in self.implied]
@@ -97,7 +97,7 @@ class Translation(StrPrinter):
             kinds = [kind for kind in kinds if not kind.startswith("non")]
         if (quantity, "base") in self.names:  # its entries carry its assumptions
             return []
-        return [f"{self.doprint(quantity)} {_KINDS[kind]}" for kind in kinds]
+        return [f"{self._print(quantity)} {_KINDS[kind]}" for kind in kinds]
 
     def _name(self, key: Any, name: str) -> str:
         """`key` tells the things apart that SymPy does."""
@@ -111,20 +111,46 @@ class Translation(StrPrinter):
                 _require_plain(name, [*self.names.values()])
         return self.names[key]
 
-    def _print(self, expr: Any, **settings: Any) -> Any:
-        if not isinstance(expr, sp.Basic) or isinstance(expr, _PLAIN):
-            return super()._print(expr, **settings)
+    def _factor(self, expr: sp.Expr) -> str:
+        """In brackets, unless it is a name, a call or a plain number."""
+        text = self._print(expr)
+        is_compound = expr.is_Add or expr.is_Mul or expr.is_Pow or expr.is_Number
+        return f"({text})" if is_compound and not re.fullmatch(r"[\d.]+", text) else text
+
+    def _arithmetic(self, expr: sp.Expr) -> str:
+        """SymPy's own printer drops brackets that an unevaluated expression needs."""
+        if expr.is_Add:
+            terms = (self._factor(x) if x.is_Add else self._print(x) for x in expr.args)
+            return " + ".join(terms).replace("+ -", "- ")
+        if expr.is_Pow and expr.exp is sp.S.Half:
+            return f"sqrt({self._print(expr.base)})"
+        if expr.is_Pow and expr.exp is not sp.S.NegativeOne:
+            return f"{self._factor(expr.base)}^{self._factor(expr.exp)}"
+        factors = list(sp.Mul.make_args(expr))
+        sign = "-" if factors[0] is sp.S.NegativeOne and factors.pop(0) else ""
+        below, above = sp.sift(factors, lambda x: x.is_Pow and x.exp is sp.S.NegativeOne, True)
+        top = "*".join(self._print(x) if x.is_Pow else self._factor(x) for x in above) or "1"
+        return sign + top + "".join(f"/{self._factor(x.base)}" for x in below)
+
+    def _print(self, expr: Any) -> str:
+        if isinstance(expr, sp.Tuple):
+            return f"({self._listed(expr)})"
+        if isinstance(expr, sp.Rational | sp.Float):
+            return _number(expr)
+        if isinstance(expr, sp.Add | sp.Mul | sp.Pow) and not expr.is_Matrix:
+            return self._arithmetic(expr)
         if expr in _CONSTANTS:
             return _CONSTANTS[expr]
         if expr.is_Indexed:
             name = self._name((expr.base.label, "base"), expr.base.name)
-            return f"{name}[{self.stringify(expr.indices, ', ')}]"
+            return f"{name}[{self._listed(expr.indices)}]"
         if expr.is_Symbol:
             return self._name((expr, "symbol"), _shown((expr,)))
         if isinstance(expr, AppliedUndef):
             self.functions.add(name := self._name((expr.func, "function"), expr.func.__name__))
-            return f"{name}({self.stringify(expr.args, ', ')})"
+            return f"{name}({self._listed(expr.args)})"
         if isinstance(expr, Relational):
+            expr = expr.reversed if expr.lhs.has(sp.Order) and expr.rel_op == "==" else expr
             return f"{self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)}"
         if isinstance(expr, sp.MatrixBase):
             return f"[{', '.join(f'[{self._listed(row)}]' for row in expr.tolist())}]"
@@ -136,13 +162,18 @@ class Translation(StrPrinter):
     def _operation(self, expr: sp.Basic) -> str:
         name = expr.func.__name__
         if isinstance(expr, sp.Derivative):
-            text = self._print(expr.expr)
+            text, body = self._print(expr.expr), expr.expr
+            is_alone = (body.is_Symbol or body.is_Indexed) and body not in expr.variables
+            if is_alone and not self.is_text and body not in self.defined:
+                raise InputError(f"to SymPy {expr} is 0; write that, or make {body} a Function")
             for variable, count in expr.variable_count:
                 text = f"diff({text}, {self._listed([variable, count][: 1 + (count != 1)])})"
             if all(count.is_Integer for _, count in expr.variable_count):
                 return str(text)
         elif isinstance(expr, sp.Integral | sp.Sum | sp.Product):
             if all(len(limit) == 3 for limit in expr.limits):
+                for limit in expr.limits if name != "Integral" else ():
+                    self._require_forwards(limit, set(expr.variables))
                 return f"{name}({self._listed(expr.args)})"
             raise InputError(f"give {expr} both its ends")
         elif isinstance(expr, sp.Limit):
@@ -162,6 +193,18 @@ class Translation(StrPrinter):
             return f"{name}({self._listed(expr.args)})"
         raise InputError(f"the checker cannot take this {name}: {str(expr)[:100]}")
 
+    def _require_forwards(self, limit: Any, indices: set[Any]) -> None:
+        """To SymPy a sum that runs backwards is negative, and to the checker it is empty."""
+        index, first, last = limit
+        count = last - first + 1
+        is_assumed = count.free_symbols & (self.bounded | indices | self.defined)
+        if not (
+            count.is_extended_nonnegative or is_assumed or (self.is_text and not count.is_number)
+        ):
+            raise InputError(
+                f"{index} may run backwards from {first} to {last}; assume {last} >= {first}"
+            )
+
     def restored(self, value: Any) -> Any:
         """A result or a message, with the user's own names again."""
         own = {stand_in: _shown(key) for key, stand_in in self.names.items()}
@@ -174,6 +217,14 @@ class Translation(StrPrinter):
         if isinstance(value, Mapping):
             return {self.restored(key): self.restored(item) for key, item in value.items()}
         return tuple(map(self.restored, value)) if isinstance(value, tuple) else value
+
+
+def _number(number: Any) -> str:
+    if number.is_Rational or number == sp.Float(int(number), precision=number._prec):
+        return str(number if number.is_Rational else int(number))
+    if sp.Float(text := str(number.evalf(_FLOAT_DIGITS)), precision=number._prec) != number:
+        raise InputError(f"{number} has been rounded, so no equation holds exactly; use Rational")
+    return re.sub(r"(\.\d+?)0+(?=e|$)", r"\1", text)
 
 
 def _vagueness(fact: str) -> tuple[bool, int]:

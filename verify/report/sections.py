@@ -9,7 +9,7 @@ from latex2mathml.converter import convert
 from epiderive.codegen import BACKENDS
 from epiderive.derive import Derivation
 from epiderive.derive.writing import drawings, prose
-from epiderive.derive.writing.dialects import LATEX
+from epiderive.derive.writing.dialects import Text
 from epiderive.verify.checker import Result
 from epiderive.verify.harness import REQUIRED, Outcome
 from epiderive.verify.ledger import CAVEAT
@@ -105,7 +105,9 @@ def derivation(steps: Derivation) -> Markup:
         if sum(map(len, equations)) > _MOST_LINES:
             typeset = [tag("details", tag("summary", "A long formula"), *typeset)]
         tree = [tag("pre", "\n".join(drawings.as_text(step.look.tree)), class_="tree")]
-        heading, proof = (_sentence(text) for text in (step.heading, step.proof))
+        heading, proof = (
+            _sentence(text, step.page.in_latex) for text in (step.heading, step.proof)
+        )
         body = *tree * bool(step.look.tree), *typeset, tag("p", *proof, class_="proof")
         blocks.append(tag("article", tag("h3", *heading), *body))
     return tag("div", *blocks)
@@ -117,6 +119,8 @@ def _equation(lines: list[str]) -> Markup:
     return tag("div", *(Markup(convert(x, display="block")) for x in plain), class_="wide")
 
 
-def _sentence(text: str) -> list[str]:
+def _sentence(text: str, dialect: Text) -> list[str]:
     parts = prose.segments(text)
-    return [Markup(convert(prose.mathematics(x, LATEX))) if is_math else x for is_math, x in parts]
+    return [
+        Markup(convert(prose.mathematics(x, dialect))) if is_math else x for is_math, x in parts
+    ]

@@ -52,7 +52,7 @@ def derive(topic: str | None, model: Path | None, order: int | None, **given: An
         raise InputError(f"give a topic ({', '.join(TOPICS)}), or a file with --model")
     else:
         steps = derivation(topic, order)
-    text = steps.latex(standalone) if style == "latex" else getattr(steps, style)()
+    text = steps.latex(standalone) if style == "latex" else getattr(steps, str(style))()
     if out is None:
         return click.echo(text)
     with replacing(out) as draft:
