@@ -52,6 +52,7 @@ class Expansion:
     ) -> None:
         self.notation, self.definitions, self.known = notation, definitions, known
         self._nodes, self.indices, self.terms = nodes, indices, 0
+        self.has_read_network = False
         self._meanings: dict[str, Any] = {}
 
     @property
@@ -176,4 +177,5 @@ class Expansion:
         if indices and self._meanings.setdefault(name, meaning) != meaning:
             stems = f"{self._meanings[name][0]} and {stem}"
             raise InputError(f"with their indices, {stems} would both be {name}; rename one")
+        self.has_read_network |= name in self.known
         return self.known.get(name, sp.Symbol(name))

@@ -8,7 +8,7 @@ import sympy as sp
 
 from epiderive.core.errors import InputError
 from epiderive.derive.explicit.expansion import head, is_like, places
-from epiderive.derive.symbols import Line, distinct_parts
+from epiderive.derive.symbols import Line, distinct_parts, t
 
 
 class _Guard:
@@ -60,7 +60,11 @@ class Abbreviation(_Guard, sp.Symbol):
 
 
 class IndexedAbbreviation(_Guard, sp.Indexed):
-    """Its base's label is an `Abbreviation`."""
+    """Its base's label is an `Abbreviation`, or else it is no guard any more."""
+
+    def __new__(cls, base: Any, *indices: Any) -> Any:
+        is_guard = isinstance(getattr(base, "label", None), Abbreviation)
+        return sp.Indexed.__new__(cls if is_guard else sp.Indexed, base, *indices)
 
     @property
     def plain(self) -> sp.Expr:
@@ -82,6 +86,11 @@ class AppliedAbbreviation(_Guard, sp.Function):
     def hidden(self) -> frozenset[sp.Expr]:  # type: ignore[override]
         return frozenset(self.args[0].hidden)
 
+    def _eval_subs(self, old: sp.Expr, new: sp.Expr) -> sp.Expr:
+        if old == self.plain:
+            return new
+        return self.func(self.args[0], *(x.subs(old, new) for x in self.args[1:]))
+
     @property
     def free_symbols(self) -> set[sp.Expr]:
         return set(sp.Tuple(*self.args).free_symbols - {self.args[0]})
@@ -97,6 +106,12 @@ def _quantities(expr: sp.Expr) -> set[sp.Expr]:
     return {x for x in parts if head(x) is not None or isinstance(x, _Guard)}
 
 
+def _gives(lhs: sp.Expr, name: sp.Expr) -> bool:
+    """Beside its own equation, B[i] gives B(s), and (G I)[i] gives the matrix G."""
+    is_timed = name.is_Function and lhs.is_Indexed and head(lhs) == head(name)
+    return bool(is_like(lhs, name) or is_timed or str(head(lhs)).startswith(f"({head(name)} "))
+
+
 def guarded(expr: sp.Expr, definitions: Sequence[Line]) -> sp.Expr:
     """With a guard on each abbreviation."""
     shown = {head(x): x for x in _quantities(expr)}
@@ -107,8 +122,9 @@ def guarded(expr: sp.Expr, definitions: Sequence[Line]) -> sp.Expr:
         waiting = [name]
         while waiting:
             inner = waiting.pop()
-            for lhs, rhs in (line for line in definitions if is_like(line[0], inner)):
+            for lhs, rhs in (line for line in definitions if _gives(line[0], inner)):
                 bound = {x for total in rhs.atoms(sp.Sum) for x in total.variables}
+                bound |= {t} if inner.is_Function and lhs.is_Indexed else set()
                 waiting += (more := _quantities(rhs) - hidden - bound - set(places(lhs)))
                 hidden |= more
         within |= {head(name)}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from epiderive.core.errors import InputError
+from epiderive.core.errors import InputError, notice
 from epiderive.derive.explicit.expansion import Expansion, head, is_like, places
 from epiderive.derive.explicit.networks import MOST_NODES, numbers_of
 from epiderive.derive.notation import Notation
@@ -106,12 +106,14 @@ def explicit(
         return sp.ImmutableMatrix(result) if result.is_Matrix else result
 
     free = _node_indices(lhs, rhs, notation.vectors)
-    if not free:
-        return [at()]
-    every = range(expansion.nodes)
+    every = range(expansion.nodes if free else 1)
     if len(free) == 2:
-        return [sp.ImmutableMatrix([[at(i=i, j=j) for j in every]]) for i in every]
-    return [at(**{free[0]: n}) for n in every]
+        found = [sp.ImmutableMatrix([[at(i=i, j=j) for j in every]]) for i in every]
+    else:
+        found = [at(**dict.fromkeys(free, n)) for n in every]
+    if network is not None and nodes > 1 and not expansion.has_read_network:
+        notice(f"{name} holds no weight of a link, so the network gives only the number of nodes")
+    return found
 
 
 def _is_relation(lhs: sp.Expr) -> bool:

@@ -256,3 +256,27 @@ def test_a_links_rate_has_the_models_travel_factor():
         x.explicit("rescaled_equation", 2, part=2) for x in (model.derivation(), steps())
     )
     assert twice[0] == 2 * once[0]
+
+
+@pytest.mark.parametrize(
+    ("topic", "name", "by"),
+    [("levins", "recursion", "c[i]"), ("metapop", "short_time_own_rates", "chi[i]")],
+)
+def test_a_function_or_a_matrix_is_guarded_too(topic, name, by):
+    sides = sp.Tuple(*steps(topic)["zeroth_order"].equations)
+    (variable,) = (x for x in sides.atoms(sp.Indexed) if str(x) == by)
+    with pytest.raises(ed.InputError, match="explicit"):
+        steps(topic)[name].rhs.diff(variable)
+
+
+@pytest.mark.parametrize("topic", ["contacts", "diffusion", "levins"])
+def test_numbers_can_be_put_into_every_guarded_side(topic):
+    for rhs in (rhs for step in steps(topic) for _, rhs in step.lines):
+        labels = {base.label for base in rhs.atoms(sp.IndexedBase)}
+        for label in sorted(labels, key=str):
+            assert isinstance(rhs.subs(label, sp.Symbol("other")), sp.Basic | sp.MatrixBase)
+
+
+def test_a_network_that_gives_only_its_size_is_noticed():
+    with pytest.warns(ed.InputWarning, match="only the number of nodes"):
+        steps("agents").explicit("collective_generator", network=nx.path_graph(3))

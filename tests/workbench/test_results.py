@@ -189,3 +189,17 @@ def test_heat_maps_say_what_they_cannot_draw():
 def test_a_node_that_the_first_compartment_leaves_out_is_named():
     with pytest.warns(ed.InputWarning, match="no S in node"):
         sir().solve(*SIR, SEED | {"S": {"AK": 1e5}}, [1])
+
+
+def test_the_means_of_two_runs_can_be_told_apart():
+    graph = nx.karate_club_graph()
+    runs = {x: ed.contacts.solve(graph, x, 0.2, 1, {0: 1}, range(9)) for x in ("SIR", "SIS")}
+    colours = {x.get_label(): x.get_color() for x in ed.plots.statistics(runs, []).axes[0].lines}
+    assert colours["SIR, all nodes"] != colours["SIS, all nodes"]
+
+
+def test_scattered_sets_that_never_arrive_are_drawn():
+    beta, gamma = np.linspace(0.05, 0.5, 9), np.linspace(0.11, 0.1, 9)
+    found = ed.metapop.sweep(NET, beta, gamma, *SIS[3:], keep="summaries")
+    peaks, arrivals, *_ = ed.plots.heat_maps(found.parameters, found.summary, NET.populations).axes
+    assert arrivals.get_xlim() == peaks.get_xlim()

@@ -85,7 +85,7 @@ def _from_sympy(
     equations = [claim] if isinstance(claim, str) else words.claims(claim)
     assumptions = list(words.assumptions(assume))
     is_table = isinstance(define, Mapping) and all(
-        is_sympy(x) or type(x) in (str, int) for pair in define.items() for x in pair
+        is_sympy(x) or type(x) in (str, int, float) for pair in define.items() for x in pair
     )
     names = {words.written(x): words.written(y) for x, y in define.items()} if is_table else define
     defined = {head.partition("(")[0] for head in as_table(names, "define")}
@@ -96,6 +96,10 @@ def _from_sympy(
         functions=(*as_lines(functions, "functions"), *sorted(words.functions - defined)),
     )
     try:
+        for relation, ranges, refusal in words.obligations:
+            first = replace(stated, equations=(relation,), assume=stated.assume + ranges)
+            if _run(first, timeout, refuse=True).verdict != "proved":
+                raise InputError(refusal)
         result: Result = words.restored(_run(stated, timeout, refuse=True))
     except InputError as error:
         raise InputError(words.restored(str(error))) from None

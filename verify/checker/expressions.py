@@ -36,7 +36,10 @@ class Translation:
 
     def __init__(self, is_text: bool, assumed: Iterable[Any], defined: Iterable[Any]) -> None:
         self.is_text, self.defined = is_text, set(defined)
-        self.bounded = {x for item in assumed if is_sympy(item) for x in item.free_symbols}
+        self.assumed = list(assumed)
+        # What must be proved first, each with the ranges of the sums around it and its refusal.
+        self.obligations: list[tuple[str, tuple[str, ...], str]] = []
+        self._ranges: tuple[str, ...] = ()
         self.names: dict[Any, str] = {}
         self.functions: set[str] = set()
         self.implied: list[str] = []
@@ -172,9 +175,7 @@ class Translation:
                 return str(text)
         elif isinstance(expr, sp.Integral | sp.Sum | sp.Product):
             if all(len(limit) == 3 for limit in expr.limits):
-                for limit in expr.limits if name != "Integral" else ():
-                    self._require_forwards(limit, set(expr.variables))
-                return f"{name}({self._listed(expr.args)})"
+                return self._ranged(expr)
             raise InputError(f"give {expr} both its ends")
         elif isinstance(expr, sp.Limit):
             side = "" if expr.args[2].is_infinite else _SIDES[str(expr.args[3])]
@@ -182,6 +183,7 @@ class Translation:
         elif isinstance(expr, sp.Order) and len(expr.variables) == 1:
             power = expr.expr.as_coeff_exponent(expr.variables[0])[1]
             if (expr.point[0], sp.sign(power)) in ((0, 1), (sp.oo, -1)):
+                self._require_reach(expr.variables[0], expr.point[0])
                 return f"O({self._print(expr.expr)})"
         elif isinstance(expr, sp.hyper) and (len(expr.ap), len(expr.bq)) == (2, 1):
             return f"hyp2f1({self._listed([*expr.ap, *expr.bq, expr.argument])})"
@@ -193,16 +195,40 @@ class Translation:
             return f"{name}({self._listed(expr.args)})"
         raise InputError(f"the checker cannot take this {name}: {str(expr)[:100]}")
 
-    def _require_forwards(self, limit: Any, indices: set[Any]) -> None:
+    def _ranged(self, expr: Any) -> str:
         """To SymPy a sum that runs backwards is negative, and to the checker it is empty."""
-        index, first, last = limit
-        count = last - first + 1
-        is_assumed = count.free_symbols & (self.bounded | indices | self.defined)
-        if not (
-            count.is_extended_nonnegative or is_assumed or (self.is_text and not count.is_number)
+        outside = self._ranges
+        for index, first, last in (
+            reversed(expr.limits) if not isinstance(expr, sp.Integral) else ()
         ):
+            low, high, name = map(self._print, (first, last, index))
+            if not (last - first + 1).is_extended_nonnegative:
+                refusal = (
+                    f"{index} may run backwards from {first} to {last}; assume {last} >= {first}"
+                )
+                self.obligations.append((f"{high} >= ({low}) - 1", self._ranges, refusal))
+            ends = ((first, f"{name} >= {low}"), (last, f"{name} <= {high}"))
+            self._ranges += tuple(text for end, text in ends if not end.is_infinite)
+        text = f"{expr.func.__name__}({self._listed(expr.args)})"
+        self._ranges = outside
+        return text
+
+    def _require_reach(self, variable: sp.Symbol, point: sp.Expr) -> None:
+        """The checker would move an O(...) to wherever the assumptions let its variable go."""
+        far = sp.Integer(10) ** 60
+        signs = [1] * (not variable.is_nonpositive) + [-1] * (
+            point == 0 and not variable.is_nonnegative
+        )
+        near = [sign * (far if point else 1 / far) for sign in signs]
+        for item in self.assumed:
+            if isinstance(item, str) and re.search(rf"\b{re.escape(variable.name)}\b", item):
+                near = []
+            elif is_sympy(item) and item.has(variable):
+                near = [x for x in near if sp.ask(item.subs(variable, x))]
+        if not near or (variable.is_integer and point == 0):
             raise InputError(
-                f"{index} may run backwards from {first} to {last}; assume {last} >= {first}"
+                f"O(...) is at {variable} = {point}, and the assumptions may keep {variable} from "
+                "there; let SymPy's relations bound it by numbers, if at all"
             )
 
     def restored(self, value: Any) -> Any:
@@ -220,11 +246,13 @@ class Translation:
 
 
 def _number(number: Any) -> str:
-    if number.is_Rational or number == sp.Float(int(number), precision=number._prec):
-        return str(number if number.is_Rational else int(number))
-    if sp.Float(text := str(number.evalf(_FLOAT_DIGITS)), precision=number._prec) != number:
-        raise InputError(f"{number} has been rounded, so no equation holds exactly; use Rational")
-    return re.sub(r"(\.\d+?)0+(?=e|$)", r"\1", text)
+    if number.is_Rational:
+        return str(number)
+    if sp.Float(text := str(number.evalf(_FLOAT_DIGITS)), precision=number._prec) == number:
+        return re.sub(r"(\.\d+?)0+(?=e|$)", r"\1", text)
+    if abs(number) < 2**number._prec and sp.Rational(number).is_Integer:
+        return str(int(number))
+    raise InputError(f"{number} has been rounded, so no equation holds exactly; use Rational")
 
 
 def _vagueness(fact: str) -> tuple[bool, int]:

@@ -152,13 +152,14 @@ def draw_grid(panel: Any, parameters: Mapping[str, Floats], values: Floats, titl
     (x, xs), (y, ys), *_ = *parameters.items(), ("", np.zeros(len(values)))
     (xs, across), (ys, up) = (np.unique(axis, return_inverse=True) for axis in (xs, ys))
     if len(xs) * len(ys) > 2 * len(values):  # a random sample, not a grid
-        colours = panel.scatter(xs[across], ys[up], c=values)
+        colours = panel.scatter(xs[across], ys[up], c=values, plotnonfinite=True)
     else:
         grid = np.full((len(ys), len(xs)), np.nan)
         grid[up, across] = values
         colours = panel.pcolormesh(_edges(xs), _edges(ys), np.ma.masked_invalid(grid))
+    colours.set_cmap(colours.get_cmap().with_extremes(bad="0.7"))
     panel.figure.colorbar(colours, ax=panel)
-    panel.set(title=title, xlabel=as_label(x), ylabel=as_label(y), facecolor="0.85")
+    panel.set(title=title, xlabel=as_label(x), ylabel=as_label(y))
 
 
 def _edges(centres: Floats) -> Floats:

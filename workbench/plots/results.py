@@ -100,7 +100,10 @@ def _draw(panel: Any, run: Any, name: str, label: str, level: float = 0.95) -> N
         panel.fill_between(x, *ends, color=line.get_color(), alpha=0.25, linewidth=0)
     if axes == ("time", "node") and lines.shape[1] > _MOST_LABELS:
         weights = getattr(run, "shares", None) if people is None else people + 0 * values
-        panel.plot(x, np.average(values, 1, weights), "k--", label="all nodes")
+        colour, prefix = (line.get_color(), f"{as_label(label)}, ") if label else ("k", "")
+        panel.plot(
+            x, np.average(values, 1, weights), "--", c=colour, lw=2, label=f"{prefix}all nodes"
+        )
     if hasattr(run, "stitch_time"):
         panel.axvline(run.stitch_time, color="0.3", linestyle=":", label="first stitch")
     panel.set_yscale("log" if name == "norm2" and values.min() > 0 else "linear")
@@ -108,15 +111,13 @@ def _draw(panel: Any, run: Any, name: str, label: str, level: float = 0.95) -> N
 
 def _draw_lines(panel: Any, x: Any, lines: Floats, style: str, label: str, axes: Any) -> Any:
     """A name has one colour in all panels of a figure. Lines without a name are grey."""
-    colours, count = vars(panel.figure).setdefault("_colours", {}), lines.shape[1]
+    looks, count = vars(panel.figure).setdefault("_looks", {}), lines.shape[1]
     for at in _unlike(lines):
         places = np.unravel_index(at, [len(names) for names in axes.values()]) if axes else ()
         parts = [_name(axis, axes[axis][place]) for axis, place in zip(axes, places, strict=True)]
         text = as_label(", ".join(filter(None, [str(label), *parts])))
-        colour = colours.setdefault(text, (f"C{len(colours)}", "-:"[len(colours) // 10 % 2]))
-        (line,) = panel.plot(
-            x, lines[:, at], style.replace("-", colour[1]), c=colour[0], label=text
-        )
+        colour, dashes = looks.setdefault(text, (f"C{len(looks)}", "-:"[len(looks) // 10 % 2]))
+        (line,) = panel.plot(x, lines[:, at], style.replace("-", dashes), c=colour, label=text)
     if count > _MOST_LABELS:
         shown = lines[:, :: -(-count // _MOST_LINES)]
         grey = panel.plot(x, shown, style, color="0.8", linewidth=0.6, zorder=1)
