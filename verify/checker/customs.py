@@ -17,6 +17,8 @@ from epiderive.verify.checker.wording import (
     split,
 )
 
+_UNITS = r"((?:day|week|month|year|hour)s?)\b"
+
 
 def doubts_on(wording: Wording) -> list[str]:
     """Refuse what could be proved by mistake, and list what could only be refuted by mistake."""
@@ -43,6 +45,11 @@ def _refuse_labels(wording: Wording) -> None:
     subjects += [x.children[0] for x in wording.nodes if x.marks == ("d",) and x.kind == "call"]
     for node in powers:
         base, top = node.children
+        if (
+            re.match(r"\\(mathrm|text)\s*\{\s*[A-Za-z]{2}", top.text[top.start :])
+            and top.kind == "name"
+        ):
+            raise node.ambiguous("a power", "a name with a label", "give a label as a subscript")
         is_lone = top.kind == "name" and not uses[top.value] and node in subjects
         is_lone = is_lone and top.value not in {*wording.assumptions.integers, *wording.variables}
         is_lone = is_lone and not wording.definitions.key(top.value)
@@ -97,7 +104,7 @@ def _refuse_own_constants(wording: Wording) -> None:
             found = []
         if node.kind == "add" and [x.value for x in node.children[:-1]] == ["1"]:
             last = node.children[-1]
-            found += [x for x in last.children if last.kind == "negate" and x.value == "pi"]
+            found += [x for x in last.children if last.kind == "negate" and x.value in ("pi", "e")]
         for name in found if len(wording.names) > 1 else ():
             if name.value not in wording.definitions.texts:
                 remedy = "rename yours, or write exp(1) or acos(-1)"
@@ -149,6 +156,12 @@ def _other_customs(wording: Wording) -> Iterator[str]:
     for text in {tree.text for tree in wording.trees}:
         if star := re.search(r"(\w+)\*\s+[-+]", text):
             yield f"{star[1]}* is read as a factor; give an equilibrium a name of its own"
+        if unit := re.search(r"\d\s*(?:\\[,; ]\s*)?(?:\\(?:text|mathrm)\s*\{\s*)?" + _UNITS, text):
+            yield f"{unit[1]} is read as a name; leave units out"
+        if mixed := re.search(r"(?<![\w^.])\d+\s*\\[td]?frac\s*(\d\s*\d|\{\d+\}\s*\{\d+\})", text):
+            yield f"{mixed[0]} is read as a product, and not as a mixed number"
+        if not is_latex(text) and (joined := re.search(r"\b[A-Za-z]_\d[A-Za-z]_\w+", text)):
+            yield f"{joined[0]} is read as one name; a product needs a space or *"
         if short := re.search(r"\be\^-\w+(?=\*\w)", text):
             yield f"the exponent ends after {short[0]}; a product there needs brackets"
     for base, top in (x.children for x in wording.nodes if x.kind == "power"):

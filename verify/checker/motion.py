@@ -50,7 +50,9 @@ class Motion:
         self.facts = [x for x in facts if x.signs != ZERO or not x.expr.has(AppliedUndef)]
         self.lasting: list[sp.Expr] = []  # equations that hold at all times, and solve for nothing
         self.instants: list[sp.Expr] = []  # equations that the others leave no time to hold
-        self.leaks = False  # whether one of those is a total, which may be meant to last
+        self.leaks = (
+            False  # whether one of those is a total or a course, which may be meant to last
+        )
         equations = [x.expr for x in facts if x not in self.facts]
         for equation in sorted(equations, key=_rank):
             self._add(equation)
@@ -81,11 +83,17 @@ class Motion:
         self.lasting.append(equation)
 
     def _is_leaking(self, equation: sp.Expr) -> bool:
-        """Whether this fixes a sum of functions, whose ODEs may change it."""
+        """Whether this fixes a sum of functions, or a course in time, which the ODEs may change."""
         terms = [x for x in sp.Add.make_args(equation) if x.has(AppliedUndef)]
         is_total = len(terms) > 1 and any(
             all(isinstance(sign * x, AppliedUndef) for x in terms) for sign in (1, -1)
         )
+        signed = [x.as_coeff_Mul() for x in terms]
+        is_total |= len(terms) > 2 and all(
+            abs(c) == 1 and isinstance(x, AppliedUndef) for c, x in signed
+        )
+        bare = equation.xreplace(_symbols([equation])).free_symbols
+        is_total |= not _order(equation) and any(x.name in self.variables for x in bare)
         variables = (x for x in equation.free_symbols if x.name in self.variables)
         slopes = (self.reduced(equation.diff(x)) for x in variables if terms[0].has(x))
         return is_total and any(sp.cancel(slope) != 0 for slope in slopes)
@@ -135,7 +143,7 @@ class Motion:
             ):
                 kept.add(function)
         if self.leaks:
-            doubt = "the ODEs do not keep an assumed total; if it lasts, assume what makes it so"
+            doubt = "the ODEs do not keep a total or course; if it lasts, assume what makes it so"
         symbols = _symbols([claim, assumed], self.declared)
         symbols = {x: symbol for x, symbol in symbols.items() if _call(x).func not in kept}
         facts = [Fact(fact.expr.xreplace(symbols), fact.signs) for fact in facts]
@@ -158,10 +166,14 @@ def _is_rest(equation: sp.Expr) -> bool:
 
 
 def _rank(equation: sp.Expr) -> tuple[int, ...]:
-    """ODEs come first, from the lowest order. `dI/dt = 0` is an ODE only if I has no other."""
+    """ODEs come first, from the lowest order. `dI/dt = 0` is an ODE only if I has no other.
+
+    Nor is `d(S I)/dt = 0`, which has the derivatives of several functions.
+    """
     order = _order(equation)
     is_condition = isinstance(equation.as_coeff_Add()[1].as_coeff_Mul()[1], sp.Derivative)
-    return not order, is_condition, order, -equation.count_ops()
+    subjects = {_call(x).func for x in equation.atoms(sp.Derivative)}
+    return not order, is_condition, len(subjects) > 1, order, -equation.count_ops()
 
 
 def _call(target: sp.Expr) -> sp.Expr:
