@@ -30,6 +30,9 @@ class _GuardedStep(Step):
         vars(self).update(fields, _plain=step, _within=within)
         return self
 
+    def __repr__(self) -> str:
+        return super().__repr__().replace(type(self).__name__, Step.__name__, 1)
+
     def _guarded(self, part: int) -> Line:
         (lhs, rhs), known = self.equations[part], definitions(self._within, self._plain, part)
         return guarded(lhs, known) if lhs.is_Add or lhs.has(sp.Sum) else lhs, guarded(rhs, known)

@@ -31,18 +31,15 @@ def verify(target: str | None, as_json: bool, page: Path | None) -> None:
     """Check generated functions against mpmath, and print their digits of agreement."""
     if page and not page.resolve().parent.is_dir():
         raise InputError(f"cannot write {page}: its folder does not exist")
+    topic = target if target in TOPICS else None
+    if not (folder := Path(SHIPPED if topic or target is None else target)).is_dir():
+        raise InputError(f"{target!r} is neither a folder nor a topic ({', '.join(TOPICS)})")
     with progress("verifying") as report:
-        if target in TOPICS:
-            outcomes = verify_topic(target, report)
-        elif target is None or Path(target).is_dir():
-            outcomes = verify_folder(Path(target or SHIPPED), report)
-        else:
-            raise InputError(f"{target!r} is neither a folder nor a topic ({', '.join(TOPICS)})")
+        outcomes = verify_topic(topic, report) if topic else verify_folder(folder, report)
     click.echo(json.dumps([asdict(x) for x in outcomes], indent=2) if as_json else table(outcomes))
     if page:
         from epiderive.verify.report import write_report
 
-        folder = Path(SHIPPED if target is None or target in TOPICS else target)
         with progress("writing the report") as report:
             write_report(page, outcomes, folder, report)
     if not all(outcome.passed for outcome in outcomes):
