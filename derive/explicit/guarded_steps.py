@@ -2,13 +2,15 @@
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import takewhile
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from epiderive.derive.explicit.guards import guarded, unguarded
 from epiderive.derive.explicit.steps import definitions
 from epiderive.derive.steps import Derivation, Step
-from epiderive.derive.symbols import Line
+from epiderive.derive.symbols import Line, t
 
 
 def with_guards(derivation: Derivation) -> Derivation:
@@ -35,7 +37,19 @@ class _GuardedStep(Step):
 
     def _guarded(self, part: int) -> Line:
         (lhs, rhs), known = self.equations[part], definitions(self._within, self._plain, part)
+        known += self._sources(rhs)
         return guarded(lhs, known) if lhs.is_Add or lhs.has(sp.Sum) else lhs, guarded(rhs, known)
+
+    def _sources(self, rhs: sp.Expr) -> list[Line]:
+        """An unknown function of time, such as a source, may hide all that earlier steps hold."""
+        calls = {x.func for x in rhs.atoms(AppliedUndef) if self.name == "recursion"}
+        earlier = takewhile(lambda step: step is not self._plain, self._within)
+        sides = (
+            sp.Tuple(*(step.rhs for step in earlier if not isinstance(step.rhs, sp.Tuple)))
+            if calls
+            else ()
+        )
+        return [(function(t), sides) for function in calls]
 
     @cached_property
     def lhs(self) -> sp.Expr:

@@ -129,7 +129,8 @@ def guarded(expr: sp.Expr, definitions: Sequence[Line]) -> sp.Expr:
                 hidden |= more
         within |= {head(name)}
         met = {shown.get(head(x), x) for x in hidden if head(x) not in within and not x.is_Function}
-        if not met or head(name) == "tau":  # which is the variable of its steps
+        # tau is the variable of its steps, and stays bare where a letter's guard covers it.
+        if not met or (head(name) == "tau" and len(shown) > 1):
             return name
         # An abbreviation that does not stand here cannot be asked for.
         inside = frozenset(
@@ -145,6 +146,10 @@ def guarded(expr: sp.Expr, definitions: Sequence[Line]) -> sp.Expr:
         return IndexedAbbreviation(base, *name.indices)
 
     return expr.xreplace({x: guard(x) for x in _quantities(expr) if guard(x) != x})
+
+
+def is_guard(expr: Any) -> bool:
+    return isinstance(expr, _Guard)
 
 
 def unguarded(expr: sp.Expr) -> sp.Expr:

@@ -260,7 +260,11 @@ def test_a_links_rate_has_the_models_travel_factor():
 
 @pytest.mark.parametrize(
     ("topic", "name", "by"),
-    [("levins", "recursion", "c[i]"), ("metapop", "short_time_own_rates", "chi[i]")],
+    [
+        ("levins", "recursion", "c[i]"),
+        ("metapop", "recursion", "beta[i]"),
+        ("metapop", "short_time_own_rates", "chi[i]"),
+    ],
 )
 def test_a_function_or_a_matrix_is_guarded_too(topic, name, by):
     sides = sp.Tuple(*steps(topic)["zeroth_order"].equations)
@@ -280,3 +284,12 @@ def test_numbers_can_be_put_into_every_guarded_side(topic):
 def test_a_network_that_gives_only_its_size_is_noticed():
     with pytest.warns(ed.InputWarning, match="only the number of nodes"):
         steps("agents").explicit("collective_generator", network=nx.path_graph(3))
+
+
+def test_the_checker_takes_no_abbreviation_for_a_constant():
+    rhs = steps()["order_0"].rhs
+    with pytest.raises(ed.InputError, match="explicit"):
+        ed.check(sp.Eq(sp.Derivative(rhs, t), 0, evaluate=False))
+    decay = steps()["words"].where[2][1]
+    with pytest.raises(ed.InputError, match="explicit"):
+        decay.diff(*(x for x in decay.free_symbols if x.name == "t"))

@@ -97,6 +97,7 @@ def test_definitions():
         (sp.Sum(k, (k, 1, y)), y < -2, "backwards"),
         (eq(x + x**2, x + sp.O(x**3)), x > 1, "may keep x from there"),
         (eq(1 / (1 + x), 7 + sp.O(1 / x**2, (x, sp.oo))), [x > 0, x < 1], "may keep x from there"),
+        (eq(sp.Matrix([[x]]), x * sp.eye(2)), (), "different shapes"),
         (eq(x / 3.0, x / 3), (), "use Rational"),
         (eq(sp.Derivative(y, x), 0), (), "make y a Function"),
         ("sqrt(p^2) = p", [p > 0], "give it as text"),

@@ -203,3 +203,13 @@ def test_scattered_sets_that_never_arrive_are_drawn():
     found = ed.metapop.sweep(NET, beta, gamma, *SIS[3:], keep="summaries")
     peaks, arrivals, *_ = ed.plots.heat_maps(found.parameters, found.summary, NET.populations).axes
     assert arrivals.get_xlim() == peaks.get_xlim()
+
+
+def test_plots_take_values_as_they_come_or_say_why_not():
+    panel = ed.plots.ranked({"x": {"a": 0.5, "b": -0.4}}).axes[0]
+    assert panel.get_ylim()[0] <= -0.4 and panel.get_ylim()[1] >= 0.5
+    found = made("summaries")
+    with pytest.raises(ed.InputError, match="one number a set"):
+        ed.plots.heat_maps({"beta": [0.2, 0.3]}, found.summary, NET.populations)
+    with pytest.raises(ed.InputError, match="no quantity 'infected'"):
+        ed.plots.outbreak(made("solve"), others={"own": sir().solve(*SIR, SEED, TIMES)})

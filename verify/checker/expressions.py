@@ -11,6 +11,7 @@ from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
 from epiderive.core.errors import InputError
+from epiderive.derive.explicit.guards import is_guard
 from epiderive.derive.parsing import ParseError, parse
 from epiderive.derive.parsing.functions import FUNCTION_NAMES, FUNCTIONS
 from epiderive.verify.checker.claims import Result
@@ -136,6 +137,10 @@ class Translation:
         return sign + top + "".join(f"/{self._factor(x.base)}" for x in below)
 
     def _print(self, expr: Any) -> str:
+        if is_guard(expr):
+            raise InputError(
+                f"{expr} stands for a formula; check what the derivation's `explicit` gives"
+            )
         if isinstance(expr, sp.Tuple):
             return f"({self._listed(expr)})"
         if isinstance(expr, sp.Rational | sp.Float):
@@ -153,6 +158,8 @@ class Translation:
             self.functions.add(name := self._name((expr.func, "function"), expr.func.__name__))
             return f"{name}({self._listed(expr.args)})"
         if isinstance(expr, Relational):
+            if len({side.shape for side in expr.args if side.is_Matrix}) > 1:
+                raise InputError("the two sides are matrices of different shapes")
             expr = expr.reversed if expr.lhs.has(sp.Order) and expr.rel_op == "==" else expr
             return f"{self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)}"
         if isinstance(expr, sp.MatrixBase):

@@ -22,10 +22,8 @@ def demo(out: Path) -> None:
     """Derive, generate, verify, solve and plot SIS in New Zealand."""
     click.echo("[1/4] Deriving the series in the travel rates", err=True)
     steps = derivation("metapop", 1)
-    click.echo(
-        f"Derived {len(steps.steps)} steps, among them:\n"
-        f"{steps['first_order_detailed_balance'].text()}\n"
-    )
+    example = steps["first_order_detailed_balance"]
+    click.echo(f"Derived {len(steps.steps)} steps, among them:\n{example.text()}\n")
 
     click.echo("[2/4] Generating NumPy, Numba and mpmath modules", err=True)
     texts = rendered("metapop", 1)

@@ -31,8 +31,9 @@ def ranked(
     """
     figure, (panel,) = panelled(1, 1, title)
     for label, chances in values.items():
-        panel.plot(np.arange(1, len(chances) + 1), np.sort(chances)[::-1], label=as_label(label))
-    panel.set(xlabel="nodes, by rank", ylabel=as_label(quantity), ylim=(0, None))
+        ordered = sorted(chances.values() if isinstance(chances, Mapping) else chances)[::-1]
+        panel.plot(range(1, len(ordered) + 1), ordered, label=as_label(label))
+    panel.set(xlabel="nodes, by rank", ylabel=as_label(quantity), ylim=min(0, panel.dataLim.y0))
     add_legend(panel)
     return figure
 
@@ -133,7 +134,7 @@ def heat_maps(parameters: Mapping[str, Floats], summary: Any, populations: Float
         sorted(parameters, key=lambda name: not np.ptp(parameters[name])),
         np.sum(populations),
     )
-    by_node = any(np.ndim(parameters[name]) != 1 for name in varied[:2])
+    by_node = any(np.shape(parameters[name]) != summary.peak.shape[:1] for name in varied[:2])
     if by_node or not varied or any(np.ptp(parameters[name]) for name in varied[2:]):
         raise InputError("a heat map shows one or two parameters that vary, each one number a set")
     maps = {
