@@ -58,7 +58,7 @@ def initial_state(model: Definition, net: Network, initial: Any) -> list[Floats]
             )
         state[0] = np.maximum(net.populations - others, 0)
     left_out = (state[0] == 0) & (np.sum(state, axis=0) < net.populations / 2)
-    if first not in model.infected and state[0].any() and left_out.any():
+    if model.infected and first not in model.infected and state[0].any() and left_out.any():
         notice(
             f"initial has no {first} in node {names[left_out.argmax()]!r}, so most of its people "
             f"are in no compartment; give {first} for every node, or for none"
