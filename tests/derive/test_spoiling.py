@@ -61,7 +61,7 @@ def spoiled_sides(side):
 def test_every_spoiled_term_is_turned_down(name):
     survivors, count = [], 0
     for step in steps_of(name):
-        for part, (_, side) in enumerate(step.lines):
+        for part, (_, side) in enumerate(step.equations):
             assert step.accepts(side, part), (step.name, part)
             others = spoiled_sides(side)
             survivors += [(step.name, part, x) for x in others if step.accepts(x, part)]
