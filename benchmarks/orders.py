@@ -1,6 +1,6 @@
 """What new orders cost, each from a cold start, and evaluating order 2 on `us_states`.
 
-Arguments name the orders; they are 2, 3 and 4 by default. Order 6 takes an hour or so.
+Arguments name the orders; they are 2, 3 and 4 by default. Order 6 takes an hour or more.
 """
 
 import os

@@ -47,6 +47,13 @@ class Abbreviation(_Guard, sp.Symbol):
         self.plain, self.hidden = plain, hidden
         return self
 
+    @property
+    def _diff_wrt(self) -> bool:
+        """u is the time in another form, on which letters and kernels depend unseen."""
+        if self.name == "u" and "tau" in map(head, self.hidden):
+            raise InputError("letters and kernels depend on u too; differentiate `explicit` by t")
+        return True
+
     def __getnewargs_ex__(self) -> Any:
         return (self.plain, self.hidden), {}
 

@@ -210,6 +210,7 @@ def test_what_is_missing_is_named(name, given, message):
         ("diffusion", "onset_slope", 0, "D_I"),
         ("metapop", "q_own_rates", 0, "t"),
         ("metapop", "order_0", 0, "chi"),
+        ("metapop", "order_1", 0, "u"),
         ("agents", "shortcuts", 0, "p"),
     ],
 )

@@ -59,6 +59,8 @@ def eq(lhs, rhs):
         (eq(1e-30 * x, x / 10**30), (), "proved"),
         (eq(sp.exp(x).series(x, 0, 3), sp.exp(x)), (), "proved"),
         (eq(sp.Sum(1, (k, 1, y)), y), y >= 1, "proved"),
+        (eq(sp.Rational(3, 10).evalf(8) * x, 3 * x / 10), (), "proved"),
+        (eq(sp.Derivative(V[n], V[k]), sp.KroneckerDelta(n, k)), (), "proved"),
         (sp.Gt(V[1] * x, 0), x > 0, "proved"),
         (sp.Matrix([[(x + 1) ** 2 - x**2 - 2 * x - 1, 0]]), (), "proved"),
     ],

@@ -211,5 +211,7 @@ def test_plots_take_values_as_they_come_or_say_why_not():
     found = made("summaries")
     with pytest.raises(ed.InputError, match="one number a set"):
         ed.plots.heat_maps({"beta": [0.2, 0.3]}, found.summary, NET.populations)
+    with pytest.raises(ed.InputError, match="share a cell"):
+        ed.plots.heat_maps({"beta": SETS["beta"]}, found.summary, NET.populations)
     with pytest.raises(ed.InputError, match="no quantity 'infected'"):
         ed.plots.outbreak(made("solve"), others={"own": sir().solve(*SIR, SEED, TIMES)})

@@ -6,6 +6,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 import sympy as sp
+from mpmath.libmp import prec_to_dps
 from sympy.assumptions import AppliedPredicate
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
@@ -174,6 +175,7 @@ class Translation:
         if isinstance(expr, sp.Derivative):
             text, body = self._print(expr.expr), expr.expr
             is_alone = (body.is_Symbol or body.is_Indexed) and body not in expr.variables
+            is_alone &= not (body.is_Indexed and sp.Tuple(*expr.variables).has(body.base))
             if is_alone and not self.is_text and body not in self.defined:
                 raise InputError(f"to SymPy {expr} is 0; write that, or make {body} a Function")
             for variable, count in expr.variable_count:
@@ -255,7 +257,9 @@ class Translation:
 def _number(number: Any) -> str:
     if number.is_Rational:
         return str(number)
-    if sp.Float(text := str(number.evalf(_FLOAT_DIGITS)), precision=number._prec) == number:
+    is_short = prec_to_dps(number._prec) <= _FLOAT_DIGITS  # as `evalf(6)` makes it
+    text = str(number if is_short else number.evalf(_FLOAT_DIGITS))
+    if is_short or sp.Float(text, precision=number._prec) == number:
         return re.sub(r"(\.\d+?)0+(?=e|$)", r"\1", text)
     if abs(number) < 2**number._prec and sp.Rational(number).is_Integer:
         return str(int(number))

@@ -38,12 +38,11 @@ def _own_model(topic: str | None, path: Path) -> Model:
 @click.option("--out", type=FILE, help="A file to write. Its ending may set the format.")
 def derive(topic: str | None, model: Path | None, order: int | None, **given: Any) -> None:
     """Derive the formulas of a topic or of your own model, and print each with its basis."""
-    out, standalone = given["out"], given["standalone"]
-    ending = out.suffix.lower() if out else ""
-    styles = {given["style"], _ENDINGS.get(ending), "latex" if standalone else None} - {None}
+    ending = out.suffix.lower() if (out := given["out"]) else ""
+    styles = {given["style"], _ENDINGS.get(ending), "latex" * given["standalone"]} - {None, ""}
     if ending == ".pdf" or len(styles) > 1:
         raise InputError("choose one format: --standalone and .tex are LaTeX, and no PDF is made")
-    (style,) = styles or ["text"]
+    style = str(styles.pop()) if styles else "text"
     if model is not None:
         steps = _own_model(topic, model).derivation(USUAL_ORDER if order is None else order)
         if not any(step.name == "every_order" and step.where for step in steps):
@@ -52,7 +51,7 @@ def derive(topic: str | None, model: Path | None, order: int | None, **given: An
         raise InputError(f"give a topic ({', '.join(TOPICS)}), or a file with --model")
     else:
         steps = derivation(topic, order)
-    text = steps.latex(standalone) if style == "latex" else getattr(steps, str(style))()
+    text = steps.latex(given["standalone"]) if style == "latex" else getattr(steps, style)()
     if out is None:
         return click.echo(text)
     with replacing(out) as draft:

@@ -55,9 +55,7 @@ def table(outcomes: Sequence[Outcome]) -> str:
     ):
         by_backend = {outcome.backend: outcome for outcome in group}
         cells = [_cell(by_backend.get(backend)) for backend in codegen.BACKENDS]
-        shown = next(
-            (x for x in by_backend.values() if not x.passed), list(by_backend.values())[-1]
-        )
+        shown = next((x for x in by_backend.values() if not x.passed), [*by_backend.values()][-1])
         slopes = (
             "slopes by order " + " ".join(f"{s:.2f}" for s in shown.slopes) if shown.slopes else ""
         )

@@ -134,9 +134,12 @@ def heat_maps(parameters: Mapping[str, Floats], summary: Any, populations: Float
         sorted(parameters, key=lambda name: not np.ptp(parameters[name])),
         np.sum(populations),
     )
-    by_node = any(np.shape(parameters[name]) != summary.peak.shape[:1] for name in varied[:2])
-    if by_node or not varied or any(np.ptp(parameters[name]) for name in varied[2:]):
+    shown = {name: parameters[name] for name in varied[:2]}
+    shapes = {np.shape(values) for values in shown.values()}
+    if shapes != {summary.peak.shape[:1]} or any(np.ptp(parameters[x]) for x in varied[2:]):
         raise InputError("a heat map shows one or two parameters that vary, each one number a set")
+    if len(set(zip(*shown.values(), strict=True))) < len(np.unique(summary.peak, axis=0)):
+        raise InputError("sets that differ would share a cell; give every parameter that varies")
     maps = {
         "nodes' peaks, as a share of all people": summary.peak.sum(axis=1) / people,
         "arrival at the last node (grey: never)": summary.arrival_time.max(axis=1),
@@ -144,7 +147,7 @@ def heat_maps(parameters: Mapping[str, Floats], summary: Any, populations: Float
     }
     figure, panels = panelled(1, 3, "")
     for panel, (title, values) in zip(panels, maps.items(), strict=True):
-        draw_grid(panel, {name: parameters[name] for name in varied[:2]}, values, title)
+        draw_grid(panel, shown, values, title)
     return figure
 
 

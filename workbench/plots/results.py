@@ -181,7 +181,7 @@ def outbreak(solution: Any, title: str = "", others: Mapping[str, Any] | None = 
         if len(order) < len(other.names) or not np.array_equal(other.times, solution.times):
             raise InputError(f"others[{label!r}] must have the solution's nodes and times")
         error = abs(other._dense(*other._chosen(["infected"]))[:, order] - solution.infected)
-        error = np.maximum((error / solution.populations).max(axis=1), 1e-14)
+        error = (error / solution.populations).max(axis=1, initial=1e-14)
         panels[1].semilogy(solution.times, error, label=as_label(label))
         panels[1].set(xlabel="time", ylabel="largest error / population")
     for panel in panels:
