@@ -199,8 +199,7 @@ class Step:
         return [f"{as_text(a)} = {as_text(b)}" for a, b in self.equations]
 
     def latex_equations(self) -> list[str]:
-        lines = self.page.equations(self.page.in_latex, float("inf"), 0)
-        return [line for (line,) in lines] + self.page.abbreviations(self.page.in_latex)
+        return [line for (line,) in self.page.listed(self.page.in_latex, float("inf"), 0)]
 
     def text(self, width: int | None = None) -> str:
         """The step as plain text.

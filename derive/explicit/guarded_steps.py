@@ -35,33 +35,38 @@ class _GuardedStep(Step):
     def __repr__(self) -> str:
         return super().__repr__().replace(type(self).__name__, Step.__name__, 1)
 
-    def _guarded(self, part: int) -> Line:
-        (lhs, rhs), known = self.equations[part], definitions(self._within, self._plain, part)
-        known += self._sources(rhs)
-        return guarded(lhs, known) if lhs.is_Add or lhs.has(sp.Sum) else lhs, guarded(rhs, known)
+    def _guarded(self, side: sp.Expr, part: int) -> sp.Expr:
+        return guarded(side, definitions(self._within, self._plain, part) + self._sources(part))
 
-    def _sources(self, rhs: sp.Expr) -> list[Line]:
+    def _left(self, part: int) -> sp.Expr:
+        """A left side that only names the right one needs no guard."""
+        lhs = self.equations[part][0]
+        return self._guarded(lhs, part) if lhs.is_Add or lhs.has(sp.Sum) else lhs
+
+    def _right(self, part: int) -> sp.Expr:
+        return self._guarded(self.equations[part][1], part)
+
+    def _sources(self, part: int) -> list[Line]:
         """An unknown function of time, such as a source, may hide all that earlier steps hold."""
-        calls = {x.func for x in rhs.atoms(AppliedUndef) if self.name == "recursion"}
+        if self.name != "recursion":
+            return []
         earlier = takewhile(lambda step: step is not self._plain, self._within)
-        sides = (
-            sp.Tuple(*(step.rhs for step in earlier if not isinstance(step.rhs, sp.Tuple)))
-            if calls
-            else ()
-        )
-        return [(function(t), sides) for function in calls]
+        sides = sp.Tuple(*(step.rhs for step in earlier if not isinstance(step.rhs, sp.Tuple)))
+        functions = {call.func for call in self.equations[part][1].atoms(AppliedUndef)}
+        return [(function(t), sides) for function in functions]
 
     @cached_property
     def lhs(self) -> sp.Expr:
-        return self._guarded(0)[0]
+        return self._left(0)
 
     @cached_property
     def rhs(self) -> sp.Expr:
-        return self._guarded(0)[1]
+        return self._right(0)
 
     @cached_property
     def where(self) -> tuple[Line, ...]:
-        return tuple(map(self._guarded, range(1, len(self.equations))))
+        parts = range(1, len(self.equations))
+        return tuple((self._left(part), self._right(part)) for part in parts)
 
     @property
     def equations(self) -> tuple[Line, ...]:

@@ -111,7 +111,7 @@ def explicit(
         found = [sp.ImmutableMatrix([[at(i=i, j=j) for j in every]]) for i in every]
     else:
         found = [at(**dict.fromkeys(free, n)) for n in every]
-    if len(known) > 2 and not expansion.has_read_network:
+    if network is not None and expansion.nodes > 1 and not expansion.has_read_network:
         notice(f"{name} holds no weight of a link, so the network gives only the number of nodes")
     return found
 

@@ -15,6 +15,7 @@ from epiderive.derive.hyperlog.dilogarithms import Dilog
 from epiderive.derive.hyperlog.reading import Reader
 from epiderive.derive.hyperlog.words import H
 from epiderive.derive.metapop.ground import Ground, I_inf, V, orders
+from epiderive.derive.metapop.kernel_forms import symbols
 from epiderive.derive.metapop.model import I
 from epiderive.derive.metapop.rescaled import a, tau, u, x
 from epiderive.derive.proofs import prove_zero, require, summand_of
@@ -60,10 +61,6 @@ def prove_zeroth(ground: Ground, rescaled: Step, words: Step, printed: Printed) 
     ground.prove(value - ground.zeroth, "order 0")
 
 
-def contrasts(count: int) -> tuple[sp.Symbol, ...]:
-    return tuple(sp.symbols(f"V_:{count}"))
-
-
 def summed_nodes(order: int) -> tuple[sp.Symbol, ...]:
     return (i, *sp.symbols(f"j_1:{order + 1}", integer=True))
 
@@ -72,7 +69,7 @@ def _tree_terms(order: int, value: sp.Expr) -> list[tuple[Parents, sp.Expr]]:
     """The printed term of x = I / I_inf, as a tree and a factor for each of its terms."""
     nodes = summed_nodes(order)
     summand = summand_of(value / I_inf[i], *(sp.Tuple(node, 1, M) for node in nodes[1:]))
-    named = {V[node]: label for node, label in zip(nodes, contrasts(order + 1), strict=True)}
+    named = {V[node]: label for node, label in zip(nodes, symbols("V", order + 1), strict=True)}
     links = sorted((link for link in summand.atoms(sp.Indexed) if link.base == a), key=str)
     plain = {link: sp.Dummy() for link in links}
     found: list[tuple[Parents, sp.Expr]] = []
@@ -119,7 +116,7 @@ def prove_order(rescaled: Step, words: Step, lower: tuple[Step, ...], printed: P
     values = [*(step.rhs for step in lower), printed[orders[i, order]]]
     terms = [_tree_terms(k, value) for k, value in enumerate(values, start=1)]
     slopes = {lhs.expr: rhs for lhs, rhs in printed.rest().items() if lhs.variables == (tau,)}
-    labels, x_j = contrasts(order + 1), sp.Dummy()
+    labels, x_j = symbols("V", order + 1), sp.Dummy()
     local = sp.Poly(rescaled.rhs.xreplace({epsilon: sp.S.Zero}), x[i])
     per_link = sp.cancel(summand_of(rescaled.rhs.diff(epsilon)) / a[i, j]).xreplace({x[j]: x_j})
     travel = sp.Poly(per_link, x[i], x_j, domain="QQ")

@@ -47,7 +47,7 @@ from epiderive.derive.symbols import (
 )
 from epiderive.derive.writing.pages import Look
 
-# Each order takes some 20 times as long as the one before.
+# Each order takes 10 to 40 times as long as the one before.
 HIGHEST_ORDER = 6
 HIGHEST_IN_FLOAT64 = 2
 

@@ -68,10 +68,12 @@ class Page:
         writer = Writer(dialect, Forms(()))
         return [writer.lines(line, float("inf"), 0)[0] for line in self.forms.definitions]
 
+    def listed(self, dialect: Text, width: float, indent: float) -> list[list[str]]:
+        """The equations, and then the abbreviations as equations of one line."""
+        return self.equations(dialect, width, indent) + [[x] for x in self.abbreviations(dialect)]
+
     def text(self, width: int) -> str:
-        equations = self.equations(self.in_text, width - 10, 0) + [
-            [x] for x in self.abbreviations(self.in_text)
-        ]
+        equations = self.listed(self.in_text, width - 10, 0)
         lines = textwrap.wrap(
             prose.as_text(self.heading, self.in_text), width, break_long_words=False
         )
@@ -112,9 +114,7 @@ class Page:
 
     def on_screen(self) -> list[list[str]]:
         """Each equation's lines of LaTeX, for a notebook or a web page."""
-        return self.equations(self.in_latex, _SCREEN, _INDENT) + [
-            [x] for x in self.abbreviations(self.in_latex)
-        ]
+        return self.listed(self.in_latex, _SCREEN, _INDENT)
 
     def displays(self) -> list[str]:
         """Each equation as one formula in LaTeX."""
