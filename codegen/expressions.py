@@ -11,6 +11,8 @@ from sympy.printing.pycode import PythonCodePrinter
 
 from epiderive.codegen.ir import GenerationError
 from epiderive.codegen.stabilize import EitherSum, Log, LogRatio, LogRemainder
+from epiderive.derive.calls import Expit, maximum, minimum, step
+from epiderive.derive.symbols import M
 
 # A function's name in the NumPy, Numba and mpmath back ends; `_name` is in the support code.
 FUNCTIONS: dict[type, tuple[str, str, str]] = {
@@ -18,6 +20,13 @@ FUNCTIONS: dict[type, tuple[str, str, str]] = {
     expm1: ("np.expm1", "math.expm1", "mp.expm1"),
     sp.log: ("np.log", "math.log", "mp.log"),
     log1p: ("np.log1p", "math.log1p", "mp.log1p"),
+    sp.sin: ("np.sin", "math.sin", "mp.sin"),
+    sp.cos: ("np.cos", "math.cos", "mp.cos"),
+    sp.tanh: ("np.tanh", "math.tanh", "mp.tanh"),
+    Expit: ("_expit", "_expit", "_expit"),
+    step: ("_step", "_step", "_step"),
+    minimum: ("np.minimum", "min", "min"),
+    maximum: ("np.maximum", "max", "max"),
     sp.Abs: ("np.abs", "abs", "abs"),
     sp.Max: ("np.maximum", "max", "max"),
     sp.Min: ("np.minimum", "min", "min"),
@@ -47,6 +56,11 @@ class _Printer(PythonCodePrinter):
             return f"{name}({', '.join(arguments)})"
         if expr in (sp.E, sp.pi):
             return f"{'mp' if self.backend == 'mpmath' else 'np'}.{str(expr).lower()}"
+        if isinstance(expr, sp.KroneckerDelta):
+            return f"int({' == '.join(str(side) for side in expr.args)})"
+        if isinstance(expr, sp.Sum) and not expr.has(M):
+            loops = " ".join(over_members(limit) for limit in expr.limits)
+            return f"sum({self._print(expr.function)} {loops})"
         if isinstance(expr, sp.Symbol):
             return str(expr.name)
         if isinstance(expr, sp.Add | sp.Mul | sp.Pow | sp.Rational):
@@ -78,6 +92,12 @@ class _Printer(PythonCodePrinter):
         if base.is_Integer and self.backend == "mpmath":
             return f"mp.power({base}, {self._print(exponent)})"
         return "**".join(self.parenthesize(part, precedence(power)) for part in power.args)
+
+
+def over_members(limit: tuple[sp.Symbol, int, int]) -> str:
+    """The head of a loop over a group."""
+    index, first, last = limit
+    return f"for {index} in range({first}, {last + 1})"
 
 
 def python(expr: sp.Basic, backend: str, references: Mapping[sp.Expr, str] | None = None) -> str:

@@ -5,10 +5,13 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
+from math import prod
 
 import sympy as sp
 
 from epiderive.core.errors import InputError
+from epiderive.derive.recurrence import Member, Series
+from epiderive.derive.symbols import Range
 
 
 class GenerationError(InputError):
@@ -42,6 +45,14 @@ class SpreadRows(sp.Function):
     """Replaces scratch series that lie side by side by their products with the links."""
 
 
+class GatherRows(SpreadRows):
+    """The same, with the links reversed."""
+
+
+class Side(sp.Function):
+    """1 while a switch is on, and else 0; arguments (its row, and the node if it depends on it)."""
+
+
 ROWS, COLUMNS = sp.S.Zero, sp.S.One
 REDUCTIONS = (LinkSum, LinkProduct, Total)
 
@@ -60,6 +71,7 @@ class Kind(Enum):
     NUMBER = "one number"
     TIMES = "a sequence of times"
     NODES = "one number, or one a node"
+    GROUPS = "one number, or an array [group, ...] with or without a last axis for the nodes"
     LINKS = "a square matrix, dense or sparse. [i, j] is to node i from node j"
     ANY = "a number or an array; these broadcast together"
 
@@ -68,6 +80,7 @@ class Kind(Enum):
 class Argument:
     symbol: sp.Symbol
     kind: Kind
+    shape: tuple[int, ...] = ()  # of its groups
 
 
 @dataclass(frozen=True)
@@ -86,18 +99,44 @@ class Block:
 
 @dataclass(frozen=True)
 class Stepper:
-    """A Taylor recurrence in time; `setup` works out the constants that its rules use."""
+    """A Taylor recurrence in time. `setup` and `grouped` work out the constants that it uses.
 
+    Series and constants are symbols, or `Member`s with indices that run over their `ranges`.
+    """
+
+    arguments: tuple[Argument, ...]  # the states, and then the parameters
     setup: Block
-    states: tuple[sp.Symbol, ...]
-    kept: tuple[sp.Symbol, ...]  # series whose earlier coefficients are read; states come first
-    scratch: tuple[sp.Symbol, ...]
-    rules: tuple[tuple[sp.Symbol, sp.Expr, sp.Expr | None], ...]
+    grouped: tuple[tuple[Series, sp.Expr], ...]  # constants that need groups or switches
+    ranges: dict[sp.Symbol, Range]
+    states: tuple[Series, ...]
+    kept: tuple[Series, ...]  # series whose earlier coefficients are read; states come first
+    scratch: tuple[Series, ...]
+    rules: tuple[tuple[Series, sp.Expr, sp.Expr | None], ...]
     rates: tuple[sp.Expr, ...]
-    watched: tuple[sp.Symbol, ...] = ()  # kept series that must converge over each step
-    exponents: tuple[sp.Symbol, ...] = ()  # kept series that must not change much in a step
-    powers: tuple[tuple[sp.Symbol, sp.Symbol], ...] = ()  # b and n b, where b^n must not either
+    watched: tuple[Series, ...] = ()  # kept series that must converge over each step
+    exponents: tuple[Series, ...] = ()  # kept series that must not change much in a step
+    powers: tuple[tuple[Series, Series], ...] = ()  # b and n b, where b^n must not either
     ramps: bool = False  # whether the first steps are short
+    switches: tuple[Series, ...] = ()  # the arguments of steps, which lie side by side
+    in_rates: int = 0  # so many of those are in the rates; the others serve events alone
+    events: tuple[tuple[Series, tuple[tuple[Series, Series], ...]], ...] = ()  # (at, (state, jump))
+
+    def limits(self, series: sp.Expr) -> list[tuple[sp.Symbol, int, int]]:
+        """The loops over a family's members."""
+        places = series.args[1:] if isinstance(series, Member) else ()
+        free = dict.fromkeys(index for place in places for index in place.free_symbols)
+        return [(index, *self.ranges[index]) for index in free]
+
+    def size(self, series: Series) -> int:
+        return prod(last - first + 1 for _, first, last in self.limits(series))
+
+
+def flat_place(places: Iterable[sp.Expr], ranges: Iterable[Range]) -> sp.Expr:
+    """Where a member lies among those of its family, from 0."""
+    position = sp.S.Zero
+    for place, (first, last) in zip(places, ranges, strict=True):
+        position = position * (last - first + 1) + place - first
+    return position
 
 
 # What the printed code calls its own variables, and the builtins that it calls.
@@ -106,7 +145,7 @@ _RESERVED = frozenset(
     node when link power order degree unit step steps links rows
     columns weights n_nodes n_times shape series scratch constants times out size settings clock
     room routines control Links Control Array ArrayLike Any range len abs max min float int bool
-    tuple""".split()  # noqa: SIM905
+    tuple sum moment sides changes stops partial setup""".split()  # noqa: SIM905
 )
 
 

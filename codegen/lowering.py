@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import chain
 
 import sympy as sp
 
@@ -24,119 +23,26 @@ from epiderive.codegen.ir import (
     LinkProduct,
     LinkSum,
     Names,
-    SpreadRows,
-    Stepper,
     Total,
 )
-from epiderive.codegen.naming import intermediate_names, spelled
+from epiderive.codegen.naming import intermediate_names
 from epiderive.codegen.stabilize import Grouped, stabilize
-from epiderive.derive import series
-from epiderive.derive.specs import Dynamics, Formula
+from epiderive.derive.specs import Formula
 from epiderive.derive.sums import links_in, separate
 from epiderive.derive.symbols import M, i, j, t
 
 _AXES = {Kind.NUMBER: SCALAR, Kind.TIMES: TIME, Kind.NODES: NODE, Kind.LINKS: LINK, Kind.ANY: NODE}
 _LOOPS = (SCALAR, TIME, NODE, LINK, NODE | TIME, LINK | TIME)  # cheapest first
 _STRUCTURAL = (AtEnd, *REDUCTIONS)
-_Rule = tuple[sp.Symbol, sp.Expr, sp.Expr | None]
 
 
 def lower_formula(formula: Formula) -> Block:
     elementwise = not any(isinstance(argument, sp.Indexed) for argument in formula.arguments)
     bounds = tuple(x for x in formula.requires if x.is_Relational and not links_in(x))
     results = {name: stabilize(x, bounds) for name, x in formula.results.items()}
-    return _Lowering(formula.arguments, Names(), elementwise, formula.notation).block(
+    return Lowering(formula.arguments, Names(), elementwise, formula.notation).block(
         [*results.items()]
     )
-
-
-def lower_dynamics(dynamics: Dynamics) -> Stepper:
-    recurrence = series.recurrence(dynamics.rates, dynamics.small)
-    names = Names(["t"])
-    lowering = _Lowering(dynamics.parameters, names)
-    renamed = {state: names.new(state.name) for state in recurrence.states}
-    for rule in recurrence.rules:
-        words = spelled(rule.value.xreplace(renamed))
-        renamed[rule.series] = names.new(words or rule.series.name)
-    varying = (*renamed, series.unit, series.degree)
-    constants: dict[sp.Expr, sp.Symbol] = {}
-
-    def with_constants(expr: sp.Expr) -> sp.Expr:
-        """Gather the factors of each series, and name what is the same at every step."""
-        if not expr.has(*varying):
-            if expr.is_Rational:
-                return expr
-            return constants.setdefault(expr, sp.Dummy(f"constant{len(constants)}"))
-        if expr.is_Add:
-            factors: dict[sp.Expr, sp.Expr] = {}
-            for term in expr.args:
-                factor, part = term.as_independent(*varying, as_Add=False)
-                factors[part] = factors.get(part, sp.S.Zero) + factor
-            return sp.Add(*(with_constants(c) * with_constants(x) for x, c in factors.items()))
-        if expr.is_Mul:
-            factor, part = expr.as_independent(*varying, as_Add=False)
-            return with_constants(factor) * sp.Mul(*map(with_constants, sp.Mul.make_args(part)))
-        return expr.func(*map(with_constants, expr.args)) if expr.args else expr
-
-    rules = [
-        (rule.series, with_constants(rule.value), rule.start and with_constants(rule.start))
-        for rule in recurrence.rules
-    ]
-    rates = [with_constants(rate) for rate in recurrence.rates]
-    named = [(f"own_{spelled(x)}" if x.is_Symbol else spelled(x) or "factor", x) for x in constants]
-    setup = lowering.block(named, NODE)
-    renamed |= dict(zip(constants.values(), setup.results, strict=True))
-
-    history = (series.Cauchy, series.Shifted, series.Leading)
-    calls = [call for _, value, _ in rules for call in value.atoms(*history)]
-    kept = {*recurrence.states, *(symbol for call in calls for symbol in call.free_symbols)}
-    kept |= {*recurrence.watched, *recurrence.exponents, *chain(*recurrence.powers)}
-    rules, spread = _spreading_together(rules, kept)
-    renamed |= {symbol: names.new("moving") for symbol in spread if symbol not in renamed}
-    every = dict.fromkeys((*recurrence.states, *spread, *(target for target, _, _ in rules)))
-    return Stepper(
-        setup,
-        tuple(renamed[state] for state in recurrence.states),
-        tuple(renamed[symbol] for symbol in every if symbol in kept),
-        tuple(renamed[symbol] for symbol in every if symbol not in kept),
-        tuple(
-            (renamed[target], value.xreplace(renamed), start and start.xreplace(renamed))
-            for target, value, start in rules
-        ),
-        tuple(rate.xreplace(renamed) for rate in rates),
-        tuple(renamed[symbol] for symbol in dict.fromkeys(recurrence.watched)),
-        tuple(renamed[symbol] for symbol in dict.fromkeys(recurrence.exponents)),
-        tuple((renamed[base], renamed[scaled]) for base, scaled in recurrence.powers),
-        # A rate with a constant term can make a clock.
-        ramps=bool(recurrence.powers) or any(x.has(series.unit) for x in recurrence.rates),
-    )
-
-
-def _spreading_together(
-    rules: list[_Rule], kept: set[sp.Symbol]
-) -> tuple[list[_Rule], list[sp.Symbol]]:
-    """The rules in an order that reads the links once for many series, and those series."""
-    ordered: list[_Rule] = []
-    spread: list[sp.Symbol] = []
-    while rules:
-        rows: list[sp.Symbol] = []
-        waiting: list[_Rule] = []
-        unknown: set[sp.Symbol] = set()
-        for target, value, start in rules:
-            if sp.Tuple(value, start or 0).free_symbols & unknown:
-                waiting.append((target, value, start))
-            elif isinstance(value, series.Spread):
-                rows.append(sp.Dummy() if target in kept else target)
-                ordered.append((rows[-1], value.args[0], None))
-                waiting += [(target, rows[-1], None)] if target in kept else []
-            else:
-                ordered.append((target, value, start))
-                continue
-            unknown.add(target)
-        ordered += [(rows[0], SpreadRows(*rows), None)] if rows else []
-        spread += rows
-        rules = waiting
-    return ordered, spread
 
 
 def _kind(argument: sp.Expr, elementwise: bool) -> Kind:
@@ -150,7 +56,7 @@ def _kind(argument: sp.Expr, elementwise: bool) -> Kind:
     return Kind.TIMES if argument == t else Kind.NUMBER
 
 
-class _Lowering:
+class Lowering:
     def __init__(
         self,
         arguments: Sequence[sp.Expr],

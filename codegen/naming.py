@@ -9,7 +9,7 @@ import sympy as sp
 
 from epiderive.codegen.ir import ROWS, Assign, AtEnd, LinkProduct, LinkSum, Names, Total
 from epiderive.codegen.stabilize import EitherSum, Log, LogRatio, LogRemainder
-from epiderive.derive import series
+from epiderive.derive.recurrence import Cauchy, Member, Shifted, Spread
 
 _LONGEST = 30
 _PLAIN = {
@@ -33,6 +33,8 @@ def spelled(expr: sp.Expr) -> str:
 def _words(expr: sp.Expr) -> str:
     if isinstance(expr, sp.Indexed):
         return str(expr.base)
+    if isinstance(expr, Member):
+        return _words(expr.args[0])
     if expr.is_Symbol and not expr.is_Dummy:
         return str(expr.name)
     if expr.is_Add:
@@ -58,12 +60,12 @@ def _words(expr: sp.Expr) -> str:
         return f"summed_{_factor(expr.args[isinstance(expr, LinkProduct)])}"
     if isinstance(expr, AtEnd):
         return f"{_factor(expr.args[0])}_{'i' if expr.args[1] == ROWS else 'j'}"
-    if isinstance(expr, series.Cauchy) and not expr.args[2]:
+    if isinstance(expr, Cauchy) and not expr.args[2]:
         return f"{_factor(expr.args[0])}_times_{_factor(expr.args[1])}"
     if isinstance(expr, sp.Max | sp.Min) and expr.args[0].is_number:
         return f"capped_{_factor(expr.args[1])}"
     heads = {sp.exp: "exp", sp.log: "log", Log: "log", sp.Abs: "abs", Total: "total"}
-    heads |= {LinkSum: "summed", series.Spread: "arriving", series.Shifted: "shifted"}
+    heads |= {LinkSum: "summed", Spread: "arriving", Shifted: "shifted"}
     return f"{heads[type(expr)]}_{_words(expr.args[0])}"
 
 

@@ -8,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 
+import sympy as sp
+
 from epiderive.codegen.ir import GenerationError
 from epiderive.codegen.loader import load_file
 from epiderive.codegen.writer import MARK, render, unformatted, write_files
@@ -15,7 +17,7 @@ from epiderive.derive.cache import cache_folder
 from epiderive.derive.metapop.trees import tree_modules
 from epiderive.derive.models import functions
 from epiderive.derive.models.definition import Definition
-from epiderive.derive.models.reading import as_toml
+from epiderive.derive.models.files import as_toml
 from epiderive.derive.specs import Module, Spec
 
 
@@ -49,8 +51,8 @@ def cached(model: Definition, specs: list[Spec], backend: str) -> ModuleType:
     return loaded(functions.module(model, specs), backend)
 
 
-def package(model: Definition, order: int) -> dict[str, str]:
+def package(model: Definition, order: int, small: sp.Symbol | None = None) -> dict[str, str]:
     """The names and texts of a model's modules, and of the file that `verify` checks them by."""
-    source = f"{MARK} `{functions.command(model, order)}`. Do not edit.\n{as_toml(model)}"
-    texts = render(functions.modules(model, order))
+    source = f"{MARK} `{functions.command(model, order, small)}`. Do not edit.\n{as_toml(model)}"
+    texts = render(functions.modules(model, order, small))
     return texts | {functions.source_name(functions.module_name(model)): source}

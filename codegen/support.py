@@ -17,7 +17,7 @@ from epiderive.codegen.ir import GenerationError
 
 # Each back end's files in `runtime/`. They import what differs from `interface`, and no two of
 # them define one name.
-_SHARED = ("typedefs", "arguments", "stepping")
+_SHARED = ("typedefs", "arguments", "stepping", "stopping")
 _LAYERS = {
     "numpy": ("floats", "interpreted", "vectors"),
     "numba": ("floats", "instructions", "compiled", "loops"),

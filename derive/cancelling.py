@@ -1,10 +1,12 @@
 """Equal forms of a rate in which no terms cancel, so that small values keep their digits."""
 
+from collections.abc import Callable, Collection
 from itertools import permutations, product
 
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
+from epiderive.derive.calls import Expit
 from epiderive.derive.symbols import t
 
 
@@ -18,10 +20,39 @@ def _additions(expr: sp.Expr) -> int:
     return sum(len(total.args) - 1 for total in expr.atoms(sp.Add))
 
 
+def without_overflow(product: sp.Expr, varies: Callable[[sp.Expr], bool]) -> sp.Expr:
+    """With a divisor a + b exp(u) in terms of p = Expit(u) and q = Expit(-u), as exp(u) = p / q."""
+    factors = sp.Mul.make_args(product)
+    for divisor in (x for x in factors if x.is_Pow and x.base.is_Add and x.exp.is_negative):
+        growing = [x for x in divisor.base.atoms(sp.exp) if varies(x)]
+        if len(growing) != 1 or not divisor.exp.is_Integer:
+            continue
+        mark, u = sp.Dummy(), growing[0].exp
+        marked = divisor.base.xreplace({growing[0]: mark})
+        if not marked.is_polynomial(mark) or (b := marked.diff(mark)).has(mark):
+            continue
+        a, p, q = marked.xreplace({mark: sp.S.Zero}), Expit(u), Expit(-u)
+        result = ((a if a == b else a * q + b * p) / q) ** divisor.exp
+        for factor in (x for x in factors if x is not divisor):
+            result *= _in_shares(factor, u, p, q)
+        return result
+    return product
+
+
+def _in_shares(factor: sp.Expr, u: sp.Expr, p: sp.Expr, q: sp.Expr) -> sp.Expr:
+    """A power of exp(u), or a + b exp(u), with the q below it set apart so that it can cancel."""
+    if isinstance(factor, sp.exp) and (times := sp.cancel(factor.exp / u)).is_Integer:
+        return (p / q) ** times
+    marked = factor.xreplace({sp.exp(u): (mark := sp.Dummy())})
+    if factor.is_Add and marked.is_polynomial(mark) and not (b := marked.diff(mark)).has(mark):
+        return (marked.xreplace({mark: sp.S.Zero}) * q + b * p) / q if b != 0 else factor
+    return factor
+
+
 class Rewriter:
     """`states` and the `small` parameter are what varies."""
 
-    def __init__(self, states: dict[sp.Indexed, sp.Symbol], small: sp.Symbol | None) -> None:
+    def __init__(self, states: Collection[sp.Indexed], small: sp.Symbol | None) -> None:
         self.states = states
         self.small = small
 
@@ -34,7 +65,12 @@ class Rewriter:
         """expr - 1, if that vanishes with a state and expr does not, as in 1 + beta I / N."""
 
         def vanishes(x: sp.Expr) -> bool:
-            return any(x.xreplace({state: sp.S.Zero}) == 0 for state in self.states)
+            return any(x.xreplace({state: sp.S.Zero}) == 0 for state in states) or (
+                bool(sums := x.atoms(sp.Sum)) and x.xreplace(dict.fromkeys(sums, sp.S.Zero)) == 0
+            )
+
+        bases = {state.base for state in self.states}
+        states = [x for x in expr.atoms(sp.Indexed) if x.base in bases]
 
         excess = sp.factor_terms(sp.together(expr - 1))
         return excess if vanishes(excess) and not vanishes(expr) else None

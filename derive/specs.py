@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
+from epiderive.derive.symbols import Range
+
 
 @dataclass(frozen=True)
 class Spec:
@@ -48,6 +50,10 @@ class Dynamics(Spec):
     terms of the solution's series in that symbol, to any order. With `order` as well, it returns
     those through that order, and takes no argument for it. `requires` is as in a `Formula`, and may
     concern the initial states.
+
+    States and parameters may have groups, whose indices have `ranges`. Each of the `events` has
+    its times, and what it adds to the states. If `is_changeable`, as it must be for events and
+    switches, the function takes new values of the parameters for later times.
     """
 
     rates: dict[sp.Indexed, sp.Expr]
@@ -55,6 +61,9 @@ class Dynamics(Spec):
     small: sp.Symbol | None = None
     order: int | None = None
     requires: tuple[sp.Basic, ...] = ()
+    ranges: dict[sp.Symbol, Range] = field(default_factory=dict)
+    events: tuple[tuple[tuple[sp.Expr, ...], dict[sp.Indexed, sp.Expr]], ...] = ()
+    is_changeable: bool = False
 
 
 @dataclass(frozen=True)

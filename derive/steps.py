@@ -32,8 +32,8 @@ class _Text(StrPrinter):
 
     def _print_Indexed(self, expr: sp.Indexed) -> str:
         if isinstance(expr.base, Orders):
-            node, order = expr.indices
-            return f"{expr.base}^({self._print(order)})[{node}]"
+            *places, order = map(self._print, expr.indices)
+            return f"{expr.base}^({order})[{', '.join(places)}]"
         return str(expr)
 
 

@@ -1,7 +1,8 @@
 """The symbols that all topics share.
 
 A plain symbol is one number, `x[i]` is one number a node, and `w[i, j]` is a weight on the link
-from node j to node i. Formulas are written for node i, and sum over j.
+from node j to node i. Formulas are written for node i, and sum over j. Further
+indices, as in `x[i, a]`, run over groups, and are counted from 1.
 """
 
 from collections.abc import Callable
@@ -17,6 +18,7 @@ M = sp.Symbol("M", integer=True, positive=True)
 NODES = sp.Tuple(j, 1, M)
 
 Line = tuple[sp.Expr, sp.Expr]  # the two sides of an equation
+Range = tuple[int, int]  # the first and the last value of an index of a group
 
 
 class Orders(sp.IndexedBase):

@@ -41,7 +41,7 @@ def chapters() -> dict[str, dict[str, Any]]:
         | {"ed.examples.new_zealand": ed.examples.new_zealand},
         "Results": taken("Result") | {"Summary": sweeps.Summary, "Eigenmodes": Eigenmodes},
         **{topic: _members(getattr(ed, topic)) for topic in derive.TOPICS},
-        "Own models": taken("Model") | {"Compartments": models.Compartments},
+        "Own models": taken("Model", "Schedule") | {"Compartments": models.Compartments},
         "Derivations": taken("derivation") | {"Derivation": derive.Derivation, "Step": derive.Step},
         "Checking": taken("check", "check_file") | {"checker.Result": checker.Result},
         "Plots": _members(ed.plots),

@@ -497,6 +497,7 @@ class Links:
         self.spread: Callable[..., None] | None = None
         self.balanced_for = b""
         self._copies: dict[int, Links] = {}
+        self._original: tuple[Links, int] | None = None
 
     def repeated(self, count: int) -> Links:
         """`count` copies of the network, with node n of copy c at n * count + c.
@@ -509,8 +510,19 @@ class Links:
             )
             copies = Links(sparse.kron(matrix, sparse.eye_array(count), "csr"))
             _side_by_side(copies, matrix)
-            self._copies[count] = copies
+            self._copies[count], copies._original = copies, (self, count)
         return self._copies.get(count, self)
+
+    @cached_property
+    def reversed(self) -> Links:
+        """The transposed matrix."""
+        if self._original:
+            return self._original[0].reversed.repeated(self._original[1])
+        order = np.argsort(self.columns, kind="stable")
+        other = Links(sparse.csr_array((self.n_nodes,) * 2))
+        other.rows, other.columns = self.columns[order], self.rows[order]
+        other.weights = self.weights[order]
+        return other
 
     @cached_property
     def least(self) -> Any:

@@ -10,12 +10,20 @@ from epiderive.core.results import Result
 from epiderive.network import Network
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "InputWarning", "Model", "Network", "Result", "ValidityWarning", "agents"]
-__all__ += ["check", "check_file", "contacts", "derivation", "diffusion", "examples", "metapop"]
-__all__ += ["plots", "read_contacts", "read_network", "silenced"]
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "Model",
+    "Network",
+    "Result",
+    "Schedule",
+    "ValidityWarning",
+]
+__all__ += ["agents", "check", "check_file", "contacts", "derivation", "diffusion", "examples"]
+__all__ += ["metapop", "plots", "read_contacts", "read_network", "silenced"]
 
 # The rest is imported on first use, so that a solver never waits for SymPy, nor algebra for Numba.
-_HOMES = {"Model": "models", "derivation": "derive"}
+_HOMES = {"Model": "models", "Schedule": "models", "derivation": "derive"}
 _HOMES |= dict.fromkeys(("check", "check_file"), "verify.checker")
 _HOMES |= dict.fromkeys(("read_contacts", "read_network"), "readers")
 _FLOORS = ("codegen", "derive", "generated", "graphs", "models", "readers", "sweeps", "verify")
@@ -23,7 +31,7 @@ _FLOORS = ("codegen", "derive", "generated", "graphs", "models", "readers", "swe
 if TYPE_CHECKING:
     from epiderive import agents, contacts, diffusion, metapop
     from epiderive.derive import derivation
-    from epiderive.models import Model
+    from epiderive.models import Model, Schedule
     from epiderive.readers import read_contacts, read_network
     from epiderive.verify.checker import check, check_file
 else:

@@ -44,6 +44,8 @@ class Network:
                [0.005, 0.   ]])
     """
 
+    _is_rebalanced = False  # for networks that were pickled without it
+
     def __init__(
         self,
         populations: PerNode,
@@ -61,7 +63,9 @@ class Network:
         self._populations = per_node("population", sizes, self._names)
         if not sizes.all():
             raise InputError(f"the population of node {self._names[sizes.argmin()]!r} is 0")
-        self._flows = _balanced(_checked_flows(flows, self._names), balance, self._names)
+        given = _checked_flows(flows, self._names)
+        self._flows = _balanced(given, balance, self._names)
+        self._is_rebalanced = self._flows is not given
         self._imbalance = float(_imbalance(self._flows).max())
         self._rates = sparse.csr_array(self._flows.T, copy=True)
         self._rates.data /= self._populations[self._rates.indices]

@@ -6,8 +6,8 @@ from epiderive.codegen.expressions import python
 from epiderive.codegen.functions import docstring, sources
 from epiderive.codegen.ir import GenerationError, Names
 from epiderive.codegen.loop_printer import indented
-from epiderive.derive import series
 from epiderive.derive.expansion import Expansion
+from epiderive.derive.recurrence import Cauchy, Recurrence, Rule, Shifted, recurrence, unit
 from epiderive.derive.steps import as_text
 
 
@@ -18,24 +18,24 @@ def _expansion_sources(spec: Expansion, backends: tuple[str, ...]) -> dict[str, 
     ):
         raise GenerationError(f"{spec.value} is not a polynomial in its series alone")
     rates = dict.fromkeys(spec.variables, spec.value)
-    recurrence = series.recurrence(rates, spec.small)
-    return {backend: "\n".join(_function(spec, recurrence, backend)) for backend in backends}
+    found = recurrence(rates, spec.small)
+    return {backend: "\n".join(_function(spec, found, backend)) for backend in backends}
 
 
-def _function(spec: Expansion, recurrence: series.Recurrence, backend: str) -> list[str]:
+def _function(spec: Expansion, recurrence: Recurrence, backend: str) -> list[str]:
     names = Names(["terms"])
-    rules = (*recurrence.rules, series.Rule(sp.Dummy("result"), recurrence.rates[0]))
+    rules = (*recurrence.rules, Rule(sp.Dummy("result"), recurrence.rates[0]))
     named = {x: names.new(x.name) for x in (*recurrence.states, *(rule.series for rule in rules))}
     given = [str(named[state]) for state in recurrence.states]
 
     def code(value: sp.Expr) -> str:
-        if isinstance(value, series.Cauchy):
+        if isinstance(value, Cauchy):
             a, b = (named[factor] for factor in value.args[:2])
             return f"({a}[: order + 1] * {b}[order::-1]).sum(axis=0)"
-        if isinstance(value, series.Shifted):
+        if isinstance(value, Shifted):
             return f"{named[value.args[0]]}[order - 1] if order else 0"
         references = {symbol: f"{name}[order]" for symbol, name in named.items()}
-        return python(value, backend, references | {series.unit: "int(order == 0)"})
+        return python(value, backend, references | {unit: "int(order == 0)"})
 
     text = [
         spec.summary,

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from epiderive.codegen.runtime.interface import _in_place, _inline, _spread
+from epiderive.codegen.runtime.interface import _exp, _in_place, _inline, _spread
 from epiderive.codegen.runtime.typedefs import Array
 
 
@@ -144,3 +144,13 @@ def _either_sum(a: Any, b: Any, c: Any, d: Any) -> Any:
 def _scale(values: Array, factor: Any) -> None:
     for node in range(len(values)):
         values[node] *= factor
+
+
+@_inline
+def _expit(x: Any) -> Any:
+    return 1 / (1 + _exp(-x)) if x > 0 else _exp(x) / (1 + _exp(x))
+
+
+@_inline
+def _step(x: Any) -> Any:
+    return 0 * x + (1 if x >= 0 else 0)

@@ -54,6 +54,7 @@ class Control(NamedTuple):
     on_loss: with `own`, called at the end if a value has come near to being lost.
     hold: with `own`, values are held at this level and so cannot be lost; if it is negative, those
         below its size are dropped. The difference that this makes shows what lost ones can do.
+    start: the time at which the states are given.
     """
 
     tol: Any = None
@@ -64,6 +65,7 @@ class Control(NamedTuple):
     own: Any = 0
     on_loss: Callable[[], None] | None = None
     hold: Any = 0
+    start: Any = 0
 
 
 @cache
@@ -89,7 +91,7 @@ def _share_of_time(clock: Any, times: Array, share: float) -> Any:
     It carries steps past a base of 0. And it keeps the first steps short, since a series such as
     that of exp(-t^3) has gaps near 0, so that its last terms say nothing of its error.
     """
-    return (share * clock.now + 1e-7 * times[-1]) / clock.step
+    return (share * (clock.origin + clock.now) + 1e-7 * (clock.origin + times[-1])) / clock.step
 
 
 @_in_place
@@ -115,11 +117,11 @@ def _advance(series: Array, times: Array, clock: Any, run: Any) -> None:
             return
         if term > 0:
             root = 1 / (power - 1)
-            stretch = min(stretch, (slack * tol * step / end) ** root / term**root)
+            stretch = min(stretch, (slack * tol * step / (clock.origin + end)) ** root / term**root)
         for state in range(n_states):
             for order in range(series.shape[2]):
                 _scale(series[state, power, order], weight)
-    then = min(now + stretch * step, end)
+    then = min(now + stretch * step, clock.stop)
     # A value that decays, or starts at 0, is judged by where it ends.
     while own > 0 and then > now:
         worst = 0.0
@@ -145,9 +147,9 @@ def _advance(series: Array, times: Array, clock: Any, run: Any) -> None:
                 # Noise that was left below `tiny` could grow later, like a seed.
                 clock.faint += _keep_alive(spare, series[state, 0, 0], _FAINT, tiny, level)
             _copy_at_least(series[state, 0, order], spare, least[state])
-    clock.now, clock.output, clock.is_over = then, when, 0 if now < then < end else 1
+    clock.now, clock.output, clock.is_over = then, when, 0 if now < then < clock.stop else 1
     # States that start at 0 make the first step far too short to be a scale for the second.
-    clock.step = step if now == 0 < then else then - now
+    clock.step = step if now == 0 < then or then == clock.stop else then - now
 
 
 def _integrate(
@@ -160,21 +162,23 @@ def _integrate(
     times: Array,
     order: int,
     control: Control | None,
+    stops: Any = None,
 ) -> Array:
-    """The states as [state, order, time, node]."""
-    tol, growth, size, least, progress, own, on_loss, hold = control or Control()
+    """The states as [state, order, time, node]. `stops` leads it past switches and events."""
+    tol, growth, size, least, progress, own, on_loss, hold, origin = control or Control()
+    origin = _array(origin).item()
     tol = _default_tol() if tol is None else tol
-    if len(times) and (times[0] < 0 or np.count_nonzero(times[1:] < times[:-1])):
-        raise ValueError("t must be sorted, and 0 or later")
+    if len(times) and (not 0 <= origin <= times[0] or np.count_nonzero(times[1:] < times[:-1])):
+        raise ValueError(f"t must be sorted, and {float(origin):g} or later")
     if operator.index(order) < 0 or not 0 < tol < 1:
         raise ValueError("order must be 0 or more, and tol between 0 and 1")
     n_nodes = links.n_nodes
     out = _empty((len(states), order + 1, len(times), n_nodes))
-    at_start = int(np.count_nonzero(times == 0))
+    at_start = int(np.count_nonzero(times == origin))
     out[:, 1:, :at_start] = 0
     start = np.array(states)
     out[:, 0, :at_start] = start[:, None]
-    if at_start == len(times):
+    if not len(times) or (at_start == len(times) and stops is None):
         return out
     # Order k starts as t^k, so it needs k more powers.
     degree = 2 * math.ceil((9 + order + _digits(min(tol, own or tol))) / 2)
@@ -188,8 +192,18 @@ def _integrate(
         tol=tol, growth=growth, own=own, hold=hold, before_last=before_last, last=last
     )
     run = out, sizes, spare, _zeros((len(states),)) + _array(least), settings
-    # `output` is the next one, `reach` the most steps to move at once, and `faint` counts values.
-    clock = _record(now=0, step=times[-1], output=at_start, is_over=0, reach=100, faint=0)
+    # `now` and `stop` count from `origin`. `output` is the next one, `reach` the most steps to move
+    # at once, and `faint` counts values.
+    clock = _record(
+        origin=origin,
+        now=0,
+        stop=0,
+        step=times[-1] or 1,
+        output=at_start,
+        is_over=0,
+        reach=100,
+        faint=0,
+    )
     # Control comes back often enough for progress and for Ctrl-C.
     batch = 1 + 10**8 // (degree * (order + 1) * len(links.weights) + degree * series.size)
     packed, room = links.packed, _zeros((4 * n_nodes + 64,))
@@ -198,24 +212,42 @@ def _integrate(
         _routine(_cauchy, (room, series, 0, 0, 0, 0, 0)),
         _routine(links.spread or spread, (scratch, 0, 0, packed, room)) if spread else 0,
     )
-    taken, now = 0, 0.0
-    while True:
-        steps(series, scratch, factors, times, clock, run, room, packed, routines, batch)
-        before, now, taken = now, clock.now, taken + batch
-        if now == times[-1]:
-            if on_loss is not None and clock.faint:
-                on_loss()
-            return out
-        if now + clock.step == now:
-            raise FloatingPointError(
-                f"the solution blows up, or is undefined, at t = {float(now):.9g}"
-            )
-        # Steps start short where a front runs into empty nodes, but then they keep growing.
-        is_steady = taken > 1000 and clock.step * taken < 3 * now
-        if is_steady and (times[-1] - now) * batch > _MOST_STEPS * (now - before):
-            raise FloatingPointError(
-                f"steps of {float(clock.step):.2g} at t = {float(now):.6g} cannot reach "
-                f"t = {float(times[-1]):.6g}: the fastest rate is too fast for so long a time"
-            )
-        if progress is not None:
-            progress(float(now / times[-1]))
+    more = stops.arguments(links) if stops else ()
+
+    def take(count: int, left: Array = times) -> None:
+        steps(series, scratch, factors, left, clock, run, room, packed, routines, count, *more)
+
+    def leg(origin: Any, until: Any) -> Any:
+        """Go on to `until`, or to a switch before it, and return the time that is reached.
+
+        Time counts from 0 again, as a state that starts from 0 needs very short steps.
+        """
+        left, taken, now = times - origin, 0, 0.0
+        clock.origin, clock.now, clock.stop = origin, 0 * origin, until - origin
+        while True:
+            take(batch, left)
+            before, now, taken = now, clock.now, taken + batch
+            if now == clock.stop:
+                return until if now == until - origin else min(origin + now, until)
+            if now + clock.step == now:
+                raise FloatingPointError(
+                    f"the solution blows up, or is undefined, at t = {float(origin + now):.9g}"
+                )
+            # Steps start short where a front runs into empty nodes, but then they keep growing.
+            is_steady = taken > 1000 and clock.step * taken < 3 * now
+            if is_steady and (left[-1] - now) * batch > _MOST_STEPS * (now - before):
+                raise FloatingPointError(
+                    f"steps of {float(clock.step):.2g} at t = {float(origin + now):.6g} cannot "
+                    f"reach t = {float(times[-1]):.6g}: the fastest rate is too fast for so long a "
+                    "time"
+                )
+            if progress is not None:
+                progress(float((origin + now) / times[-1]))
+
+    if stops is None:
+        leg(origin, times[-1])
+    else:
+        stops.run(leg, take, series, factors, clock, out, times, progress)
+    if on_loss is not None and clock.faint:
+        on_loss()
+    return out

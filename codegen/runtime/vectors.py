@@ -90,3 +90,11 @@ def _either_sum(a: Array, b: Array, c: Array, d: Array) -> Any:
 
 def _scale(values: Array, factor: Any) -> None:
     values *= factor
+
+
+def _expit(x: Array) -> Any:
+    return 1 / (1 + np.exp(-x))
+
+
+def _step(x: Array) -> Any:
+    return np.heaviside(x, 1.0)

@@ -10,25 +10,28 @@ from epiderive.derive.metapop.model import I, omega
 from epiderive.derive.metapop.trees import tree_steps
 from epiderive.derive.models import proofs as tests
 from epiderive.derive.models import single
-from epiderive.derive.models.definition import Definition
+from epiderive.derive.models.definition import Definition, Table
 from epiderive.derive.models.functions import USUAL_ORDER, module_name
 from epiderive.derive.models.notation import notation
 from epiderive.derive.models.orders import order_equations
 from epiderive.derive.models.single import initial_value
 from epiderive.derive.models.single_steps import single_steps
-from epiderive.derive.models.threshold import threshold
+from epiderive.derive.models.threshold import alone, threshold
 from epiderive.derive.proofs import is_given
-from epiderive.derive.steps import Basis, Derivation, DerivationError, Step
-from epiderive.derive.symbols import Orders, at_neighbour, i, j, k, t
+from epiderive.derive.steps import Basis, Derivation, DerivationError, Printed, Step
+from epiderive.derive.symbols import Line, Orders, at_neighbour, i, j, k, t
 
 # The equation of order k holds for any k; substituting higher orders back only takes long.
 _SUBSTITUTED = 3
 
 
-def derivation(model: Definition, order: int = USUAL_ORDER) -> Derivation:
+def derivation(
+    model: Definition, order: int = USUAL_ORDER, small: sp.Symbol | None = None
+) -> Derivation:
     """All that follows from a model. A step that has no result says why."""
-    steps = [*_equations(model), *order_equations(model, _SUBSTITUTED), *_threshold(model)]
-    if len(model.local) == 1:
+    steps = [*_equations(model), *_events(model), *order_equations(model, _SUBSTITUTED, small)]
+    steps += _threshold(alone(model))
+    if single.applies(model) and small is None:
         steps += [*single_steps(model), *_every_order(model, order)]
     is_logistic = any(step.name == "every_order" and step.where for step in steps)
     mobility = _mobility(model) if is_logistic else None
@@ -41,22 +44,53 @@ def _mobility(model: Definition) -> sp.Expr:
     return at_neighbour(model.at_node(factor, single.apart_from_sis(model)))
 
 
+def _are_given(lines: tuple[Line, ...], printed: Printed) -> None:
+    for line in lines:
+        is_given(*line, printed)
+
+
+def _given(name: str, title: str, lines: list[Line], note: str) -> Step:
+    test = partial(_are_given, tuple(lines))
+    return Step(name, title, "", *lines[0], note, tuple(lines[1:]), "given", test)
+
+
 def _equations(model: Definition) -> list[Step]:
-    renamed = [f"{x} is written {label}." for x, label in model.labels.items() if x.name != label]
-    note = " ".join(["the local rate, and travel of strength epsilon.", *renamed])
-    lines = ((sp.Derivative(state, t), rate) for state, rate in model.rates().items())
+    notes = ["the local rate, and travel of strength epsilon."]
+    rates = model.rates()
+    if model.away is not None:
+        notes = [f"the model's rate, where commuters are away for {model.away} of the day."]
+        rates = {model.placed(x): model.at_node(rate) for x, rate in model.local.items()}
+    notes += [f"{x} is written {label}." for x, label in model.labels.items() if x.name != label]
     return [
-        Step(
+        _given(
             f"equation_{x}",
             f"The equation of {x}",
-            "",
-            *line,
-            note,
-            (),
-            "given",
-            partial(is_given, *line),
+            [(sp.Derivative(state, t), rate)],
+            " ".join(notes),
         )
-        for x, line in zip(model.compartments, lines, strict=True)
+        for x, (state, rate) in zip(model.compartments, rates.items(), strict=True)
+    ]
+
+
+def _named(model: Definition, stem: str, table: Table) -> list[Line]:
+    """A line for each compartment's entry, with a name such as new_I."""
+    lines = []
+    for x, value in table.items():
+        name, own = model.new_name(f"{stem}_{model.labels[x]}"), model.placed(x)
+        lhs = sp.IndexedBase(name)[own.indices] if model.shapes else sp.Symbol(name)
+        lines.append((lhs, model.at_node(value)))
+    return lines
+
+
+def _events(model: Definition) -> list[Step]:
+    return [
+        _given(
+            f"event_{number}",
+            f"The event at t = {', '.join(map(str, event.times))}",
+            _named(model, "Delta", event.jumps),
+            "what it adds to each compartment, from the values just before it.",
+        )
+        for number, event in enumerate(model.events, start=1)
     ]
 
 
@@ -71,16 +105,18 @@ def _threshold(model: Definition) -> list[Step]:
     try:
         found = threshold(model)
     except DerivationError as error:
-        return [_without_result("r0", "R0 is not derived", r0, f"{error}.")]
-    new = [
-        (sp.Symbol(model.new_name(f"new_{model.labels[x]}")), model.at_node(rate))
-        for x, rate in found.infections.items()
-    ]
+        note, steps = "as the model marks them.", []
+        if model.shapes and model.infections:
+            lines = _named(model, "new", model.infections)
+            steps = [_given("new_infections", "The new infections without travel", lines, note)]
+        reason = " ".join(str(error).split())
+        return [*steps, _without_result("r0", "R0 is not derived", r0, f"{reason}.")]
+    new = _named(model, "new", found.infections)
     gains, losses = (
         model.at_node(sp.ImmutableMatrix(matrix.xreplace(found.state).applyfunc(sp.factor)))
         for matrix in (found.gains, found.losses)
     )
-    open_ends = tests.conventions(model, found.state)
+    open_ends = list(tests.settling(model, found.state))
     chosen = ", ".join(map(str, model.disease_free))
     healthy = Step(
         "disease_free",
@@ -91,7 +127,8 @@ def _threshold(model: Definition) -> list[Step]:
         "every local rate is 0 there."
         + f" The rates leave it open, so it is assumed that {' and that '.join(open_ends)}."
         * bool(open_ends)
-        + f" The model gives the value of {chosen}." * bool(chosen),
+        + f" The model gives the value of {chosen}." * bool(chosen)
+        + f" This needs {' and '.join(f'{x} > 0' for x in found.positive)}." * bool(found.positive),
         basis="argued" if open_ends else "given" if chosen else "proved",
         test=partial(tests.prove_disease_free, model),
     )
@@ -116,6 +153,8 @@ def _threshold(model: Definition) -> list[Step]:
         proof += " It is R0 for the parameters at which F and V^-1 have no negative entry."
         if not tests.meaningful_points(gains, losses):
             basis, proof = "argued", f"{proof} No such parameters were found."
+    if model.is_timed:
+        proof += " The rates are frozen at one time, so it need not tell whether an outbreak grows."
     if healthy.basis != "proved":
         proof += " The disease-free state above is assumed."
     origin = (

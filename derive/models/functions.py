@@ -3,29 +3,32 @@
 import keyword
 import re
 from contextlib import suppress
+from functools import partial
 
 import sympy as sp
 
-from epiderive.derive.cancelling import logarithm
 from epiderive.derive.metapop.trees import tree_modules
 from epiderive.derive.models import single
-from epiderive.derive.models.definition import Definition, net_arrivals, omega
+from epiderive.derive.models.definition import Definition
+from epiderive.derive.models.integrators import INTEGRATORS, parameter_orders
 from epiderive.derive.models.single import initial_value
 from epiderive.derive.models.single_numbers import for_numbers
 from epiderive.derive.models.single_steps import single_steps
 from epiderive.derive.models.threshold import Threshold, threshold
-from epiderive.derive.specs import Dynamics, Formula, Module, Spec
+from epiderive.derive.specs import Formula, Module, Spec
 from epiderive.derive.steps import DerivationError
-from epiderive.derive.symbols import epsilon, i, j, over_nodes, t
+from epiderive.derive.symbols import t
 
 USUAL_ORDER = 1
-
-_TRAVEL = (omega[i, j] >= 0,)
 
 _SUMMARY = """A model in nodes joined by travel; `{source}` holds its definition.
 
 omega[i, j] is the rate at which a person in node j travels to node i, so it runs opposite to
 flows[origin, destination]. N is a node's population as it is given, and does not change."""
+
+_COMMUTING = """
+Here people commute: omega[i, j] is the share of node j's people who do so to node i. inflow(x) is
+the sum over j of omega[i, j] x[j] - omega[j, i] x[i], and contrast(x) that of omega[j, i] (x[j] - x[i])."""
 
 
 def module_name(model: Definition) -> str:
@@ -41,82 +44,48 @@ def source_name(module: str) -> str:
     return f"{module}_model.toml"
 
 
-def command(model: Definition, order: int) -> str:
-    return f"epiderive generate --model {source_name(module_name(model))} --order {order} --out ."
+def command(model: Definition, order: int, small: sp.Symbol | None = None) -> str:
+    options = f"--order {order}" + (f" --small {small}" if small else "")
+    return f"epiderive generate --model {source_name(module_name(model))} {options} --out ."
 
 
-def module(model: Definition, functions: list[Spec], order: int = USUAL_ORDER) -> Module:
+def module(model: Definition, functions: list[Spec], written_by: str = "") -> Module:
     name = module_name(model)
-    summary = _SUMMARY.format(source=source_name(name))
-    return Module(name, command(model, order), summary, tuple(functions))
+    summary = _SUMMARY.format(source=source_name(name)) + _COMMUTING * (model.away is not None)
+    return Module(name, written_by or command(model, USUAL_ORDER), summary, tuple(functions))
 
 
-def modules(model: Definition, order: int = USUAL_ORDER) -> list[Module]:
+def modules(
+    model: Definition, order: int = USUAL_ORDER, small: sp.Symbol | None = None
+) -> list[Module]:
     """All that can be generated; `order` limits the closed forms, and not the recursion."""
-    functions: list[Spec] = [*integrators(model)]
+    functions: list[Spec] = [*(make(model) for make in INTEGRATORS)]
+    functions += [parameter_orders(model, small)] if small else []
     with suppress(DerivationError):  # the derivation says why there is none
         functions += threshold_formulas(model, threshold(model))
-    if len(model.local) > 1:
-        return [module(model, functions, order)]
-    main = module(model, [*functions, *single_formulas(model)], order)
+    if not single.applies(model):
+        return [module(model, functions, command(model, order, small))]
+    main = module(model, [*functions, *single_formulas(model)], command(model, order, small))
     logistic = single.logistic_constants(model)
     return [main, *(tree_modules(order, main.name, main.command) if logistic else [])]
 
 
 def _at_nodes(model: Definition, symbols: tuple[sp.Symbol, ...]) -> tuple[sp.Expr, ...]:
-    return tuple(map(model.at_node, symbols))
-
-
-def integrators(model: Definition) -> list[Dynamics]:
-    """`solution`, `orders` and `sensitivity`."""
-    rates, constants = model.rates(), (*_at_nodes(model, model.constants), omega[i, j])
-    full = {state: rate.xreplace({epsilon: sp.S.One}) for state, rate in rates.items()}
-    return [
-        Dynamics("solution", "The solution.", full, constants, requires=_TRAVEL),
-        Dynamics(
-            "orders",
-            "The terms of the series in the travel rates, to any order.",
-            dict(rates),
-            constants,
-            epsilon,
-            requires=_TRAVEL,
-        ),
-        _sensitivity(model, constants),
-    ]
-
-
-def _sensitivity(model: Definition, constants: tuple[sp.Expr, ...]) -> Dynamics:
-    """Each parameter p moves by epsilon d_p, and the first order in epsilon is the derivative."""
-    names = [*(model.labels[p] for p in model.parameters), "travel"]
-    *moves, faster = directions = [sp.IndexedBase(model.new_name(f"d_{x}"))[i] for x in names]
-
-    def change(expr: sp.Expr) -> sp.Expr:
-        pairs = zip(model.parameters, moves, strict=True)
-        return sp.Add(*(model.at_node(_derivative(expr, p)) * move for p, move in pairs))
-
-    rates = {}
-    for x, local in model.local.items():
-        state, mobility = model.at_node(x), model.at_node(model.mobility(x))
-        moving = mobility * state + epsilon * state * (
-            change(model.mobility(x)) + faster * mobility
-        )
-        travel = over_nodes(net_arrivals(moving)) if moving != 0 else 0
-        rates[state] = model.at_node(local) + epsilon * change(local) + travel
-    summary = (
-        "The solution (order 0) and its derivative (order 1) as each parameter p changes at the "
-        "rate d_p,\nand the travel out of each node grows at the relative rate d_travel."
-    )
-    return Dynamics("sensitivity", summary, rates, (*constants, *directions), epsilon, 1, _TRAVEL)
-
-
-def _derivative(expr: sp.Expr, parameter: sp.Symbol) -> sp.Expr:
-    return sp.powsimp(expr.diff(parameter)).replace(sp.log, logarithm)
+    return tuple(map(model.placed, symbols))
 
 
 def threshold_formulas(model: Definition, found: Threshold) -> list[Formula]:
     """`disease_free`, `next_generation` and, where it has a closed form, `r0`."""
-    constants, size = _at_nodes(model, model.constants), len(model.infected)
-    healthy = tuple(x for x in model.compartments if x not in model.infected)
+    frozen = (
+        {t: sp.Symbol("t")}
+        if model.formulas.has(t) or sp.Tuple(*found.state.values()).has(t)
+        else {}
+    )
+    constants, size = (*_at_nodes(model, model.constants), *frozen.values()), len(model.infected)
+    healthy = tuple(x for x in model.people if x not in model.infected)
+    placed = partial(model.at_node, more=frozen)
+    requires = tuple(sp.Gt(placed(x), 0, evaluate=False) for x in found.positive)
+    when = " The rates are frozen at the time t." * bool(frozen)
     entries = {
         f"{name}_{row}_{column}": matrix[row, column]
         for name, matrix in (("F", found.gains), ("V", found.losses))
@@ -127,20 +96,23 @@ def threshold_formulas(model: Definition, found: Threshold) -> list[Formula]:
     formulas = [
         Formula(
             "disease_free",
-            "The disease-free state of each node without travel.",
+            "The disease-free state of each node without travel." + when,
             constants,
-            {f"free_{model.labels[x]}": model.at_node(value) for x, value in found.state.items()},
+            {f"free_{model.labels[x]}": placed(value) for x, value in found.state.items()},
+            requires,
         ),
         Formula(
             "next_generation",
-            "F and V, row by row, at a state without infected; then their factors on travel.",
+            "F and V, row by row, at a state without infected; then their factors on travel."
+            + when,
             (*_at_nodes(model, healthy), *constants),
-            {name: model.at_node(value) for name, value in entries.items()},
+            {name: placed(value) for name, value in entries.items()},
         ),
     ]
     if found.r0 is not None and found.r0 != sp.oo:
-        results = {"R0": model.at_node(found.r0)}
-        formulas.append(Formula("r0", "R0 of each node without travel.", constants, results))
+        results = {"R0": placed(found.r0)}
+        summary = "R0 of each node without travel." + when
+        formulas.append(Formula("r0", summary, constants, results, requires))
     return formulas
 
 
@@ -174,7 +146,7 @@ def single_formulas(model: Definition) -> list[Formula]:
 
 def rescaling(model: Definition) -> Formula:
     """What turns a logistic model into SIS."""
-    constants = single.logistic_constants(model) if len(model.local) == 1 else None
+    constants = single.logistic_constants(model) if single.applies(model) else None
     if constants is None:
         raise DerivationError(
             "closed forms of every order need one compartment with a logistic rate; "
@@ -184,15 +156,3 @@ def rescaling(model: Definition) -> Formula:
     results = dict(zip(("chi", "I_inf", "mobility"), values, strict=True))
     summary = "The growth rate, the endemic level and the factor on travel."
     return Formula("rescaling", summary, _at_nodes(model, model.constants), results)
-
-
-def doubtful_mobilities(model: Definition) -> list[Formula]:
-    """The factors on travel that some parameters can make negative, such as 1 - q."""
-    signs = {x: sp.Dummy(nonnegative=True) for x in model.parameters}
-    results = {
-        f"of_{model.labels[x]}": model.at_node(factor)
-        for x, factor in model.travel.items()
-        if factor.free_symbols and not factor.xreplace(model.positive() | signs).is_nonnegative
-    }
-    constants = _at_nodes(model, model.constants)
-    return [Formula("mobilities", "Factors on travel.", constants, results)] if results else []

@@ -9,9 +9,10 @@ from mpmath import mp
 
 from epiderive.derive.metapop.ground import I_inf, V, chi
 from epiderive.derive.metapop.model import I
-from epiderive.derive.models.definition import POPULATION, Definition, Table
+from epiderive.derive.models.definition import Definition, Table, emptied
+from epiderive.derive.models.infections import new_infections
 from epiderive.derive.models.single import apart_from_sis, initial_value
-from epiderive.derive.models.threshold import force_of, is_unbounded, new_infections, untouched
+from epiderive.derive.models.threshold import conventions, force_of, is_unbounded
 from epiderive.derive.normal import sample
 from epiderive.derive.proofs import prove_solution, prove_zero, require, vanishes
 from epiderive.derive.steps import Printed, Step
@@ -23,24 +24,19 @@ POINTS = 20
 Test = Callable[[sp.Expr, str], None]
 
 
-def _settling(model: Definition, state: Table) -> dict[str, list[sp.Expr]]:
-    """What is taken to be 0 where the rates leave the disease-free state open, by its words."""
-    unknown = [x for x in model.compartments if x not in {*model.infected, *model.disease_free}]
-    removed = untouched(model, new_infections(model), unknown)
-    options = {"the compartments add up to N": [sp.Add(*model.compartments) - POPULATION]}
-    options[f"{', '.join(map(str, removed))} holds nobody"] = list(removed)
-    none = dict.fromkeys(model.infected, sp.S.Zero)
-    equations, taken = [rate.xreplace(none) for rate in model.local.values()], {}
-    for words, more in options.items():
-        slopes = sp.Matrix(equations).jacobian(unknown).xreplace(state) if unknown else sp.zeros(0)
-        if not more or slopes.xreplace(sample(slopes)).rank() == len(unknown):
-            break
-        equations, taken[words] = equations + more, more
+def settling(model: Definition, state: Table) -> dict[str, list[sp.Expr]]:
+    """Those of the conventions that this disease-free state needs."""
+    unknown = [x for x in model.people if x not in {*model.infected, *model.disease_free}]
+
+    def rank(zeros: list[sp.Expr]) -> int:
+        slopes = sp.Matrix(zeros).jacobian(unknown).xreplace(state) if unknown else sp.zeros(0)
+        return int(slopes.xreplace(sample(slopes)).rank())
+
+    equations, taken = [emptied(model.local[x], model.infected) for x in model.people], {}
+    for words, more in conventions(model, new_infections(model)).items():
+        if rank(equations + more) > rank(equations):
+            equations, taken[words] = equations + more, more
     return taken
-
-
-def conventions(model: Definition, state: Table) -> list[str]:
-    return list(_settling(model, state))
 
 
 def prove_disease_free(model: Definition, printed: Printed) -> None:
@@ -48,9 +44,10 @@ def prove_disease_free(model: Definition, printed: Printed) -> None:
     plain = {model.at_node(x): x for x in model.labels}
     state = dict(zip(model.compartments, values.xreplace(plain), strict=True))
     require(not values.xreplace(plain).has(*model.compartments), "it is solved for")
-    given = dict.fromkeys(model.infected, sp.S.Zero) | dict(model.disease_free)
-    settled = (x for more in _settling(model, state).values() for x in more)
-    for zero in (*(x - value for x, value in given.items()), *model.local.values(), *settled):
+    given = dict.fromkeys((*model.infected, *model.counters), sp.S.Zero) | dict(model.disease_free)
+    settled = (x for more in settling(model, state).values() for x in more)
+    rates = (model.local[x] for x in model.people)
+    for zero in (*(x - value for x, value in given.items()), *rates, *settled):
         value = zero.xreplace(state)
         require(vanishes(value) or sp.simplify(value) == 0, "it is the state without infection")
     if len(given) < len(state):

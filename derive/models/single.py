@@ -26,6 +26,10 @@ class ClosedForm:
     exponent: sp.Expr
 
 
+def applies(model: Definition) -> bool:
+    return len(model.local) == 1 and model.is_plain
+
+
 def initial_value(model: Definition) -> sp.Indexed:
     """The one compartment at time 0."""
     return sp.IndexedBase(model.new_name(f"{model.labels[model.compartments[0]]}_0"))[i]

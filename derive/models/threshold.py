@@ -1,13 +1,21 @@
 """The disease-free state of one node, and R0 by the next-generation matrix."""
 
-from dataclasses import dataclass
-from itertools import product
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import combinations
 
 import sympy as sp
 
-from epiderive.derive.models.definition import POPULATION, Definition, Table
+from epiderive.derive.calls import AcrossNodes, step
+from epiderive.derive.models.definition import POPULATION, Definition, Table, emptied
+from epiderive.derive.models.infections import new_infections
+from epiderive.derive.models.populations import ask_for, populations
 from epiderive.derive.normal import sample
+from epiderive.derive.proofs import vanishes
 from epiderive.derive.steps import DerivationError
+
+# With more compartments that receive infections, a closed form is sought only where it is likely.
+_MOST_ROWS = 4
 
 
 @dataclass(frozen=True)
@@ -19,25 +27,46 @@ class Threshold:
     gains: sp.Matrix
     losses: sp.Matrix
     r0: sp.Expr | None  # None where it is the root of a polynomial above the second degree
+    positive: tuple[sp.Expr, ...] = ()  # all this holds only where these are above 0
+
+
+def alone(model: Definition) -> Definition:
+    """The model in a node from which nobody commutes."""
+
+    def at_home(table: Table) -> Table:
+        across = (lambda part: isinstance(part, AcrossNodes)), (lambda part: part.args[0])
+        return {x: value.replace(*across) for x, value in table.items()}
+
+    return replace(model, local=at_home(model.local), infections=at_home(model.infections))
 
 
 def threshold(model: Definition) -> Threshold:
     """Raises `DerivationError`, with what to add to the model, where it has no answer."""
-    if not model.infected:
-        raise DerivationError('name the infected compartments, as in infected = ["I"]')
-    infections = new_infections(model)
+    infections = new_infections(model := alone(model))
+    if model.shapes:
+        raise DerivationError("with groups it has no closed form; Model.r0 gives the number")
     state = disease_free_state(model, infections)
     new = sp.Matrix([infections[x] for x in model.infected])
     other = new - sp.Matrix([model.local[x] for x in model.infected])
-    none = dict.fromkeys(model.infected, sp.S.Zero)
-    gains, losses = (rates.jacobian(model.infected).xreplace(none) for rates in (new, other))
+    none = dict.fromkeys((*model.infected, *model.counters), sp.S.Zero)
+    slopes = [rates.jacobian(model.infected) for rates in (new, other)]
+    gains, losses = (matrix.xreplace(none) for matrix in slopes)
     F, V = (matrix.xreplace(state).applyfunc(sp.factor) for matrix in (gains, losses))
-    if not all(map(_defined, [*F, *V])):
+    switches = sp.Tuple(*slopes[0], *slopes[1]).atoms(step)
+    edges = {x.args[0].xreplace(state) for x in switches if x.has(*model.infected)}
+    if not all(map(_defined, [*F, *V])) or 0 in edges:
         raise DerivationError("the rates have no derivative at the disease-free state")
+    for x in (x for x in model.people if x not in model.infected):
+        if not all(vanishes(model.local[y].diff(x).xreplace(state)) for y in model.infected):
+            raise DerivationError(
+                f"people of {x} become infected by themselves; list it as infected"
+            )
     positive = model.positive()
     r0 = _spectral_radius(F.xreplace(positive), V.xreplace(positive))
     plain = {new: old for old, new in positive.items()}
-    return Threshold(infections, state, gains, losses, None if r0 is None else r0.xreplace(plain))
+    needed = [*_decisive(model, infections, state), *(sp.Abs(x) for x in edges if x.free_symbols)]
+    r0 = None if r0 is None else r0.xreplace(plain)
+    return Threshold(infections, state, gains, losses, r0, tuple(sorted(needed, key=str)))
 
 
 def _defined(expr: sp.Expr) -> bool:
@@ -46,100 +75,78 @@ def _defined(expr: sp.Expr) -> bool:
     return not (expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo) or any(powers_of_zero))
 
 
-def _is_remainder(expr: sp.Expr, model: Definition) -> bool:
-    """Whether a sum is what is left of a whole, such as N - I or 1 - p."""
-    parts, wholes = sp.sift(expr.args, lambda x: x.could_extract_minus_sign(), binary=True)
-    if len(wholes) != 1 or wholes[0].has(*model.infected):
-        return False
-    share = wholes == [1] and all(-part in model.parameters for part in parts)
-    of_all = wholes[0] in (1, POPULATION) and expr.has(POPULATION)
-    taken = model.compartments if of_all else model.infected
-    return share or all(part.has(*taken) for part in parts)
-
-
-def _signed_terms(expr: sp.Expr, model: Definition) -> list[sp.Expr]:
-    """Multiply out into terms of one sign each, taking remainders as positive."""
-    if expr.is_Add:
-        return [part for term in expr.args for part in _signed_terms(term, model)]
-    choices = []
-    for factor in sp.Mul.make_args(expr):
-        if factor.is_Add and _is_remainder(-factor, model):
-            choices += [[sp.S.NegativeOne], [-factor]]
-        else:
-            splits = factor.is_Add and not _is_remainder(factor, model)
-            choices.append(_signed_terms(factor, model) if splits else [factor])
-    return [_product(parts) for parts in product(*choices)]
-
-
-def _product(parts: tuple[sp.Expr, ...]) -> sp.Expr:
-    """The product with its number in front, where SymPy would spread that over a sum."""
-    numbers, rest = zip(*(part.as_coeff_Mul() for part in parts), strict=True)
-    return sp.Mul(sp.Mul(*numbers), sp.Mul(*rest), evaluate=False)
-
-
-def new_infections(model: Definition) -> Table:
-    """The user's own list, or else each gain that is not a passage between infected compartments.
-
-    A passage is in proportion to another infected compartment, and to no further compartment or N.
-    """
-    if model.infections:
-        return {x: model.infections.get(x, sp.S.Zero) for x in model.infected}
-    found = {}
-    for x in model.infected:
-        found[x] = sp.S.Zero
-        for term in _signed_terms(model.local[x], model):
-            people = term.free_symbols & {*model.compartments, POPULATION}
-            passage = len(people) == 1 and x not in people and not term.diff(*people).has(*people)
-            if term.args[0] > 0 and people & set(model.infected) and not passage:
-                found[x] += sp.Mul(*term.args)
-    if not any(found.values()):
-        raise DerivationError("no term looks like a new infection; give them in [infections]")
-    return found
-
-
 def force_of(model: Definition, infections: Table) -> sp.Matrix:
     none = dict.fromkeys(model.infected, sp.S.Zero)
     return sp.Matrix([*infections.values()]).jacobian(model.infected).xreplace(none)
 
 
-def untouched(model: Definition, infections: Table, among: list[sp.Symbol]) -> list[sp.Symbol]:
-    """The compartments that no infection draws on, as none does on R in S I / (S + I + R)."""
-    above = (sp.factor(entry).as_numer_denom()[0] for entry in force_of(model, infections))
-    drawn_on = sp.Tuple(*above)
-    return [x for x in among if not drawn_on.has(x)]
+def conventions(model: Definition, infections: Table) -> dict[str, list[sp.Expr]]:
+    """What may be taken as 0 where the rates leave the disease-free state open, by its words."""
+    found = populations(model, infections)
+    empty = [x for population in found for x in population.unentered]
+    options = {f"{', '.join(map(str, empty))} holds nobody": empty} if empty else {}
+    if (main := found[0]).holders and main.is_main:
+        named = ", ".join(map(str, main.healthy)) if found[1:] else "the compartments"
+        options[f"{named} add up to N"] = [sp.Add(*main.healthy) - POPULATION]
+    return options
 
 
 def disease_free_state(model: Definition, infections: Table) -> Table:
-    """The stationary state without infected.
-
-    Where the equations leave it open the compartments add up to N, and then those that no
-    infection draws on are empty.
-    """
-    known = dict.fromkeys(model.infected, sp.S.Zero) | dict(model.disease_free)
+    """The stationary state without infected, by as few of the `conventions` as will settle it."""
+    known = dict.fromkeys((*model.infected, *model.counters), sp.S.Zero) | dict(model.disease_free)
     unknown = [x for x in model.compartments if x not in known]
-    force = force_of(model, infections)
-    equations = [rate.xreplace(known) for rate in model.local.values()]
+    force, found = force_of(model, infections), populations(model, infections)
+    equations = [model.local[x].xreplace(known) for x in model.people]
     if not all(map(_defined, equations)):
         raise DerivationError("the rates have no definite value without infected")
+    advice = ask_for(model, [x for population in found for x in population.holders] or unknown)
     # SymPy's search for the roots of other equations can take any time.
     if not all(x.is_rational_function(y) for x in equations for y in unknown):
-        raise DerivationError("the disease-free state was not found; give it in [disease_free]")
-    total = sp.Add(*model.compartments).xreplace(known) - POPULATION
-    removed = untouched(model, infections, unknown)
-    states = [known]
-    for more in ([], [total], [total, *removed]) if unknown else ():
+        raise DerivationError(f"the disease-free state was not found. {advice}")
+    states, options = [known], conventions(model, infections)
+    choices = (chosen for count in range(3) for chosen in combinations(options.values(), count))
+    more: list[sp.Expr] = []
+    for chosen in choices if unknown else ():
+        more = [x.xreplace(known) for zeros in chosen for x in zeros]
         wanted = [x for x in (*equations, *more) if x != 0]
-        found = sp.solve(wanted, unknown, dict=True) if wanted else [{}]
-        states = [known | x for x in found if not force.xreplace(known | x).is_zero_matrix]
+        solved = sp.solve(wanted, unknown, dict=True) if wanted else [{}]
+        states = [known | x for x in solved if not force.xreplace(known | x).is_zero_matrix]
         if all(len(state) == len(model.local) for state in states):
             break
     if len(states) != 1 or len(states[0]) != len(model.local):
-        raise DerivationError("there is no single disease-free state; give one in [disease_free]")
+        raise DerivationError(f"there is no single disease-free state. {advice}")
     state = {x: sp.factor(states[0][x]) for x in model.compartments}
-    for x, rate in model.local.items():
-        if (rest := sp.simplify(rate.xreplace(state))) != 0:
-            raise DerivationError(f"the disease-free state is not stationary: d{x}/dt = {rest}")
+    others = (x.healthy for x in found[1:] if not set(x.healthy) & set(model.disease_free))
+    if any(x.has(POPULATION) for x in more) and any(
+        sp.Add(*map(state.get, members)) == POPULATION for members in others
+    ):
+        raise DerivationError(f"the size of one population is left open. {advice}")
+    for x in model.people:
+        if (rest := sp.simplify(model.local[x].xreplace(state))) != 0:
+            raise DerivationError(
+                f"the disease-free state is not stationary: d{x}/dt = {rest}. For the reproduction "
+                "number at a state, give r0 that state"
+            )
     return state
+
+
+def _decisive(model: Definition, infections: Table, state: Table) -> list[sp.Expr]:
+    """The parameters at whose 0 the disease-free state is another one, as for a vaccination rate."""
+    quiet = sp.Tuple(*(emptied(model.local[x], model.infected) for x in model.people))
+    found = []
+    for p in (p for p in model.parameters if quiet.has(p)):
+        zero, is_same = {p: sp.S.Zero}, False
+        tables = [
+            {x: value.xreplace(zero) for x, value in table.items()}
+            for table in (model.local, model.disease_free, infections)
+        ]
+        with suppress(DerivationError):
+            other = disease_free_state(
+                replace(model, local=tables[0], disease_free=tables[1]), tables[2]
+            )
+            is_same = all(vanishes(other[x] - state[x].xreplace(zero)) for x in state)
+        found += [p] * (not is_same)
+    return found
 
 
 def is_unbounded(F: sp.Matrix, V: sp.Matrix) -> bool:
@@ -149,9 +156,22 @@ def is_unbounded(F: sp.Matrix, V: sp.Matrix) -> bool:
     return any(sp.denom(sp.cancel((K**n).trace())).subs(loss, 0) == 0 for n in range(1, V.rows + 1))
 
 
+def _as_fraction(value: sp.Expr) -> sp.Rational:
+    return sp.Rational(value) if value.is_real else sp.S.One
+
+
+def _has_high_degree(F: sp.Matrix, V: sp.Matrix) -> bool:
+    """Whether a part of F / V that is joined within itself has a rank above 2."""
+    K = F * V.to_DM().to_field().inv().to_Matrix()
+    blocks = (K.extract(part, part).evalf(30) for part in K.strongly_connected_components())
+    return any(x.rank(iszerofunc=lambda entry: abs(entry) < 1e-20) > 2 for x in blocks)
+
+
 def _spectral_radius(F: sp.Matrix, V: sp.Matrix) -> sp.Expr | None:
     """The largest eigenvalue of F / V, which is real as neither factor has a negative entry."""
-    if sp.factor(V.det(method="berkowitz")) == 0:
+    point = sample(sp.Tuple(*F, *V))
+    numbers = [x.xreplace(point).evalf(30).applyfunc(_as_fraction) for x in (F, V)]
+    if abs(numbers[1].det()) < 1e-20 and sp.factor(V.det(method="berkowitz")) == 0:
         if not (F.is_zero_matrix or is_unbounded(F, V)):
             raise DerivationError(
                 "some of the infected stay so for ever but add nothing to the spread; leave their "
@@ -160,6 +180,8 @@ def _spectral_radius(F: sp.Matrix, V: sp.Matrix) -> sp.Expr | None:
         return sp.oo if not F.is_zero_matrix else None
     # Only compartments that receive new infections give eigenvalues other than 0.
     receiving = [row for row in range(F.rows) if not F[row, :].is_zero_matrix]
+    if len(receiving) > _MOST_ROWS and _has_high_degree(*numbers):
+        return None
     K = (F * V.inv(method="LU")).extract(receiving, receiving).applyfunc(sp.factor)
     x = sp.Dummy()
     characteristic = sp.together((x * sp.eye(K.rows) - K).det(method="berkowitz"))

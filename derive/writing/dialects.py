@@ -152,7 +152,7 @@ class Latex(Text):
         return self.verbatim(word)
 
     def function(self, name: str) -> Box:
-        known = name in ("exp", "ln", "sin", "cos")
+        known = name in ("exp", "ln", "sin", "cos", "tanh", "min", "max")
         return Box(
             "\\" + name if known else rf"\operatorname{{{escaped(name)}}}", _letters(name) + 3
         )

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from epiderive.derive.calls import AcrossNodes, step
 from epiderive.derive.symbols import Line, M, Orders
 from epiderive.derive.writing.dialects import Box, Text, between, row
 from epiderive.derive.writing.forms import Bracket, Forms, Term, summands
 from epiderive.derive.writing.names import GREEK, parts
 
-_FUNCTIONS = {"log": "ln", "exp": "exp", "sin": "sin", "cos": "cos"}
+_FUNCTIONS = {"log": "ln", "exp": "exp", "sin": "sin", "cos": "cos", "tanh": "tanh"}
+_FUNCTIONS |= {"minimum": "min", "maximum": "max"}
 # Where a formula stands: on the line, within a fraction, or in an index or exponent.
 _OPEN, _NESTED, _SCRIPT = range(3)
 _Power = tuple[Any, int]
@@ -278,8 +280,8 @@ class Writer:
         if isinstance(expr, sp.polylog):
             order = self.flat(expr.args[0], _SCRIPT)
             return dialect.scripted(dialect.function("Li"), order, None), expr.args[1:]
-        if name in _FUNCTIONS:
-            return dialect.function(_FUNCTIONS[name]), expr.args
+        if name in _FUNCTIONS or isinstance(expr, step | AcrossNodes):
+            return dialect.function(_FUNCTIONS.get(name, name)), expr.args
         return dialect.name(parts(name)), expr.args
 
     def _pieces(self, term: Term, room: float) -> list[Piece]:

@@ -18,6 +18,7 @@ from epiderive.core import InputError
 )
 @models.model_option
 @click.option("--parameter", multiple=True, metavar="NAME[:NODE]=VALUE", help="The model's own.")
+@models.table_options
 @models.start_options
 @click.option("--compartment", multiple=True, help="Write only this; repeatable.  [default: all]")
 @options.time_options
@@ -35,7 +36,7 @@ def solve(order: int | None, tol: float | None, **given: Any) -> Output:
         raise InputError("--order is for SIS alone; your own model is solved to --tol")
     if order is not None and tol is not None:
         raise InputError("give --order or --tol, not both")
-    net, times = options.load_network(given), options.output_times(given["until"], given["points"])
+    net, times = models.load_network(given), options.output_times(given["until"], given["points"])
     model, start = models.epidemic(given, net)
     rates = {name: given[name] for name in models.RATES if given[name] is not None}
     shown, tol = ["infected"], 1e-8 if tol is None else tol
@@ -44,6 +45,7 @@ def solve(order: int | None, tol: float | None, **given: Any) -> Output:
         shown = models.shown_compartments(model, given["compartment"])
         items = [*given["parameter"], *(f"{name}={rate!r}" for name, rate in rates.items())]
         parameters = models.values_by_name("--parameter", items, net, None)
+        parameters = models.parameters_of(model, parameters, given, net)
         result = model.solve(net, parameters, start, times, tol)
     elif order is None:
         result = metapop.solve(net, **rates, infected=start, times=times, tol=tol)
@@ -55,6 +57,12 @@ def solve(order: int | None, tol: float | None, **given: Any) -> Output:
             f"the error is about {result.error_estimate:.1e} of a population.",
             err=True,
         )
-    header = net.names if len(shown) == 1 else [f"{x}:{node}" for x in shown for node in net.names]
-    columns = [times, *map(result._array, shown)]
-    return ["time", *header], columns, partial(result.plot, *shown)
+    curves = (
+        {x: models.curve(model, result, x) for x in shown}
+        if model
+        else {"": [("", result.infected)]}
+    )
+    names, columns = zip(*(pair for pairs in curves.values() for pair in pairs), strict=True)
+    header = net.names if len(names) == 1 else [f"{x}:{node}" for x in names for node in net.names]
+    drawn = dict.fromkeys(x.partition("[")[0] for x in shown)
+    return ["time", *header], [times, *columns], partial(result.plot, *drawn)

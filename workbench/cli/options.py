@@ -107,7 +107,7 @@ def tabled(subject: str = "SIS") -> Callable[[Callable[..., Output]], Callable[.
             title = ", ".join(
                 [
                     Path(given.get("model") or "").stem or subject,
-                    *rates * (not given.get("parameter")),
+                    *rates * (not (given.get("parameter") or given.get("schedule"))),
                 ]
             )
             plots.save(draw(title=title), plot)
@@ -128,11 +128,14 @@ def check_outputs(given: Mapping[str, Any], out: Path | None, plot: Path | None)
     protect([path for path in given.values() if isinstance(path, Path)], [out, plot])
 
 
+def is_typed(name: str) -> bool:
+    return click.get_current_context().get_parameter_source(name) is _TYPED
+
+
 def unused(reason: str, *names: str) -> None:
     """Warn of those of these options that the user gave. To refuse would break scripts."""
-    context = click.get_current_context()
-    for option in context.command.params:
-        if option.name in names and context.get_parameter_source(option.name) is _TYPED:
+    for option in click.get_current_context().command.params:
+        if option.name in names and is_typed(option.name):
             notice(f"{'/'.join(option.opts + option.secondary_opts)} has no effect {reason}")
 
 

@@ -21,6 +21,9 @@ _ENDINGS = {".tex": "latex", ".json": "json"}
 _order = click.option(
     "--order", type=click.IntRange(0), help="The highest order; each topic has a default."
 )
+_small = click.option(
+    "--small", metavar="NAME", help="With --model: take the series in this parameter."
+)
 
 
 def _own_model(topic: str | None, path: Path) -> Model:
@@ -33,6 +36,7 @@ def _own_model(topic: str | None, path: Path) -> Model:
 @click.argument("topic", type=click.Choice(TOPICS), required=False)
 @model_option
 @_order
+@_small
 @click.option("--format", "style", type=click.Choice(["text", "latex", "json"]))
 @click.option("--standalone", is_flag=True, help="A whole LaTeX document, not a fragment.")
 @click.option("--out", type=FILE, help="A file to write. Its ending may set the format.")
@@ -44,12 +48,14 @@ def derive(topic: str | None, model: Path | None, order: int | None, **given: An
         raise InputError("choose one format: --standalone and .tex are LaTeX, and no PDF is made")
     style = str(styles.pop()) if styles else "text"
     if model is not None:
-        steps = _own_model(topic, model).derivation(USUAL_ORDER if order is None else order)
+        last = USUAL_ORDER if order is None else order
+        steps = _own_model(topic, model).derivation(last, given["small"])
         if not any(step.name == "every_order" and step.where for step in steps):
             unused("on this model: only a logistic one has closed forms of higher orders", "order")
     elif topic is None:
         raise InputError(f"give a topic ({', '.join(TOPICS)}), or a file with --model")
     else:
+        unused("without --model", "small")
         steps = derivation(topic, order)
     text = steps.latex(given["standalone"]) if style == "latex" else getattr(steps, style)()
     if out is None:
@@ -77,10 +83,16 @@ def write(texts: dict[str, str], folder: Path) -> None:
 @click.argument("topic", type=click.Choice(TOPICS), required=False)
 @model_option
 @_order
+@_small
 @click.option("--out", type=FOLDER, help="The folder to write to.  [default: the package's own]")
 @click.option("--check", is_flag=True, help="Write nothing, and exit with 1 if a file is stale.")
 def generate(
-    topic: str | None, model: Path | None, order: int | None, out: Path | None, check: bool
+    topic: str | None,
+    model: Path | None,
+    order: int | None,
+    small: str | None,
+    out: Path | None,
+    check: bool,
 ) -> None:
     """Write modules for NumPy, Numba and mpmath: your own model's, a topic's, or all topics'."""
     folder = out or SHIPPED
@@ -88,10 +100,11 @@ def generate(
     if model is not None:
         if out is None:
             raise InputError("--model needs a folder, given with --out")
-        texts = _own_model(topic, model).code(USUAL_ORDER if order is None else order)
+        texts = _own_model(topic, model).code(USUAL_ORDER if order is None else order, small)
     elif order is not None and (topic is None or out is None):
         raise InputError("--order needs a topic, and a folder given with --out")
     else:
+        unused("without --model", "small")
         if topic != "metapop":
             unused(f"on {topic}, whose modules serve every order", "order")
         for name in [topic] if topic else TOPICS:

@@ -4,6 +4,7 @@ import csv
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -28,6 +29,7 @@ _VALUES = "FIRST:LAST:COUNT, or numbers with commas"
 )
 @models.model_option
 @click.option("--parameter", multiple=True, metavar="NAME=VALUES", help="The model's own.")
+@models.table_options
 @models.start_options
 @click.option("--compartment", help="The model's compartment to report.  [default: I]")
 @options.time_options
@@ -42,16 +44,19 @@ def sweep(out: Path | None, plot: Path | None, scheduler: str | None, **given: A
     With --out, a sweep that was interrupted goes on from where it was when it is run again.
     """
     options.check_outputs(given, out, plot)
-    net, grid = options.load_network(given), _grid(given)
+    net, grid = models.load_network(given), _grid(given)
     if plot and sum(bool(np.ptp(values)) for values in grid.values()) > 2:
         raise InputError("--plot shows one or two parameters that vary")
     (model, start), shown = models.epidemic(given, net), "infected"
     if model:
+        from epiderive.models.sweeping import plan as model_plan
+
         usual = "I" if "I" in model.compartments else models.main_compartment(model)
         (shown,) = models.shown_compartments(model, [given["compartment"] or usual])
     times = options.output_times(given["until"], given["points"])
-    planned = model._sweep_plan if model else sweep_plan
-    plan = planned(net, grid, start, times, given["tol"], "summaries", given["arrival"])
+    planned = partial(model_plan, model._definition) if model else sweep_plan
+    parameters = models.parameters_of(model, grid, given, net) if model else grid
+    plan = planned(net, parameters, start, times, given["tol"], "summaries", given["arrival"])
     is_file = out and (out.is_file() or not out.exists())
     with _cluster(scheduler) as executor:
         results = sweeps.run(plan, executor, f"{out}.partial" if is_file else None)

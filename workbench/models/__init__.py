@@ -2,5 +2,6 @@
 
 from epiderive.models.model import Model
 from epiderive.models.results import Compartments
+from epiderive.models.schedule import Schedule
 
-__all__ = ["Compartments", "Model"]
+__all__ = ["Compartments", "Model", "Schedule"]

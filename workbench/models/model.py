@@ -1,9 +1,9 @@
 """A user's model, and all that can be asked of it."""
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from functools import cached_property, partial
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
@@ -14,25 +14,29 @@ import sympy as sp
 
 from epiderive import sweeps
 from epiderive.codegen import on_demand
-from epiderive.core import Floats, InputError, Numbers, PerNode, check_output_size, doubt
-from epiderive.core.arguments import as_count, as_times, as_tol, per_node
+from epiderive.core import Floats, InputError, Numbers, check_output_size, doubt, notice
+from epiderive.core.arguments import as_count, as_number, as_times, as_tol, per_node
 from epiderive.core.results import ByName
 from epiderive.derive import Derivation, DerivationError
 from epiderive.derive.explicit.guarded_steps import with_guards
-from epiderive.derive.models import chain, functions, reading
-from epiderive.derive.models.threshold import Threshold, threshold
-from epiderive.models import accuracy, logistic, reproduction
-from epiderive.models.arguments import constants as constants_of
-from epiderive.models.arguments import initial_state
+from epiderive.derive.models import chain, files, functions, reading
+from epiderive.derive.models.definition import Label, Table
+from epiderive.derive.models.infections import new_infections
+from epiderive.derive.models.threshold import threshold
+from epiderive.models import arguments, logistic, sweeping
+from epiderive.models.disease_free import DiseaseFree
+from epiderive.models.evaluation import Evaluation
+from epiderive.models.reproduction import NoRecovery, reproduction_number
 from epiderive.models.results import Compartments
-from epiderive.models.sweeping import ModelJob
+from epiderive.models.running import Kernels
+from epiderive.models.solving import Problem
 from epiderive.network import Network, as_network
-from epiderive.numerics.integration import as_order, follow, integrate_any
+from epiderive.numerics.integration import as_order
 from epiderive.readers.text import read_text
 
 EXAMPLES = Path(__file__).parent / "examples"
 
-Values = Mapping[Any, PerNode]
+Values = Mapping[Any, Any]
 
 
 @contextmanager
@@ -43,20 +47,6 @@ def _refusals(where: str = "") -> Iterator[None]:
         raise InputError(f"{where}{error}") from None
 
 
-@contextmanager
-def _undefined_start() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        if not str(error).endswith("t = 0"):
-            raise
-        raise InputError(
-            f"{error}: a divisor, or the argument of a logarithm or of a power that is not a "
-            "whole number, is 0 or less there; start such a compartment above 0 in every node. "
-            "Or else an exponent is above 709, where floats overflow"
-        ) from None
-
-
 class Model:
     """Compartments that change within each node, and travel between nodes.
 
@@ -65,12 +55,20 @@ class Model:
     Args:
         local: Each compartment's rate of change in one node, in people per unit time: text or a
             SymPy expression in the compartments, the parameters and N, the node's population.
-        parameters: Their names. Each will take values of 0 or more.
+            Give this or `flows`.
+        parameters: Their names. Each will take values of 0 or more. `C[age, age]` has groups.
         travel: A factor on a compartment's travel rates; 1 for those that are left out.
         infected: The compartments that R₀ is about.
         name: Its ASCII letters and digits name the generated files.
         infections: The new infections among each infected compartment's gains; else inferred.
         disease_free: Compartments' values in the state without infected; else inferred.
+        flows: People per unit time by "S -> R", "S => I" for a new infection, "-> S" or "I ->".
+        compartments: Their names in order, such as `S` or `S[age]`. `flows` and groups need them.
+        counters: Compartments that only count, and neither travel nor are people.
+        groups: Each group's labels, or its number of stages.
+        define: Formulas by their names, such as `season` or `force[a]`, for use in all others.
+        events: Each is a mapping with a time `at`, and flows as amounts.
+        commute: `{"away": share of the day}`, if people commute and do not move house.
 
     Raises:
         InputError: If a formula cannot be read, or has a name that is not declared.
@@ -82,7 +80,7 @@ class Model:
 
     def __init__(
         self,
-        local: Mapping[Any, Any],
+        local: Mapping[Any, Any] | None = None,
         parameters: Iterable[Any] = (),
         travel: Mapping[Any, Any] | None = None,
         infected: Iterable[Any] = (),
@@ -90,9 +88,18 @@ class Model:
         name: str = "model",
         infections: Mapping[Any, Any] | None = None,
         disease_free: Mapping[Any, Any] | None = None,
+        flows: Mapping[str, Any] | None = None,
+        compartments: Iterable[Any] = (),
+        counters: Iterable[Any] = (),
+        groups: Mapping[str, Any] | None = None,
+        define: Mapping[str, Any] | None = None,
+        events: Sequence[Mapping[str, Any]] = (),
+        commute: Mapping[str, Any] | None = None,
     ) -> None:
         names = {"name": name, "parameters": parameters, "infected": infected}
         tables = {"travel": travel, "infections": infections, "disease_free": disease_free}
+        names |= {"compartments": compartments, "counters": counters, "events": events}
+        tables |= {"flows": flows, "groups": groups, "define": define, "commute": commute}
         self._definition = reading.define({"local": local, **names, **tables})
 
     @classmethod
@@ -115,8 +122,8 @@ class Model:
         """
         text = read_text(Path(path))
         try:
-            entries: dict[str, Any] = {"name": Path(path).stem, "local": {}}
-            return cls(**entries | reading.tables_in(text))
+            entries: dict[str, Any] = {"name": Path(path).stem}
+            return cls(**entries | files.tables_in(text))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
@@ -125,7 +132,8 @@ class Model:
         """Load a model that comes with the package.
 
         Args:
-            name: One of si, sir, sirs, seir, sis_births, levins and crossover.
+            name: One of si, sir, sirs, seir, sis_births, levins, crossover, ross_macdonald, measles,
+                age_seir, erlang, lockdown and commuters.
 
         Returns:
             The model.
@@ -162,6 +170,11 @@ class Model:
         """The names of the compartments that R₀ is about."""
         return [x.name for x in self._definition.infected]
 
+    @property
+    def groups(self) -> dict[str, list[Label]]:
+        """Each group's labels, in order; stages are numbers from 1."""
+        return {name: list(labels) for name, labels in self._definition.groups}
+
     def __repr__(self) -> str:
         return f"<Model {self.name!r} of {', '.join(self.compartments)}>"
 
@@ -169,11 +182,12 @@ class Model:
         """Another process finds the kernels on disk."""
         return {"_definition": self._definition}
 
-    def derivation(self, order: int = functions.USUAL_ORDER) -> Derivation:
+    def derivation(self, order: int = functions.USUAL_ORDER, small: Any = None) -> Derivation:
         """Derive the model's series in the travel rates, its R₀, and any closed forms.
 
         Args:
             order: The last order in closed form, up to 6. Only a logistic model has those.
+            small: A parameter in which to take the series, in place of the travel rates.
 
         Returns:
             The steps, as `epiderive.derivation` gives them. One without a result says why.
@@ -185,13 +199,15 @@ class Model:
             >>> ed.Model.example("sir").derivation()["r0"].basis
             'proved'
         """
-        return with_guards(chain.derivation(self._definition, as_count("order", order)))
+        order = as_count("order", order)
+        return with_guards(chain.derivation(self._definition, order, self._small(small)))
 
-    def code(self, order: int = functions.USUAL_ORDER) -> dict[str, str]:
+    def code(self, order: int = functions.USUAL_ORDER, small: Any = None) -> dict[str, str]:
         """Generate the files that `epiderive generate --model` writes.
 
         Args:
             order: The last order in closed form, and the last that `verify` will check.
+            small: A parameter whose series the further function `parameter_orders` gives.
 
         Returns:
             Each file's text by its name.
@@ -203,7 +219,7 @@ class Model:
             >>> sorted(ed.Model.example("si").code())
             ['__init__.py', 'si_model.toml', 'si_mpmath.py', 'si_numba.py', 'si_numpy.py']
         """
-        return on_demand.package(self._definition, as_count("order", order))
+        return on_demand.package(self._definition, as_count("order", order), self._small(small))
 
     def solve(
         self, net: Network, parameters: Values, initial: Values, times: Numbers, tol: float = 1e-8
@@ -213,7 +229,9 @@ class Model:
         Args:
             net: The populations and flows.
             parameters: Each one's value by its name, in the unit of time of the flows: one number,
-                one a node, or a mapping from the nodes' names.
+                one a node, or a mapping from the nodes' names. With groups it is [group], [group, node]
+                or a mapping from the labels, and a name such as "C[old, child]" sets one member. A
+                `Schedule` of such values varies in time.
             initial: Compartments' people at time 0, likewise. Those left out are empty, but the
                 first then holds the rest of the people, unless it is an infected one.
             times: Sorted times from 0 on.
@@ -221,7 +239,8 @@ class Model:
                 it cannot be promised.
 
         Returns:
-            Each compartment by its name, as [time, node] in people.
+            Each compartment by its name, as [time, node] or [time, group, node] in people. A
+            `ValidityWarning` names one that becomes negative.
 
         Raises:
             InputError: If a name is unknown or missing, a value is out of range, or the solution
@@ -233,31 +252,10 @@ class Model:
             >>> sir.solve(net, rates, {"I": 1}, [500])["R"].round(1)
             array([[940.6]])
         """
-        arguments, tol = self._arguments(net, parameters, initial, times, 1), as_tol(tol)
-        result, message = self._solved(arguments, net.populations, tol, net.fastest_rate)
+        problem = self._problem(net, parameters, initial, times, 1)
+        result, message = problem.solution(as_tol(tol))
         doubt(message)
-        return self._named(result, net, arguments[0], populations=net.populations)
-
-    def _solved(
-        self, arguments: tuple[Any, ...], people: Floats, tol: float, fastest: float
-    ) -> tuple[Floats, str]:
-        """The compartments as [compartment, time, node], and any doubt about them."""
-        times, count, lost, noise = arguments[0], len(self.compartments), "", ""
-
-        def run(step_tol: float) -> Floats:
-            nonlocal lost
-            problem = self._kernels.solution, arguments, count, tol * people
-            with _undefined_start():
-                result, lost = follow(*problem, tol=step_tol)
-            return result
-
-        def gap(result: Floats, rough: Floats) -> float:
-            nonlocal noise
-            noise = accuracy.noise_doubt(result, rough, times)
-            return accuracy.largest_share(np.subtract(rough, result, out=rough), people)
-
-        result, error = accuracy.within(tol, run, gap, fastest * times[-1])
-        return result, lost or accuracy.doubt(error, tol) or noise
+        return self._named(result, net, problem.times, populations=net.populations)
 
     def sweep(
         self,
@@ -276,11 +274,14 @@ class Model:
 
         Args:
             net, initial, times, tol: As for `solve`.
-            parameters: Each by its name: one number, one a set, or `[set, node]`.
+            parameters: Each by its name: one number, one a set, or `[set, node]`; or a `Schedule`, or
+                a list with one a set. With groups it is `[group]`, `[set, group]` or
+                `[set, group, node]`.
             executor, keep, arrival, resume: As for `metapop.sweep`.
 
         Returns:
-            Each compartment by its name: as [set, time, node] in people, or as a `Summary`.
+            Each compartment by its name: as [set, time, node] in people, or as a `Summary`. With
+            groups, there is a summary of the total, and one for each member such as "I[child]".
 
         Raises:
             InputError: As `solve` does, or if the parameters have unequal numbers of sets.
@@ -291,29 +292,14 @@ class Model:
             >>> sir.sweep(net, rates | {"beta": [0.2, 0.3]}, {"I": 1}, [10, 20, 30])["I"].shape
             (2, 3, 1)
         """
-        plan = self._sweep_plan(net, parameters, initial, times, tol, keep, arrival)
+        plan = sweeping.plan(self._definition, net, parameters, initial, times, tol, keep, arrival)
         results = sweeps.run(plan, executor, resume)
         if results.summaries:
             return ByName(results.summaries, "compartment")
-        return Compartments(results.curves, plan.times, net.names, net.populations, plan.parameters)
-
-    def _sweep_plan(
-        self,
-        net: Network,
-        parameters: Any,
-        initial: Values,
-        times: Numbers,
-        tol: float,
-        keep: str,
-        arrival: float,
-    ) -> sweeps.Plan:
-        # The names are checked as `solve` checks them.
-        named = dict.fromkeys(parameters, 0.0) if hasattr(parameters, "items") else parameters
-        when, *state = self._arguments(net, named, initial, times, 1)[: 1 + len(self.compartments)]
-        sets = sweeps.per_set(
-            {reading.symbol_for(x).name: v for x, v in parameters.items()}, net.names
+        rows = [*results.curves.values()]
+        return self._named(
+            rows, net, plan.times, populations=net.populations, parameters=plan.parameters
         )
-        return sweeps.Plan(ModelJob(self, state, as_tol(tol)), net, when, sets, keep, arrival)
 
     def terms(
         self,
@@ -323,19 +309,23 @@ class Model:
         times: Numbers,
         order: int = 3,
         method: str = "recursion",
+        small: Any = None,
     ) -> Compartments:
-        """The terms of the solution's series in the travel rates.
+        """The terms of the solution's series in the travel rates, or in a parameter.
 
         Args:
             net, parameters, initial, times: As for `solve`.
             order: The last order, up to 60.
             method: "recursion", or "closed" for the closed forms of a logistic model.
+            small: The parameter about whose 0 the series is taken. Term k includes its k-th power,
+                so the terms add up to the solution. Travel then has its full strength.
 
         Returns:
             Each compartment by its name, as [order, time, node] in people.
 
         Raises:
-            InputError: As `solve` does, or if the closed forms do not apply.
+            InputError: As `solve` does, if the closed forms do not apply, or above order 1 past a
+                switch or an event whose time depends on what is small.
 
         Example:
             >>> sir, net = ed.Model.example("sir"), ed.Network([1000], [[0]])
@@ -343,16 +333,22 @@ class Model:
             >>> sir.terms(net, rates, {"I": 1}, [10], order=2)
             <Compartments (order: 3, time: 1, node: 1) of S, I, R>
         """
-        order = as_order(order, method, 3 * len(self.compartments), len(as_network(net)))
-        arguments = self._arguments(net, parameters, initial, times, order + 1)
-        when, start, *constants, _ = arguments
-        if method == "closed":
-            with _refusals():
-                rescaling = self._rescaling.rescaling(*constants)
-            result = logistic.closed_terms(net, rescaling, start, when, order)[None]
+        order = as_order(order, method, 3 * sum(self._kernels.sizes), len(as_network(net)))
+        problem, symbol = (
+            self._problem(net, parameters, initial, times, order + 1),
+            self._small(small),
+        )
+        if method != "closed":
+            result = problem.terms(order, symbol)
+        elif symbol or any(isinstance(x, arguments.Course) for x in problem.constants.values()):
+            raise InputError("closed forms are of the series in travel, with constant parameters")
         else:
-            result = self._run("orders", (*arguments, order))
-        return self._named(result, net, when, first_axis="order")
+            with _refusals():
+                rescaling = self._rescaling.rescaling(*problem.constants.values())
+            result = logistic.closed_terms(net, rescaling, problem.state[0], problem.times, order)[
+                None
+            ]
+        return self._named(result, net, problem.times, first_axis="order")
 
     def sensitivities(
         self,
@@ -371,6 +367,8 @@ class Model:
             tol: The largest error, as a share of a population, or of the largest derivative where
                 that is more.
             to: The names of some parameters, and "travel" for that factor; by default all.
+                All members of a parameter with groups change at once, unless one is named, as in
+                "C[old, child]". A `Schedule` changes at all times.
             nodes: The nodes in which the change is made; by default all at once.
 
         Returns:
@@ -385,39 +383,37 @@ class Model:
             >>> sir.sensitivities(net, rates, {"I": 1}, [500], to="beta")["beta"]["R"].round()
             array([[680.]])
         """
-        known, tol = [*self.parameters, "travel"], as_tol(tol)
-        wanted = known if to is None else [reading.symbol_for(x).name for x in _listed(to)]
-        if unknown := [name for name in wanted if name not in known]:
-            raise InputError(f"to: unknown name {unknown[0]!r}; {reading.hint(unknown[0], known)}")
-        arguments = self._arguments(net, parameters, initial, times, 2 * len(wanted))
+        model, travel = self._definition, sp.Symbol("travel")
+        known, tol = [*model.parameters, travel], as_tol(tol)
+        wanted = [
+            arguments.named_member(model, "to", x, known)
+            for x in (known if to is None else _listed(to))
+        ]
+        problem = self._problem(net, parameters, initial, times, 2 * len(wanted))
         chosen = 1.0 if nodes is None else dict.fromkeys(_listed(nodes), 1.0)
-        change = per_node("nodes", chosen, net.names, missing=0)
-
-        def gap(result: Floats, rough: Floats) -> float:
-            size = max(1.0, accuracy.largest_share(result[:, 1], net.populations))
-            return accuracy.largest_share(rough[:, 1] - result[:, 1], net.populations) / size
-
-        results = {}
-        for name in wanted:
-            direction = [change if other == name else 0.0 for other in known]
-            run = partial(self._run, "sensitivity", (*arguments, *direction))
-            result, error = accuracy.within(tol, run, gap, net.fastest_rate * arguments[0][-1])
-            doubt(accuracy.doubt(error, tol))
-            results[name] = self._named(result[:, 1], net, arguments[0])
+        change, results = per_node("nodes", chosen, net.names, missing=0), {}
+        for symbol, place in wanted:
+            direction = {x: np.zeros((*model.shape(x), len(net))) for x in known}
+            direction[symbol][place] = change
+            result = problem.derivative([*direction.values()], tol)
+            results[arguments.member_name(model, symbol, place)] = self._named(
+                result, net, problem.times
+            )
         return ByName(results, "parameter")
 
-    def disease_free(self, net: Network, parameters: Values) -> dict[str, Floats]:
+    def disease_free(self, net: Network, parameters: Values, t: float = 0) -> dict[str, Floats]:
         """The network's stationary state without infected, travel included.
 
         Args:
             net, parameters: As for `solve`.
+            t: The time at which rates that depend on it are frozen. An `InputWarning` says so.
 
         Returns:
-            A dict with each compartment's people, one value a node.
+            A dict with each compartment's people, as [node] or [group, node].
 
         Raises:
             InputError: If the model names no infected, or leaves that state open, or it is
-                negative.
+                negative. The message shows what to add to the model.
 
         Example:
             >>> sir, net = ed.Model.example("sir"), ed.Network([1000], [[0]])
@@ -425,20 +421,25 @@ class Model:
             >>> sir.disease_free(net, rates)["S"]
             array([1000.])
         """
-        state = self._disease_free(net, self._constants(net, parameters))
-        return dict(zip(self.compartments, state, strict=True))
+        at = self._frozen(net, parameters, None, t, "the disease-free state")
+        return {x.name: at.values[x] for x in self._definition.compartments}
 
-    def r0(self, net: Network, parameters: Values) -> float:
+    def r0(
+        self, net: Network, parameters: Values, state: Values | None = None, t: float = 0
+    ) -> float:
         """R₀ of the whole network, travel included: the spectral radius of F / V.
 
         Args:
-            net, parameters: As for `solve`.
+            net, parameters, t: As for `disease_free`.
+            state: Compartments' people, given as `initial` is, for the reproduction number there.
+                By default it is the disease-free state.
 
         Returns:
-            The new infections for each infection, while they are few; inf if nobody recovers.
+            The new infections for each infection, at these rates per head; inf if nobody recovers.
 
         Raises:
-            InputError: As `disease_free` does, or if F or V has an entry of the wrong sign.
+            InputError: As `disease_free` does, if it is not certain which terms are new
+                infections, or if F or V has an entry of the wrong sign.
 
         Example:
             >>> sir, net = ed.Model.example("sir"), ed.Network([1000], [[0]])
@@ -446,86 +447,78 @@ class Model:
             >>> round(sir.r0(net, rates), 9)
             3.0
         """
-        model = self._definition
-        constants = self._constants(net, parameters)
-        if self._threshold.r0 == sp.oo:
-            return math.inf
-        state = zip(model.compartments, self._disease_free(net, constants), strict=True)
-        with _refusals():
-            healthy = (values for x, values in state if x not in model.infected)
-            entries = self._formulas.next_generation(*healthy, *constants)
-        return reproduction.network_r0(net, entries, len(model.infected))
+        at = self._frozen(net, parameters, state, t, "the reproduction number")
+        try:
+            return reproduction_number(at, self._infections, state is None)
+        except NoRecovery:
+            with suppress(DerivationError):
+                if threshold(self._definition).r0 == sp.oo:
+                    return math.inf
+            raise
 
-    def _disease_free(self, net: Network, constants: list[Floats]) -> Floats:
-        with _refusals():
-            values = self._formulas.disease_free(*constants)
-        values = values if isinstance(values, tuple) else (values,)
-        state = np.array([np.broadcast_to(x, len(net)) for x in values], dtype=float)
-        if state.min() < 0:
-            name = self.compartments[state.min(axis=1).argmin()]
-            raise InputError(f"with these parameters {name} is negative in the disease-free state")
-        links = net._links(self._formulas.Links)
-
-        def advance(state: Floats, time: float) -> Floats:
-            result = integrate_any(self._formulas.solution, ([time], *state, *constants, links), {})
-            return result.reshape(state.shape)
-
-        return reproduction.settled(net, state, advance)
+    def _frozen(
+        self, net: Network, parameters: Values, state: Values | None, t: float, what: str
+    ) -> Evaluation:
+        """The model at a state, or else at the disease-free one."""
+        model, time, infections = self._definition, as_number("t", t), self._infections
+        constants = arguments.constants(model, net, parameters)
+        arguments.check_travel(model, net, constants, np.array([time]))
+        values = arguments.frozen(constants, time)
+        if state is None:
+            values |= DiseaseFree(model, infections, net, values, time).state()
+        else:
+            given = arguments.initial_state(model, net, state, constants, "state")
+            values |= dict(zip(model.compartments, given, strict=True))
+        if model.is_timed or any(isinstance(x, arguments.Course) for x in constants.values()):
+            notice(
+                f"the model depends on time: this is {what} with the rates frozen at t = {time:g}"
+                + (", and without its events" * bool(model.events))
+            )
+        return Evaluation(model, net, values, time)
 
     @cached_property
-    def _threshold(self) -> Threshold:
+    def _infections(self) -> Table:
         with _refusals("R0 and the disease-free state are not derived: "):
-            return threshold(self._definition)
-
-    @cached_property
-    def _formulas(self) -> ModuleType:
-        """These run a few times only, so they are not compiled."""
-        model = self._definition
-        specs = [
-            functions.integrators(model)[0],
-            *functions.threshold_formulas(model, self._threshold),
-        ]
-        return on_demand.cached(model, specs, "numpy")
+            return new_infections(self._definition)
 
     @cached_property
     def _rescaling(self) -> ModuleType:
         return on_demand.cached(self._definition, [functions.rescaling(self._definition)], "numpy")
 
     @cached_property
-    def _mobilities(self) -> ModuleType | None:
-        specs = functions.doubtful_mobilities(self._definition)
-        return on_demand.cached(self._definition, [*specs], "numpy") if specs else None
+    def _kernels(self) -> Kernels:
+        return Kernels(self._definition)
 
-    def _constants(self, net: Network, parameters: Values) -> list[Floats]:
-        constants = constants_of(self._definition, net, parameters)
-        with _refusals("[travel]: "):
-            if self._mobilities and np.hstack([*self._mobilities.mobilities(*constants)]).min() < 0:
-                raise InputError("with these parameters a factor in [travel] is negative")
-        return constants
+    def _small(self, name: Any) -> sp.Symbol | None:
+        if name is None or name == "travel":
+            return None
+        model = self._definition
+        symbol, place = arguments.named_member(model, "small", name, model.parameters)
+        if place:
+            raise InputError(f"small takes a whole parameter, as {symbol}, and not one member")
+        return symbol
 
-    @cached_property
-    def _kernels(self) -> ModuleType:
-        return on_demand.cached(
-            self._definition, [*functions.integrators(self._definition)], "numba"
-        )
-
-    def _arguments(
+    def _problem(
         self, net: Network, parameters: Values, initial: Values, times: Numbers, copies: int
-    ) -> tuple[Any, ...]:
-        constants = self._constants(net, parameters)
-        state, when = initial_state(self._definition, net, initial), as_times(times)
-        check_output_size("the result", copies * len(state), len(when), len(net))
-        return when, *state, *constants, net._links(self._kernels.Links)
+    ) -> Problem:
+        constants = arguments.constants(self._definition, net, parameters)
+        state, when = (
+            arguments.initial_state(self._definition, net, initial, constants),
+            as_times(times),
+        )
+        check_output_size("the result", copies * sum(self._kernels.sizes), len(when), len(net))
+        return Problem(self._kernels, net, constants, state, when)
 
-    def _run(self, function: str, arguments: tuple[Any, ...], tol: float | None = None) -> Floats:
-        """A kernel's result as [compartment, order, time, node]."""
-        with _undefined_start():
-            result = integrate_any(getattr(self._kernels, function), arguments, {"tol": tol})
-        return result.reshape(len(self._definition.local), -1, *result.shape[-2:])
-
-    def _named(self, arrays: Floats, net: Network, times: Floats, **more: Any) -> Compartments:
-        named = dict(zip(self.compartments, arrays, strict=True))
-        return Compartments(named, times, net.names, **more)
+    def _named(
+        self, rows: Sequence[Floats] | Floats, net: Network, times: Floats, **more: Any
+    ) -> Compartments:
+        model, axes, groups = self._definition, {}, {}
+        for x in (x for x in model.compartments if model.shape(x)):
+            own = model.groups_of(x)
+            axes[x.name] = tuple(y + "_" * own[:at].count(y) for at, y in enumerate(own))
+            groups |= dict(zip(axes[x.name], model.members(x), strict=True))
+        arrays = {x.name: values for x, values in self._kernels.split(rows).items()}
+        return Compartments(arrays, times, net.names, axes=axes, groups=groups, **more)
 
 
 def _listed(names: Iterable[Any]) -> Iterable[Any]:

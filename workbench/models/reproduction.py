@@ -1,6 +1,5 @@
-"""The disease-free state and R0 of a whole network."""
+"""The reproduction number of a whole network, and the checks that it must pass."""
 
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,60 +7,90 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, splu
 
 from epiderive.core import Floats, InputError
-from epiderive.network import Network
-from epiderive.numerics.spectral import spectral_radius
+from epiderive.derive.models.definition import Table
+from epiderive.models.evaluation import Evaluation
+from epiderive.numerics.spectral import leading_pair, spectral_radius
 
-_DOUBLINGS = 24
-
-
-def _travel(net: Network) -> Any:
-    return net.travel_rates - sparse.diags_array(net.travel_rates.sum(axis=0))
-
-
-def settled(net: Network, state: Floats, advance: Callable[[Floats, float], Floats]) -> Floats:
-    """Where `advance(state, time)` leads each node's own stationary state, given travel."""
-    if not net.fastest_rate:
-        return state
-    slowest = net.travel_rates.sum(axis=0)
-    time, enough, moved = 1 / net.fastest_rate, 1 / slowest[slowest > 0].min(), False
-    for _ in range(_DOUBLINGS):
-        before, state = state, advance(state, time)
-        change = (abs(state - before) / net.populations).max()
-        # Once it has moved, it can pause until the slowest travel has had its time.
-        if change < 1e-11 and (time > enough or not moved):
-            return state
-        time, moved = 2 * time, True
-    raise InputError(f"without infected the model has not settled by t = {time:.3g}")
+_DENSE = 500
+_NAME_THEM = (
+    "check the parameters, or name the new infections with => in [flows], or in [infections]"
+)
 
 
-def network_r0(net: Network, entries: Sequence[Any], size: int) -> float:
-    """From each node's F, V and factors on travel, for `size` infected compartments."""
-    rows = [sparse.diags_array(np.broadcast_to(x, len(net)).astype(float)) for x in entries]
-    gains, losses = (
-        sparse.block_array([rows[at : at + size] for at in range(first, first + size**2, size)])
-        for first in (0, size**2)
-    )
-    losses = losses - sparse.block_diag([_travel(net) @ factor for factor in rows[-size:]])
-    gains = sparse.csr_array(gains)
-    if gains.min() < 0 or (losses - sparse.diags_array(losses.diagonal())).max() > 0:
+class NoRecovery(InputError):
+    """Some of the infected stay so for ever."""
+
+
+def reproduction_number(at: Evaluation, infections: Table, is_disease_free: bool) -> float:
+    """The spectral radius of F / V, with travel."""
+    model = at.model
+    infected, per_head = model.infected, any(at.values[x].any() for x in model.infected)
+    gains = at.jacobian(infections, infected, per_head)
+    losses = at.jacobian({x: infections[x] - model.local[x] for x in infected}, infected, per_head)
+    if not (np.isfinite(gains.data).all() and np.isfinite(losses.data).all()):
+        raise InputError("the rates have no derivative at this state, so it has no R0")
+    noise = 1e-13 * max(abs(gains).max(), abs(losses).max())
+    passages = sparse.diags_array(losses.diagonal()) - losses
+    if min(gains.min(), passages.min()) < -noise:
         raise InputError(
             "R0 needs new infections and passages between infected compartments that are 0 or "
-            "more; check the parameters, or name the new infections in [infections]"
+            f"more; {_NAME_THEM}"
         )
+    if not model.infections and losses.sum(axis=0).min() < -noise:
+        raise InputError(
+            f"infected compartments gain more from each other than they lose; {_NAME_THEM}"
+        )
+    if is_disease_free:
+        _check_complete(at)
+    return _radius(
+        sparse.csr_array(gains.maximum(0)), sparse.csc_array(losses - at.travel(infected))
+    )
+
+
+def _check_complete(at: Evaluation) -> None:
+    """Without infected, none may arise, also not from a change in the other compartments."""
+    model = at.model
+    rates = {x: model.local[x] for x in model.infected}
+    for x in (x for x in model.people if x not in model.infected):
+        if at.jacobian(rates, [x]).count_nonzero():
+            raise InputError(
+                f"people of {x} become infected by themselves; list it as infected, or give r0 a state"
+            )
+    if at.stacked(rates).any():
+        raise InputError(
+            "infections arise without any infected, so there is no disease-free state; give r0 a state"
+        )
+
+
+def _radius(gains: Any, losses: Any) -> float:
+    size = losses.shape[0]
     try:
-        factors = splu(sparse.csc_array(losses))
-        stays = factors.solve(np.ones(losses.shape[0]))
+        factors = splu(losses)
+        stays = factors.solve(np.ones(size))
     except RuntimeError:
         stays = np.zeros(1)
     if not (stays.min() > 0 and stays.max() * losses.diagonal().max() < 1e12):
-        raise InputError("R0 is not defined: with these parameters some infected never recover")
+        raise NoRecovery("R0 is not defined: with these parameters some infected never recover")
     # Only those who receive new infections give eigenvalues other than 0.
     receiving = np.flatnonzero(gains.sum(axis=1))
 
-    def generation(infected: Floats) -> Any:
-        padded = np.zeros((losses.shape[0], *infected.shape[1:]))
-        padded[receiving] = infected
-        return (gains @ factors.solve(padded))[receiving]
+    def infected(new: Floats) -> Any:
+        padded = np.zeros((size, *new.shape[1:]))
+        padded[receiving] = new
+        return factors.solve(padded)
 
-    shape = (len(receiving),) * 2
-    return spectral_radius(LinearOperator(shape, generation, matmat=generation, dtype=float))
+    def generation(new: Floats) -> Any:
+        return (gains @ infected(new))[receiving]
+
+    matrix = LinearOperator((len(receiving),) * 2, generation, matmat=generation, dtype=float)
+    if size <= _DENSE or len(receiving) <= 40:
+        r0 = spectral_radius(matrix)
+        growth = (
+            np.linalg.eigvals((gains - losses).toarray()).real.max() if size <= _DENSE else r0 - 1
+        )
+    else:
+        r0, new = leading_pair(matrix)
+        growth = ((gains - losses) @ infected(new)).sum()
+    if abs(r0 - 1) > 1e-4 and growth * (r0 - 1) < 0:
+        raise InputError(f"R0 = {r0:.6g} was found, but the growth rate has the other sign")
+    return r0

@@ -140,12 +140,17 @@ def spectral_radius(matrix: Any) -> float:
         matrix = sparse.csr_array(np.maximum(matrix @ np.eye(n), 0))
     if sparse.issparse(matrix):
         return float(component_radii(matrix)[1].max())
+    return leading_pair(matrix)[0]
+
+
+def leading_pair(matrix: Any) -> tuple[float, Floats]:
+    """The largest eigenvalue of a large `LinearOperator`, and the sizes of its vector's entries."""
+    start = np.ones(matrix.shape[0])
     try:
-        return float(
-            linalg.eigs(matrix, 1, which="LR", v0=np.ones(n), ncv=40, tol=1e-12)[0][0].real
-        )
+        values, vectors = linalg.eigs(matrix, 1, which="LR", v0=start, ncv=40, tol=1e-12)
     except linalg.ArpackNoConvergence:
         raise InputError("the largest eigenvalue was not found: others lie too close") from None
+    return float(values[0].real), abs(vectors[:, 0])
 
 
 def _small_radii(matrix: Any, starts: Any, size: int) -> tuple[Floats, NDArray[np.bool_]]:

@@ -74,7 +74,7 @@ def _draw(panel: Any, run: Any, name: str, label: str, level: float = 0.95) -> N
     if np.iscomplexobj(values):
         values, title = values.real, f"{title}, real part"
     people = getattr(run, "populations", None) if name != "populations" else None
-    if people is not None and axes[-2:] == ("time", "node"):
+    if people is not None and "time" in axes and axes[-1] == "node":
         values, title = values / np.where(people > 0, people, np.inf), f"{title} / population"
     along = next((axis for axis in ("time", "step", "set") if axis in axes), axes[-1])
     others = {axis: run._labels(axis, n) for axis, n in zip(axes, values.shape, strict=True)}

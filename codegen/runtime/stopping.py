@@ -1,0 +1,280 @@
+"""What interrupts smooth rates: switches, events, and new values of the parameters.
+
+A switch is the argument of a `step`. Its side stays fixed within a leg of the integration, and so
+is one of the constants. A leg ends where an argument changes sign.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from epiderive.codegen.runtime.arguments import Links, _grouped
+from epiderive.codegen.runtime.interface import _array, _default_tol, _in_place, _inline, _zeros
+from epiderive.codegen.runtime.typedefs import Array
+
+# Each is a time, and the parameters' values from then on by their names.
+Changes: TypeAlias = Sequence[tuple[Any, Mapping[str, Any]]]
+
+# A switch may flip so often within a moment.
+_CHATTER = 12
+_MOST_FLIPS = 30_000
+
+
+class _Layout(NamedTuple):
+    """The slots of the series that tell of stops.
+
+    The arguments of `count` switches start at `first`, and the rates hold `watched` of them. An
+    event is the slot of its time, and for each jump those of the state and the amount, and a count.
+    """
+
+    first: int = 0
+    watched: int = 0
+    count: int = 0
+    events: tuple[tuple[int, tuple[tuple[int, int, int], ...]], ...] = ()
+    goes_back: bool = False  # whether the links are needed in reverse
+
+
+@_inline
+def _trusted(terms: Array, x: Any, tol: Any) -> Any:
+    """A stretch up to x over which the last two terms of a polynomial do not count."""
+    for _ in range(200):
+        size, tail, power = 0 * x, 0 * x, 1 + 0 * x
+        for n in range(len(terms)):
+            size += abs(terms[n]) * power
+            tail += abs(terms[n]) * power if n >= len(terms) - 2 else 0
+            power *= x
+        if not tail > tol * size + 1e-250 and size < math.inf:
+            break
+        x *= 0.7
+    return x
+
+
+@_inline
+def _crossing(terms: Array, sign: Any, stretch: Any, eps: Any) -> Any:
+    """Where sign times the polynomial first falls below 0, or below its start; else infinity.
+
+    Each move is one that a bound on the curvature shows to be safe, so no narrow dip is missed.
+    """
+    lowest = 0
+    while lowest < len(terms) and (sign * terms[0] <= 0 if lowest == 0 else terms[lowest] == 0):
+        lowest += 1
+    x, window = 0 * stretch, stretch
+    while lowest < len(terms) and x < stretch:
+        window = min(window, stretch - x)
+        value, slope, bound = 0 * x, 0 * x, 0 * x
+        for n in range(len(terms) - lowest - 1, -1, -1):
+            value, slope = value * x + sign * terms[lowest + n], slope * x + value
+            if n > 1:
+                bound = bound * (x + window) + n * (n - 1) * abs(terms[lowest + n])
+        if not value > 0:
+            return x if value <= 0 else math.inf
+        safe = window
+        if not value + window * (slope - bound * window / 2) > 0:
+            root = (slope * slope + 2 * bound * value) ** 0.5
+            safe = 2 * value / (root - slope) if slope < 0 else (root + slope) / bound
+            if slope < 0 and safe < eps * x:
+                return x + safe
+        if not x + safe > x:
+            return x if slope < 0 else math.inf
+        x, window = x + safe, 4 * safe
+    return math.inf
+
+
+@_in_place
+def _find_switch(series: Array, clock: Any, tol: Any, watch: Any) -> None:
+    """Shorten the coming step so that it ends at the first switch, and note when each one comes."""
+    sides, due, limits, first = watch
+    stretch, eps = min(clock.reach, (limits[0] - clock.now) / clock.step), limits[1]
+    for row in range(len(due)):
+        for node in range(series.shape[3]):
+            stretch = _trusted(series[first + row, :-1, 0, node], stretch, tol / 1000 + eps)
+    clock.reach, clock.stop = stretch * (1 + 1000 * eps), limits[0]
+    for row in range(len(due)):
+        for node in range(series.shape[3]):
+            terms = series[first + row, :-1, 0, node]
+            x = _crossing(terms, 2 * sides[row, node] - 1, stretch, eps)
+            due[row, node] = clock.now + x * clock.step
+            clock.stop = min(clock.stop, due[row, node])
+
+
+class _Stops:
+    """`setup(sides, **parameters)` gives the constants."""
+
+    def __init__(
+        self,
+        setup: Callable[..., Any],
+        parameters: Mapping[str, Array],
+        changes: Changes,
+        layout: _Layout,
+        n_nodes: int,
+    ) -> None:
+        self.setup, self.parameters, self.layout = setup, dict(parameters), layout
+        self.sides, self.due = (
+            _zeros((layout.count, n_nodes)) + 1,
+            _zeros((layout.watched, n_nodes)),
+        )
+        self.limits = _array([0, _default_tol() / 500])  # the leg's end, and the precision
+        self.changes = [(_array(time).item(), self._checked(values)) for time, values in changes]
+        starts = [0, *(time for time, _ in self.changes)]
+        if not all(a <= b for a, b in zip(starts, starts[1:], strict=False)):  # noqa: RUF007
+            raise ValueError("the times of the changes must be sorted, and 0 or later")
+        self.changes.reverse()
+
+    def _checked(self, values: Mapping[str, Any]) -> dict[str, Array]:
+        if unknown := [name for name in values if name not in self.parameters]:
+            raise ValueError(f"changes: there is no parameter {unknown[0]!r}")
+        shapes = {name: self.parameters[name].shape for name in values}
+        return {x: _grouped(x, values[x], shape[:-1], shape[-1]) for x, shape in shapes.items()}
+
+    def constants(self) -> Any:
+        return self.setup(self.sides, **self.parameters)
+
+    def arguments(self, links: Links) -> tuple[Any, ...]:
+        """What the kernel takes beyond that of smooth rates."""
+        watch = self.sides, self.due, self.limits, self.layout.first
+        return watch, (links.reversed if self.layout.goes_back else links).packed
+
+    def run(
+        self,
+        leg: Callable[[Any, Any], Any],
+        take: Callable[[int], None],
+        series: Array,
+        factors: Array,
+        clock: Any,
+        out: Array,
+        times: Array,
+        progress: Callable[[float], None] | None,
+    ) -> None:
+        """Fill `out`. `take(0)` works out the first two coefficients of all series."""
+        self.take, self.series, self.factors, self.clock = take, series, factors, clock
+        self.n_states, self.now, end = len(out), clock.origin, times[-1]
+        self._change()
+        if self.layout.count or self.layout.events:
+            self._settle(np.ones(self.sides.shape, bool))
+        at = [series[slot, 0, 0].copy() for slot, _ in self.layout.events]
+        if not all(x >= 0 for row in at for x in row):
+            raise FloatingPointError("the time of an event must be 0 or later")
+        waiting = sorted({x for row in at for x in row if x >= self.now}, reverse=True)
+        recent, total, since = np.zeros(self.due.shape), np.zeros(self.due.shape), self.now
+        while True:
+            if waiting and waiting[-1] == self.now:
+                self._fire([row == self.now for row in at])
+                waiting.pop()
+            here = np.asarray(times == self.now, bool)
+            out[:, :, here] = series[: self.n_states, 0, :, None]
+            clock.output += np.count_nonzero(here[int(clock.output) :])
+            if self.now == end:
+                return
+            until = min([end, *waiting[-1:], *(time for time, _ in self.changes[-1:])])
+            self.limits[0], self.due[:] = until - self.now, math.inf
+            self.now = leg(self.now, until)
+            crossing = np.asarray(self.due <= clock.now * (1 + 10 * self.limits[1]), bool)
+            if self.now - since > 1e-9 * end:
+                recent[:], since = 0, self.now
+            recent, total = recent + crossing, total + crossing
+            if recent.max(initial=0) > _CHATTER or total.max(initial=0) > _MOST_FLIPS:
+                raise FloatingPointError(
+                    f"a switch flips back and forth without end at t = {float(self.now):.6g}, as "
+                    "each side drives it to the other; use a smooth one, such as (1 + tanh(k*x))/2"
+                )
+            if crossing.any():
+                self._cross(crossing)
+            self._change()
+            if progress is not None:
+                progress(float(self.now / end))
+
+    def _probe(self) -> Array:
+        """The switches' arguments now, as [row, power, order, node]."""
+        clock, step, layout = self.clock, self.clock.step, self.layout
+        clock.origin, clock.now, clock.step = self.now, 0 * self.now, 1 + 0 * self.now
+        self.take(0)
+        clock.step = step
+        return self.series[layout.first : layout.first + layout.count, :2].copy()
+
+    def _update(self) -> None:
+        self.factors[:] = _array(self.constants()).reshape(self.factors.shape)
+
+    def _change(self) -> None:
+        if self.changes and self.changes[-1][0] <= self.now:
+            before = self._probe() if self.layout.count else None
+            while self.changes and self.changes[-1][0] <= self.now:
+                self.parameters |= self.changes.pop()[1]
+            self._update()
+            if before is not None:
+                self._settle(before=before)
+
+    def _settle(self, moved: Any = False, before: Any = None) -> None:
+        """Put on their side those switches whose arguments have jumped, and those of events."""
+        unwatched = (np.arange(self.layout.count) >= self.layout.watched)[:, None]
+        for _ in range(self.layout.count + 2):
+            after = self._probe()
+            value, rate = after[:, 0, 0], after[:, 1, 0]
+            jumped = moved | unwatched | (before is not None and value != before[:, 0, 0])
+            on = value >= 0
+            if after.shape[2] > 1:
+                # On the edge, the small parameter decides the side that the solution starts from.
+                edge = jumped & (value == 0) & (after[:, 0, 1] < 0)
+                if (edge & (rate == 0)).any():
+                    raise self._moving("a switch stands at its edge, where there is no derivative")
+                on &= ~edge | unwatched
+            wrong = np.asarray(jumped & (on != (self.sides == 1)), bool)
+            if not wrong.any():
+                return
+            self.sides[wrong] = 1 - self.sides[wrong]
+            self._update()
+            moved, before = False, after
+
+    def _moving(self, what: str) -> FloatingPointError:
+        return FloatingPointError(f"at t = {float(self.now):.6g} {what}")
+
+    def _delays(self, terms: Array, rates: Any) -> Array:
+        """How far the times at which these series [place, order] are 0 move at order 1."""
+        if not (moves := np.asarray(terms[:, 1:] != 0, bool).any(axis=1)).any():
+            return 0 * terms[:, 0]
+        if terms.shape[1] > 2 or (moves & (rates == 0)).any():
+            raise self._moving(
+                "there is a switch or an event whose time depends on the small parameter; past it, "
+                "the series has no order above 1"
+            )
+        return -terms[:, 1] / np.where(moves, rates, 1)
+
+    def _shift(self, delay: Any) -> None:
+        """Order 1 of the states as it is `delay` times the small parameter later."""
+        if delay != 0:
+            self._probe()
+            self.series[: self.n_states, 0, 1] += delay * self.series[: self.n_states, 1, 0]
+
+    def _cross(self, crossing: Array) -> None:
+        (rows, nodes), before = np.nonzero(crossing), self._probe()
+        delays = self._delays(before[rows, 0, :, nodes], before[rows, 1, 0, nodes])
+        for delay in sorted(set(delays)):
+            chosen = rows[delays == delay], nodes[delays == delay]
+            self._shift(delay)
+            self.sides[chosen] = 1 - self.sides[chosen]
+            self._update()
+            self._settle(before=before)
+            self._shift(-delay)
+
+    def _fire(self, chosen: list[Array]) -> None:
+        """The events that are due in some nodes, in their order."""
+        series = self.series
+        for (slot, jumps), nodes in zip(self.layout.events, chosen, strict=True):
+            if not (places := np.flatnonzero(nodes)).size:
+                continue
+            self._probe()
+            delays = self._delays(series[slot, 0][:, places].T, -1)
+            for delay in sorted(set(delays)):
+                self._settle()
+                before, here = self._probe(), places[delays == delay]
+                amounts = [series[first : first + n, :2].copy() for _, first, n in jumps]
+                self._shift(delay)
+                for (state, _, count), amount in zip(jumps, amounts, strict=True):
+                    if delay != 0:
+                        amount[:, 0, 1] += delay * amount[:, 1, 0]
+                    series[state : state + count, 0][..., here] += amount[:, 0][..., here]
+                if not all(abs(x) < math.inf for x in series[: self.n_states, 0].flat):
+                    raise self._moving("an event's amount is infinite or undefined")
+                self._settle(before=before)
+                self._shift(-delay)

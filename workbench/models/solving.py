@@ -1,0 +1,127 @@
+"""A model's solution, series and derivatives, as arrays [member, ..., time, node]."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import sympy as sp
+
+from epiderive.core import Floats, InputError, doubt
+from epiderive.models import accuracy
+from epiderive.models.arguments import Constants, check_travel, member_names
+from epiderive.models.running import Kernels, members
+from epiderive.network import Network
+from epiderive.numerics.integration import follow, integrate_any
+
+
+@contextmanager
+def _undefined_start(small: sp.Symbol | None = None) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if not str(error).endswith("t = 0"):
+            raise
+        advice = f"the rates have no series in {small}" if small else "an exponent is above 709"
+        raise InputError(
+            f"{error}: a divisor, or the argument of a logarithm or of a power that is not a "
+            "whole number, is 0 or less there; start such a compartment above 0 in every node. "
+            f"Or else {advice}"
+        ) from None
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """With several `lanes`, each node has so many values side by side, one for each set."""
+
+    kernels: Kernels
+    net: Network
+    constants: Constants
+    state: Sequence[Floats]
+    times: Floats
+    lanes: int = 1
+
+    def __post_init__(self) -> None:
+        span = np.array([0, self.times[-1]])
+        check_travel(self.kernels.model, self.net, self.constants, span, self.lanes)
+
+    @property
+    def _people(self) -> Floats:
+        return np.repeat(self.net.populations, self.lanes)
+
+    @property
+    def _turns(self) -> float:
+        return float(self.net.fastest_rate * self.times[-1])
+
+    def _integrator(self, function: str, small: sp.Symbol | None = None) -> Callable[..., Floats]:
+        problem = self.net, self.constants, self.times[-1], self.lanes
+        return self.kernels.bound(function, *problem, small)
+
+    def solution(self, tol: float) -> tuple[Floats, str]:
+        """With any doubt about it."""
+        integrator, start = self._integrator("solution"), members(self.state)
+        people, lost, noise = self._people, "", ""
+
+        def run(step_tol: float) -> Floats:
+            nonlocal lost
+            problem = integrator, (self.times, *start), len(start), tol * people
+            with _undefined_start():
+                result, lost = follow(*problem, tol=step_tol)
+            return result
+
+        def gap(result: Floats, rough: Floats) -> float:
+            nonlocal noise
+            noise = accuracy.noise_doubt(result, rough, self.times)
+            return accuracy.largest_share(np.subtract(rough, result, out=rough), people)
+
+        result, error = accuracy.within(tol, run, gap, self._turns)
+        doubts = lost or accuracy.doubt(error, tol) or noise, self._negative(result, tol)
+        return result, "; and ".join(filter(None, doubts))
+
+    def _negative(self, result: Floats, tol: float) -> str:
+        """A warning for the first compartment that falls below 0 by more than its error."""
+        if result.min() >= 0:
+            return ""
+        model = self.kernels.model
+        names = [(x, name) for x in model.compartments for name in member_names(model, x)]
+        below = result < -np.minimum(
+            tol * self._people, 1e-3 * abs(result).max(axis=1, keepdims=True)
+        )
+        below &= result < -1e-13 * self._people
+        below[[x in model.counters for x, _ in names]] = False
+        if not below.any():
+            return ""
+        when, member, node = np.unravel_index(
+            below.swapaxes(0, 1).argmax(), below.swapaxes(0, 1).shape
+        )
+        return (
+            f"{names[member][1]} is negative, first at t = {self.times[when]:g} in node "
+            f"{self.net.names[node // self.lanes]!r}: check the signs in its rate, and that no flow "
+            "takes more than it holds"
+        )
+
+    def terms(self, order: int, small: sp.Symbol | None) -> Floats:
+        integrator = self._integrator("parameter_orders" if small else "orders", small)
+        with _undefined_start(small):
+            return integrate_any(integrator, (self.times, *members(self.state), order), {})
+
+    def derivative(self, direction: Sequence[Floats | float], tol: float) -> Floats:
+        """`direction` has the change of each parameter, and then that of travel."""
+        arguments = self.times, *members(self.state), *direction
+        integrate, people = (
+            partial(integrate_any, self._integrator("sensitivity"), arguments),
+            self._people,
+        )
+
+        def run(step_tol: float) -> Floats:
+            with _undefined_start():
+                return integrate({"tol": step_tol})
+
+        def gap(result: Floats, rough: Floats) -> float:
+            size = max(1.0, accuracy.largest_share(result[:, 1], people))
+            return accuracy.largest_share(rough[:, 1] - result[:, 1], people) / size
+
+        result, error = accuracy.within(tol, run, gap, self._turns)
+        doubt(accuracy.doubt(error, tol) or self._negative(result[:, 0], tol))
+        return result[:, 1]
