@@ -1,5 +1,6 @@
 """`Model.solve` for SEIR against SciPy, and the time from a new model file to verified code."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -21,14 +22,19 @@ BETA, SIGMA, GAMMA, TARGET = 0.3, 0.2, 0.1, 1e-8
 TIMES = np.linspace(0, 365, 200)
 
 
+def _travel(net: ed.Network) -> Any:
+    """The matrix of travel, for shares of each node's people."""
+    arriving = sparse.diags_array(1 / net.populations) @ net.flows.T
+    return sparse.csr_array(arriving - sparse.diags_array(net.flows.sum(axis=1) / net.populations))
+
+
 def scipy_solvers(net: ed.Network, seed: Any) -> dict[str, Callable[..., Any]]:
     """SciPy's methods on shares, with the fastest of several forms of the rate.
 
     The problem is not stiff, so BDF and Radau are left out.
     """
     people, n = net.populations, len(net)
-    travel = sparse.diags_array(1 / people) @ net.flows.T
-    travel = sparse.csr_array(travel - sparse.diags_array(net.flows.sum(axis=1) / people))
+    travel = _travel(net)
     passages = [[0, 0, 0, 0], [0, -SIGMA, 0, 0], [0, SIGMA, -GAMMA, 0], [0, 0, GAMMA, 0]]
     within = np.array(passages).T.copy()
     whole = sparse.csr_array(sparse.kron(travel, np.eye(4)) + sparse.kron(np.eye(n), passages))
@@ -52,6 +58,10 @@ def scipy_solvers(net: ed.Network, seed: Any) -> dict[str, Callable[..., Any]]:
         change[1::4] += infections
         return change
 
+    return _peers(rate, start)
+
+
+def _peers(rate: Callable[..., Any], start: Any) -> dict[str, Callable[..., Any]]:
     def lsoda(tol: float, floor: float) -> Any:
         return odeint(rate, start, TIMES, tfirst=True, rtol=tol, atol=tol * floor, mxstep=10**6)
 
@@ -66,17 +76,23 @@ def scipy_solvers(net: ed.Network, seed: Any) -> dict[str, Callable[..., Any]]:
 def compare_solve(net: ed.Network) -> None:
     seed = np.where(np.arange(len(net)) == net.populations.argmax(), 100.0, 0.0)
     model, peers = ed.Model.example("seir"), scipy_solvers(net, seed)
-    exact = peers["DOP853"](3e-14, 1e-10, max_step=0.25)
     parameters = {"beta": BETA, "sigma": SIGMA, "gamma": GAMMA}
     ours = partial(model.solve, net, parameters, {"I": seed}, TIMES)
+    print(f"SEIR on {len(net)} nodes with {net.flows.nnz} flows")
+    _compare(net, ours, peers)
+
+
+def _compare(
+    net: ed.Network, ours: Callable[..., Any], peers: dict[str, Callable[..., Any]]
+) -> None:
+    exact = peers["DOP853"](3e-14, 1e-10, max_step=0.25)
 
     def error(result: Any) -> float:
         if not isinstance(result, np.ndarray):
-            shares = np.stack([x / net.populations for x in result.values()], axis=-1)
-            result = shares.reshape(len(TIMES), -1)
+            shares = np.stack([x / net.populations for x in result.values()], axis=1)
+            result = np.moveaxis(shares, -1, 1).reshape(len(TIMES), -1)
         return float(abs(result - exact).max()) if result.shape == exact.shape else np.inf
 
-    print(f"SEIR on {len(net)} nodes with {net.flows.nnz} flows")
     tuned = loosest(lambda tol: error(ours(tol)), TARGET) or TARGET
     runs = {"solve, tuned": partial(ours, tuned), "solve, tol=1e-8": partial(ours, TARGET)}
     ladder = [TARGET * 10 ** (-step / 4) for step in range(-4, 12)]
@@ -97,6 +113,50 @@ def compare_solve(net: ed.Network) -> None:
         )
 
 
+def compare_ages(net: ed.Network, ages: int = 16) -> None:
+    """SEIR with age groups: from the file to a solution, R0, and `solve` against SciPy."""
+    rng, people, n = np.random.default_rng(0), net.populations, len(net)
+    share, contacts = rng.dirichlet(np.full(ages, 20)), rng.uniform(0.2, 1, (ages, ages))
+    contacts = (contacts + contacts.T + 4 * np.eye(ages)) / share[:, None] / ages
+    beta = BETA / abs(np.linalg.eigvals(contacts)).max()
+    seed = np.outer(np.arange(ages) == 5, np.arange(n) == people.argmax()) * 100.0
+    parameters = {"beta": beta, "sigma": SIGMA, "gamma": GAMMA, "C": contacts, "share": share}
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["EPIDERIVE_CACHE"] = folder
+        text = (EXAMPLES / "age_seir.toml").read_text(encoding="utf-8")
+        file = Path(folder, "ages.toml")
+        file.write_text(text.replace('["child", "adult", "old"]', str(ages)), encoding="utf-8")
+        start = perf_counter()
+        ours = partial(
+            (model := ed.Model.from_file(file)).solve, net, parameters, {"I": seed}, TIMES
+        )
+        ours()
+        first, r0 = perf_counter() - start, model.r0(net, parameters)
+        print(f"SEIR with {ages} age groups: from the file to a solution {first:.1f} s, ", end="")
+        print(f"R0 = {r0:.6f} in {perf_counter() - start - first:.1f} s")
+        # Shares as [node, compartment, age], so that travel is one product.
+        travel = _travel(net)
+        mixing = (beta * contacts / share).T.copy()
+        state = np.zeros((n, 4, ages))
+        state[:, 0], state[:, 2] = share - seed.T / people[:, None], seed.T / people[:, None]
+
+        def rate(matrix: Any, _: float, y: Any) -> Any:
+            x = y.reshape(n, 4, ages)
+            change = (matrix @ y.reshape(n, -1)).reshape(x.shape)
+            for at, flow in enumerate(
+                (x[:, 0] * (x[:, 2] @ mixing), SIGMA * x[:, 1], GAMMA * x[:, 2])
+            ):
+                change[:, at] -= flow
+                change[:, at + 1] += flow
+            return change.ravel()
+
+        forms = {"sparse": partial(rate, travel), "dense": partial(rate, travel.toarray())}
+        speeds = best_times({x: partial(f, 0, state.ravel()) for x, f in forms.items()}, 0.2)
+        peers = _peers(forms[min(speeds, key=speeds.__getitem__)], state.ravel())
+        del peers["odeint"]  # it sets aside a dense matrix of all 24,000 states
+        _compare(net, ours, peers)
+
+
 def time_pipeline(example: str) -> None:
     def seconds(*words: Any) -> float:
         start = perf_counter()
@@ -115,4 +175,5 @@ if __name__ == "__main__":
         for name in examples:
             time_pipeline(name)
     else:
-        compare_solve(public_network("china_cities"))
+        compare_solve(china := public_network("china_cities"))
+        compare_ages(china)

@@ -50,9 +50,18 @@ def substituted(expr: sp.Expr, value: Callable[[sp.Expr], sp.Expr | None]) -> sp
 
 
 def emptied(expr: sp.Expr, symbols: Iterable[sp.Symbol]) -> sp.Expr:
-    """With all members of these compartments or parameters at 0."""
+    """With all members of these compartments at 0. No other quantity is taken to be negative."""
+
+    def decided(extreme: Extreme) -> sp.Expr:
+        gap = extreme.sign * (extreme.args[0] - extreme.args[1])
+        gap = gap.xreplace({x: sp.Dummy(positive=True) for x in gap.atoms(sp.Symbol, sp.Indexed)})
+        return (
+            extreme.args[bool(gap.is_negative)] if gap.is_positive or gap.is_negative else extreme
+        )
+
     chosen = set(symbols)
-    return substituted(expr, lambda x: sp.S.Zero if symbol_of(x) in chosen else None)
+    rest = substituted(expr, lambda x: sp.S.Zero if symbol_of(x) in chosen else None)
+    return rest.replace(lambda x: isinstance(x, Extreme) and 0 in x.args, decided)
 
 
 @dataclass(frozen=True)

@@ -197,7 +197,13 @@ class _Inference:
             return False
         slope = new.slopes[new.home]
         ratio = factored(loss.slopes[loss.home] / slope)
-        if self._partners(loss.value):
+        if partners := self._partners(loss.value):
+            # Deaths from crowding take the healthy at the same rate a head.
+            own = sp.Add.make_args(sp.expand(self.model.local[partners[0]]))
+            if all(
+                x in own for x in sp.Add.make_args(sp.expand(loss.slopes[loss.home] * partners[0]))
+            ):
+                return False
             return new.kind != "contact" or not ratio.has(*self.healthy)
         return bool(slope.has(*self.model.parameters) and sp.denom(ratio).is_number)
 

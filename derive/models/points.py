@@ -36,8 +36,10 @@ def _evaluator(entry: Callable[[sp.IndexedBase, tuple[int, ...]], Any]) -> Calla
     free = cache(lambda expr: (*expr.free_symbols & expr.atoms(sp.Symbol), i))
 
     def value(expr: sp.Expr, at: _At) -> Any:
+        if expr.is_Symbol:
+            return at[expr]
         if not expr.args:
-            return at[expr] if expr.is_Symbol else int(expr) if expr.is_Integer else mp.mpf(expr)
+            return int(expr) if expr.is_Integer else mp.mpf(expr.evalf(mp.dps))
         if (key := (expr, *map(at.get, free(expr)))) not in known:
             known[key] = worked_out(expr, at)
         return known[key]

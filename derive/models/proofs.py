@@ -46,7 +46,7 @@ def prove_disease_free(model: Definition, printed: Printed) -> None:
     require(not values.xreplace(plain).has(*model.compartments), "it is solved for")
     given = dict.fromkeys((*model.infected, *model.counters), sp.S.Zero) | dict(model.disease_free)
     settled = (x for more in settling(model, state).values() for x in more)
-    rates = (model.local[x] for x in model.people)
+    rates = (emptied(model.local[x], model.infected) for x in model.people)
     for zero in (*(x - value for x, value in given.items()), *rates, *settled):
         value = zero.xreplace(state)
         require(vanishes(value) or sp.simplify(value) == 0, "it is the state without infection")

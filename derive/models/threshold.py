@@ -96,7 +96,7 @@ def disease_free_state(model: Definition, infections: Table) -> Table:
     known = dict.fromkeys((*model.infected, *model.counters), sp.S.Zero) | dict(model.disease_free)
     unknown = [x for x in model.compartments if x not in known]
     force, found = force_of(model, infections), populations(model, infections)
-    equations = [model.local[x].xreplace(known) for x in model.people]
+    equations = [emptied(model.local[x], model.infected).xreplace(known) for x in model.people]
     if not all(map(_defined, equations)):
         raise DerivationError("the rates have no definite value without infected")
     advice = ask_for(model, [x for population in found for x in population.holders] or unknown)
@@ -121,8 +121,8 @@ def disease_free_state(model: Definition, infections: Table) -> Table:
         sp.Add(*map(state.get, members)) == POPULATION for members in others
     ):
         raise DerivationError(f"the size of one population is left open. {advice}")
-    for x in model.people:
-        if (rest := sp.simplify(model.local[x].xreplace(state))) != 0:
+    for x, rate in zip(model.people, equations, strict=True):
+        if (rest := sp.simplify(rate.xreplace(state))) != 0:
             raise DerivationError(
                 f"the disease-free state is not stationary: d{x}/dt = {rest}. For the reproduction "
                 "number at a state, give r0 that state"

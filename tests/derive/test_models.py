@@ -5,7 +5,7 @@ import sympy as sp
 
 import epiderive as ed
 from epiderive.derive.metapop.model import sis
-from epiderive.derive.models import orders, reading
+from epiderive.derive.models import files, orders, reading
 from epiderive.derive.models.threshold import threshold
 from epiderive.derive.steps import DerivationError
 from epiderive.derive.symbols import t
@@ -156,4 +156,4 @@ def test_the_written_file_gives_the_same_definition():
     entries |= {"local": {"E": "β*E^0.5*exp(1) - e/log(2 + E)"}, "travel": {"E": 0.1}}
     model = reading.define(entries)
     assert model.travel == {sp.Symbol("E"): sp.Rational(1, 10)}
-    assert reading.define(reading.tables_in(reading.as_toml(model))) == model
+    assert reading.define(files.tables_in(files.as_toml(model))) == model

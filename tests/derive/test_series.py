@@ -2,7 +2,8 @@ import pytest
 import sympy as sp
 
 from epiderive.derive import DerivationError
-from epiderive.derive.series import coefficient, recurrence
+from epiderive.derive.recurrence import recurrence
+from epiderive.derive.series import coefficient
 from epiderive.derive.symbols import Orders, epsilon, i, j, k, over_nodes
 
 x, y = sp.IndexedBase("x"), sp.IndexedBase("y")

@@ -23,9 +23,7 @@ I = 0.5
     [
         ('"gamma*I"', '"gama*I"', r"\[local\] R: unknown name 'gama'"),
         ('"gamma*I"', '"e*I"', "unknown name 'e'"),
-        ('"gamma*I"', '"pi*I"', "unknown name 'pi'"),
-        ('"gamma*I"', '"gamma*I*t"', "unknown name 't'"),
-        ('"gamma*I"', '"sin(I)"', r"sin\(I\) is not supported"),
+        ('"gamma*I"', '"tan(I)"', r"tan\(I\) is not supported"),
         ('"gamma*I"', '"oo*I"', "not supported"),
         ('"gamma*I"', '"gamma*I +"', "column"),
         ('"gamma*I"', "true", "formula or a number"),

@@ -13,7 +13,6 @@ from mpmath import mp
 from scipy import sparse
 
 import epiderive as ed
-from epiderive.codegen import on_demand
 from epiderive.models.model import EXAMPLES
 from epiderive.verify.references import ode
 
@@ -71,26 +70,12 @@ WRITTEN_OUT = {
 example = cache(ed.Model.example)
 
 
-@pytest.fixture(scope="module", autouse=True)
-def _compile_the_support_code_once():
-    """It is the same in every module, and takes three quarters of the time to compile."""
-    first = example("sir")._kernels
-
-    def sharing(path):
-        module = load(path)
-        if path.stem.endswith("_numba"):
-            module._advance, module._cauchy = first._advance, first._cauchy
-            module._spread_row = module._spread_rows = first._spread_rows
-        return module
-
-    load = on_demand.load_file
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(on_demand, "load_file", sharing)
-        yield
+pytestmark = pytest.mark.usefixtures("support_compiled_once")
 
 
-def test_every_example_is_written_out_here():
-    assert set(WRITTEN_OUT) == {path.stem for path in EXAMPLES.glob("*.toml")}
+def test_every_example_is_written_out_here_or_held_against_its_r0():
+    published = {"ross_macdonald", "measles", "age_seir", "erlang", "lockdown", "commuters"}
+    assert {*WRITTEN_OUT, *published} == {path.stem for path in EXAMPLES.glob("*.toml")}
 
 
 @pytest.mark.parametrize("name", WRITTEN_OUT)
@@ -156,7 +141,9 @@ def test_a_resurgence_from_next_to_nothing_keeps_its_time():
 
 
 def test_magnified_errors_are_met_with_tighter_steps_or_a_warning():
-    lorenz = ed.Model({"x": "10*(y - x)", "y": "x*(28 - z) - y", "z": "x*y - 8*z/3"})
+    lorenz = ed.Model(
+        {"x": "10*(y - x)", "y": "x*(28 - z) - y", "z": "x*y - 8*z/3"}, counters=["x", "y"]
+    )
     start = dict.fromkeys("xyz", 1)
     with mp.workdps(17):
         (exact,) = ode.solve(
@@ -284,7 +271,8 @@ def test_a_second_run_reuses_the_compiled_kernels():
         "import pickle, sys, epiderive as ed\n"
         "model = pickle.load(sys.stdin.buffer)\n"
         f"model.solve(ed.Network([9], [[0]]), {SIR}, {{'I': 1}}, [1])\n"
-        "for kernel in (model._kernels._solution_steps, model._kernels._advance):\n"
+        "module = model._kernels.module()\n"
+        "for kernel in (module._solution_steps, module._advance):\n"
         "    print(len(kernel.stats.cache_hits), len(kernel.stats.cache_misses))"
     )
     printed = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(model))
