@@ -14,6 +14,7 @@ import numpy as np
 from common import best_times, loosest, public_network
 from scipy import sparse
 from scipy.integrate import odeint, solve_ivp
+from threadpoolctl import threadpool_limits
 
 import epiderive as ed
 from epiderive.models.model import EXAMPLES
@@ -154,7 +155,8 @@ def compare_ages(net: ed.Network, ages: int = 16) -> None:
         speeds = best_times({x: partial(f, 0, state.ravel()) for x, f in forms.items()}, 0.2)
         peers = _peers(forms[min(speeds, key=speeds.__getitem__)], state.ravel())
         del peers["odeint"]  # it sets aside a dense matrix of all 24,000 states
-        _compare(net, ours, peers)
+        with threadpool_limits(1):  # one core each
+            _compare(net, ours, peers)
 
 
 def time_pipeline(example: str) -> None:

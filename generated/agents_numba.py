@@ -791,6 +791,11 @@ def _pack(links: Any) -> Any:
     return np.zeros((0, 0)), by_length.astype(np.uint32), starts, columns, weights
 
 
+def _by_rows(matrix: Any) -> Any:
+    starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
+    return np.zeros((0, 0)), np.zeros(0, np.uint32), starts, columns, matrix.data
+
+
 def jit(function: _F, **options: Any) -> _F:
     """Compile on first use, and keep the result on disk if some folder can be written."""
     if numba.config.DISABLE_JIT:  # compiled code gives no warnings either
@@ -995,9 +1000,7 @@ def _spread_copies(scratch: Array, first: int, count: int, links: Any, room: Arr
 def _side_by_side(copies: Any, matrix: Any) -> None:
     """With `_WIDE` copies, a link is read once for all of them."""
     if copies.n_nodes == _WIDE * matrix.shape[0]:
-        starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
-        copies.packed = np.zeros((0, 0)), np.zeros(0, np.uint32), starts, columns, matrix.data
-        copies.spread = _spread_copies
+        copies.packed, copies.spread = _by_rows(matrix), _spread_copies
 
 
 class Links:
@@ -1011,6 +1014,7 @@ class Links:
         self.rows, self.columns = rows.astype(np.uint32), columns.astype(np.uint32)
         self.weights = np.array(weights)
         self.spread: Callable[..., None] | None = None
+        self.room = 4  # the numbers that `spread` needs for each node
         self.balanced_for = b""
         self._copies: dict[int, Links] = {}
         self._original: tuple[Links, int] | None = None

@@ -992,6 +992,11 @@ def _pack(links: Any) -> Any:
     return np.zeros((0, 0)), by_length.astype(np.uint32), starts, columns, weights
 
 
+def _by_rows(matrix: Any) -> Any:
+    starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
+    return np.zeros((0, 0)), np.zeros(0, np.uint32), starts, columns, matrix.data
+
+
 def jit(function: _F, **options: Any) -> _F:
     """Compile on first use, and keep the result on disk if some folder can be written."""
     if numba.config.DISABLE_JIT:  # compiled code gives no warnings either
@@ -1196,9 +1201,7 @@ def _spread_copies(scratch: Array, first: int, count: int, links: Any, room: Arr
 def _side_by_side(copies: Any, matrix: Any) -> None:
     """With `_WIDE` copies, a link is read once for all of them."""
     if copies.n_nodes == _WIDE * matrix.shape[0]:
-        starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
-        copies.packed = np.zeros((0, 0)), np.zeros(0, np.uint32), starts, columns, matrix.data
-        copies.spread = _spread_copies
+        copies.packed, copies.spread = _by_rows(matrix), _spread_copies
 
 
 class Links:
@@ -1212,6 +1215,7 @@ class Links:
         self.rows, self.columns = rows.astype(np.uint32), columns.astype(np.uint32)
         self.weights = np.array(weights)
         self.spread: Callable[..., None] | None = None
+        self.room = 4  # the numbers that `spread` needs for each node
         self.balanced_for = b""
         self._copies: dict[int, Links] = {}
         self._original: tuple[Links, int] | None = None
@@ -1414,15 +1418,14 @@ def _advance(series: Array, times: Array, clock: Any, run: Any) -> None:
             break
         sooner = now + (then - now) * 0.9 * max(1e-3, (allowed / worst) ** (1 / degree))
         then = sooner if sooner < then else now  # a step of a few last bits can round back
-    when = int(clock.output)
+    when = first = int(clock.output)
     while when < len(times) and times[when] <= then:
-        for state in range(n_states):
-            for order in range(series.shape[2]):
-                _polynomial(spare, series, state, order, (times[when] - now) / step)
-                _copy_at_least(out[state, order, when], spare, least[state])
         when += 1
     for state in range(n_states):
         for order in range(series.shape[2]):
+            for output in range(first, when):  # innermost, as the terms then stay in the cache
+                _polynomial(spare, series, state, order, (times[output] - now) / step)
+                _copy_at_least(out[state, order, output], spare, least[state])
             _polynomial(spare, series, state, order, (then - now) / step)
             if own > 0 and order == 0:
                 # Noise that was left below `tiny` could grow later, like a seed.
@@ -1595,7 +1598,7 @@ def _integrate(
     )
     # Control comes back often enough for progress and for Ctrl-C.
     batch = 1 + 10**8 // (degree * (order + 1) * len(links.weights) + degree * series.size)
-    packed, room = links.packed, _zeros((4 * n_nodes + 64,))
+    packed, room = links.packed, _zeros((links.room * n_nodes + 64,))
     routines = (
         _routine(_advance, (series, times, clock, run)),
         _routine(_cauchy, (room, series, 0, 0, 0, 0, 0)),
@@ -1729,6 +1732,30 @@ def _spread_row(scratch: Array, first: int, count: int, links: Any, room: Array)
         _spread(values, links, room)
 
 
+@_in_place
+def _spread_wide(scratch: Array, first: int, count: int, links: Any, room: Array) -> None:
+    """Replace `count` rows by their products with the links' matrix, `_WIDE` at a time."""
+    _, _, starts, columns, weights = links
+    n, last = scratch.shape[1], first + count - 1
+    mixed = room[(-np.int64(room.ctypes.data) & 63) >> 3 :]
+    sums = mixed[_WIDE * n :]
+    for block in range(first, last + 1, _WIDE):
+        for is_done in range(2):
+            for row in range(block, min(block + _WIDE, last + 1), 4):
+                a, b = scratch[row], scratch[min(row + 1, last)]
+                c, d = scratch[min(row + 2, last)], scratch[min(row + 3, last)]
+                own = (sums if is_done else mixed)[row - block :]
+                for node in range(n * is_done):
+                    a[node], b[node] = own[_WIDE * node], own[_WIDE * node + 1]
+                    c[node], d[node] = own[_WIDE * node + 2], own[_WIDE * node + 3]
+                for node in range(n * (1 - is_done)):
+                    own[_WIDE * node], own[_WIDE * node + 1] = a[node], b[node]
+                    own[_WIDE * node + 2], own[_WIDE * node + 3] = c[node], d[node]
+            for node in range(n * (1 - is_done)):
+                ends = starts[node], starts[node + 1]
+                _wide_sum(sums[_WIDE * node :], weights, columns, mixed, _WIDE, ends[0], ends[1])
+
+
 def _emit_block_sums(
     code: _Instructions, weights: Any, columns: Any, values: Any, out: Any, start: Any, stop: Any
 ) -> None:
@@ -1790,6 +1817,8 @@ def _spread_any(scratch: Array, first: int, count: int, links: Any, room: Array)
     dense, rows = links[:2]
     if len(dense) or len(rows):
         _spread_rows(scratch, first, count, links, room)
+    elif len(links[2]) > scratch.shape[1]:
+        _spread_wide(scratch, first, count, links, room)
     else:
         _spread_copies(scratch, first, count, links, room)
 

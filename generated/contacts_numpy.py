@@ -902,6 +902,7 @@ class Links:
         self.rows, self.columns = rows.astype(np.uint32), columns.astype(np.uint32)
         self.weights = np.array(weights)
         self.spread: Callable[..., None] | None = None
+        self.room = 4  # the numbers that `spread` needs for each node
         self.balanced_for = b""
         self._copies: dict[int, Links] = {}
         self._original: tuple[Links, int] | None = None
@@ -1082,15 +1083,14 @@ def _advance(series: Array, times: Array, clock: Any, run: Any) -> None:
             break
         sooner = now + (then - now) * 0.9 * max(1e-3, (allowed / worst) ** (1 / degree))
         then = sooner if sooner < then else now  # a step of a few last bits can round back
-    when = int(clock.output)
+    when = first = int(clock.output)
     while when < len(times) and times[when] <= then:
-        for state in range(n_states):
-            for order in range(series.shape[2]):
-                _polynomial(spare, series, state, order, (times[when] - now) / step)
-                _copy_at_least(out[state, order, when], spare, least[state])
         when += 1
     for state in range(n_states):
         for order in range(series.shape[2]):
+            for output in range(first, when):  # innermost, as the terms then stay in the cache
+                _polynomial(spare, series, state, order, (times[output] - now) / step)
+                _copy_at_least(out[state, order, output], spare, least[state])
             _polynomial(spare, series, state, order, (then - now) / step)
             if own > 0 and order == 0:
                 # Noise that was left below `tiny` could grow later, like a seed.
@@ -1217,7 +1217,7 @@ def _integrate(
     )
     # Control comes back often enough for progress and for Ctrl-C.
     batch = 1 + 10**8 // (degree * (order + 1) * len(links.weights) + degree * series.size)
-    packed, room = links.packed, _zeros((4 * n_nodes + 64,))
+    packed, room = links.packed, _zeros((links.room * n_nodes + 64,))
     routines = (
         _routine(_advance, (series, times, clock, run)),
         _routine(_cauchy, (room, series, 0, 0, 0, 0, 0)),

@@ -238,6 +238,7 @@ class Links:
         self.rows, self.columns = rows.astype(np.uint32), columns.astype(np.uint32)
         self.weights = np.array(weights)
         self.spread: Callable[..., None] | None = None
+        self.room = 4  # the numbers that `spread` needs for each node
         self.balanced_for = b""
         self._copies: dict[int, Links] = {}
         self._original: tuple[Links, int] | None = None

@@ -26,6 +26,7 @@ from epiderive.derive.specs import Dynamics
 from epiderive.derive.steps import as_text
 
 _Limits = Sequence[tuple[sp.Symbol, int, int]]
+_MANY_ROWS = 24
 
 
 @sources.register
@@ -80,12 +81,14 @@ def _integrator(dynamics: Dynamics, stepper: Stepper, backend: str) -> list[str]
     spreads = [x for _, x, _ in stepper.rules if isinstance(x, SpreadRows)]
     widest = max((_count(stepper, x.args) for x in spreads), default=0)
     spread = ("None", "_spread_row", "_spread_rows")[min(widest, 2)]
+    is_wide = len(spreads) == 1 and widest >= _MANY_ROWS and type(spreads[0]) is SpreadRows
     any_order = graded and dynamics.order is None
     body = [
         *_text(dynamics, stepper, stated, axes),
         *conversions(arguments),
         *checks,
         *([] if linked else ["links = _no_links(n_nodes)"]),
+        *["links = _widened(links)"] * is_wide,
         *(_stops(stepper, call, backend) if dynamics.is_changeable else [f"constants = {call}"]),
         f"out = _integrate(_{name}_steps, {layout}, {spread}, ({states}), constants, links, t, "
         f"{'order' if any_order else dynamics.order or 0}, control"
@@ -208,7 +211,8 @@ class _Kernel:
 
         def assign(target: Series, line: str) -> None:
             nonlocal shared
-            if stepper.limits(target) != shared:
+            # Among rows that are known only at run time, a loop with one store can still use SIMD.
+            if shared or stepper.limits(target):
                 flush()
                 shared = stepper.limits(target)
             pending.append(line)

@@ -95,6 +95,11 @@ def _side_by_side(copies: Any, matrix: Matrix) -> None:
     _declared()
 
 
+def _widened(links: Any) -> Any:
+    """The links with a faster product for dozens of vectors at once, if there is one."""
+    _declared()
+
+
 def _spread(out: Array, links: Any, values: Array) -> None:
     """The product of the links' matrix with a vector."""
     _declared()

@@ -44,5 +44,9 @@ def _side_by_side(copies: Any, matrix: Matrix) -> None:
     """Copies of a matrix are multiplied like any other matrix."""
 
 
+def _widened(links: Any) -> Any:
+    return links
+
+
 def _flip_product(flips: Any, vector: Array, out: Array, shift: Any, scale: Any) -> None:
     _flip_rows(flips, vector, out, shift, scale)

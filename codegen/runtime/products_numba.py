@@ -1,9 +1,11 @@
 """The Numba back end's products with the links' matrix, in vector instructions."""
 
 import sys
+from copy import copy
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from epiderive.codegen.runtime.arguments import _aligned
 from epiderive.codegen.runtime.compiled import _accelerated, _in_place, _inline
@@ -136,9 +138,46 @@ def _add_row_products(
 def _side_by_side(copies: Any, matrix: Any) -> None:
     """With `_WIDE` copies, a link is read once for all of them."""
     if copies.n_nodes == _WIDE * matrix.shape[0]:
-        starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
-        copies.packed = np.zeros((0, 0)), np.zeros(0, np.uint32), starts, columns, matrix.data
-        copies.spread = _spread_copies
+        copies.packed, copies.spread = _by_rows(matrix), _spread_copies
+
+
+def _by_rows(matrix: Any) -> Any:
+    starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
+    return np.zeros((0, 0)), np.zeros(0, np.uint32), starts, columns, matrix.data
+
+
+def _widened(links: Any) -> Any:
+    """The links as they are fastest for dozens of vectors at once."""
+    if links.spread is not None or len(links.packed[0]) or len(links.weights) < 8 * links.n_nodes:
+        return links
+    wide, entries = copy(links), (links.weights, (links.rows, links.columns))
+    wide.packed = _by_rows(sparse.csr_array(entries, (links.n_nodes,) * 2))
+    wide.spread, wide.room = _spread_wide, 2 * _WIDE
+    return wide
+
+
+@_in_place
+def _spread_wide(scratch: Array, first: int, count: int, links: Any, room: Array) -> None:
+    """Replace `count` rows by their products with the links' matrix, `_WIDE` at a time."""
+    _, _, starts, columns, weights = links
+    n, last = scratch.shape[1], first + count - 1
+    mixed = room[(-np.int64(room.ctypes.data) & 63) >> 3 :]
+    sums = mixed[_WIDE * n :]
+    for block in range(first, last + 1, _WIDE):
+        for is_done in range(2):
+            for row in range(block, min(block + _WIDE, last + 1), 4):
+                a, b = scratch[row], scratch[min(row + 1, last)]
+                c, d = scratch[min(row + 2, last)], scratch[min(row + 3, last)]
+                own = (sums if is_done else mixed)[row - block :]
+                for node in range(n * is_done):
+                    a[node], b[node] = own[_WIDE * node], own[_WIDE * node + 1]
+                    c[node], d[node] = own[_WIDE * node + 2], own[_WIDE * node + 3]
+                for node in range(n * (1 - is_done)):
+                    own[_WIDE * node], own[_WIDE * node + 1] = a[node], b[node]
+                    own[_WIDE * node + 2], own[_WIDE * node + 3] = c[node], d[node]
+            for node in range(n * (1 - is_done)):
+                ends = starts[node], starts[node + 1]
+                _wide_sum(sums[_WIDE * node :], weights, columns, mixed, _WIDE, ends[0], ends[1])
 
 
 @_in_place
@@ -231,5 +270,7 @@ def _spread_any(scratch: Array, first: int, count: int, links: Any, room: Array)
     dense, rows = links[:2]
     if len(dense) or len(rows):
         _spread_rows(scratch, first, count, links, room)
+    elif len(links[2]) > scratch.shape[1]:
+        _spread_wide(scratch, first, count, links, room)
     else:
         _spread_copies(scratch, first, count, links, room)

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import sympy as sp
 from mpmath import mp
 
 from epiderive.core.errors import InputError

@@ -23,9 +23,8 @@ def within(
 ) -> tuple[Floats, float]:
     """The result of `run(step_tol)` that is within `tol` of a far rougher run, and its error.
 
-    Their `gap` is the rougher run's error, and so an ample bound on the other's; `gap` may spoil
-    its second argument. `turns` is the fastest rate of travel times the time, by which rounding
-    adds up alike in all runs.
+    Their `gap` is the rougher run's error, and so an ample bound on the other's. `turns` is the
+    fastest rate of travel times the time, by which rounding adds up alike in all runs.
     """
     step_tol, rough, error = min(_FIRST * tol, _LOOSEST), None, np.inf
     while True:
@@ -55,16 +54,26 @@ def doubt(error: float, tol: float) -> str:
     )
 
 
-def noise_doubt(result: Floats, rough: Floats, times: Floats) -> str:
-    """Two runs that each aim at five digits of every value differ where a rate has lost its own."""
+def compared(
+    result: Floats, rough: Floats, times: Floats, populations: Floats
+) -> tuple[float, str]:
+    """The largest gap between two runs as a share of a population, and any doubt of small values.
+
+    Runs that each aim at five digits of every value differ where a rate has lost its own.
+    """
+    largest, message = 0.0, ""
     for own, other in zip(result, rough, strict=True):
-        noisy = abs(own - other) > 1e-2 * abs(own) + 1e-200
-        if noisy.any() and (when := (noisy & ((own != 0) & (other != 0))).any(axis=1)).any():
-            return (
+        gap = abs(own - other)
+        largest = max(largest, float((gap.max(axis=0) / populations).max()))
+        gap *= 100
+        if message or not (noisy := gap > abs(own)).any():
+            continue
+        if (when := (noisy & (gap > 1e-198) & (own != 0) & (other != 0)).any(axis=1)).any():
+            message = (
                 f"some small values are rounding noise, first at t = {times[when.argmax()]:g}; "
                 "this happens where the terms of a rate cancel, as N - S does for S near N"
             )
-    return ""
+    return largest, message
 
 
 def largest_share(differences: Floats, populations: Floats) -> float:

@@ -72,8 +72,8 @@ class Problem:
 
         def gap(result: Floats, rough: Floats) -> float:
             nonlocal noise
-            noise = accuracy.noise_doubt(result, rough, self.times)
-            return accuracy.largest_share(np.subtract(rough, result, out=rough), people)
+            largest, noise = accuracy.compared(result, rough, self.times, people)
+            return largest
 
         result, error = accuracy.within(tol, run, gap, self._turns)
         doubts = lost or accuracy.doubt(error, tol) or noise, self._negative(result, tol)
@@ -81,7 +81,7 @@ class Problem:
 
     def _negative(self, result: Floats, tol: float) -> str:
         """A warning for the first compartment that falls below 0 by more than its error."""
-        if result.min() >= 0:
+        if result.min() >= -1e-13 * self._people.min():
             return ""
         model = self.kernels.model
         names = [(x, name) for x in model.compartments for name in member_names(model, x)]

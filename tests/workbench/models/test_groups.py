@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy as sp
+from scipy.linalg import expm
 
 import epiderive as ed
 
@@ -225,3 +226,15 @@ def test_the_command_line_reads_schedules_and_members(run, tmp_path, monkeypatch
     *_, last = csv.reader(io.StringIO(run("sweep", *words.split()).stdout))
     assert float(last[-1]) == pytest.approx(expected[0, :, 1].sum())
     assert "given twice" in run("solve", *words.split(), "--beta", 1).stderr
+
+
+@pytest.mark.parametrize("count", [27, 34])
+def test_dozens_of_members_travel_as_each_does_alone(count):
+    rng = np.random.default_rng(0)
+    flows = rng.uniform(size=(60, 60)) * (rng.uniform(size=(60, 60)) < 0.2)
+    net, start = ed.Network(np.full(60, 9.0), flows, balance="keep"), rng.uniform(size=(count, 60))
+    model = ed.Model({"x": 0}, compartments=["x[g]"], groups={"g": count})
+    moves = net.travel_rates.toarray() - np.diag(net.travel_rates.sum(axis=0))
+    assert np.allclose(
+        model.solve(net, {}, {"x": start}, [1], 1e-12)["x"], start @ expm(moves).T, 1e-10
+    )
