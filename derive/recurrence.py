@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
@@ -42,7 +43,7 @@ degree = sp.Symbol("degree")
 unit = sp.Symbol("unit")
 moment = sp.Symbol("moment")
 
-Series = sp.Symbol | Member
+Series: TypeAlias = sp.Symbol | Member
 
 
 def family(series: Series) -> sp.Symbol:

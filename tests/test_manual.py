@@ -32,7 +32,9 @@ def test_links_lead_somewhere(page):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=name)
-def test_notebooks_run(path, tmp_path):
+def test_notebooks_run(path, tmp_path, shared, monkeypatch):
+    if "EPIDERIVE_DATA" in path.read_text(encoding="utf-8"):
+        monkeypatch.setenv("EPIDERIVE_DATA", str(shared("data")))
     notebook = nbformat.read(path, as_version=4)
     assert any(cell.get("outputs") for cell in notebook.cells), "commit it with its outputs"
     nbclient.NotebookClient(

@@ -25,13 +25,13 @@ _MOST_FLIPS = 30_000
 class _Layout(NamedTuple):
     """The slots of the series that tell of stops.
 
-    The arguments of `count` switches start at `first`, and the rates hold `watched` of them. An
+    The arguments of the `switches` start at `first`, and the rates hold `watched` of them. An
     event is the slot of its time, and for each jump those of the state and the amount, and a count.
     """
 
     first: int = 0
     watched: int = 0
-    count: int = 0
+    switches: int = 0
     events: tuple[tuple[int, tuple[tuple[int, int, int], ...]], ...] = ()
     goes_back: bool = False  # whether the links are needed in reverse
 
@@ -112,7 +112,7 @@ class _Stops:
     ) -> None:
         self.setup, self.parameters, self.layout = setup, dict(parameters), layout
         self.sides, self.due = (
-            _zeros((layout.count, n_nodes)) + 1,
+            _zeros((layout.switches, n_nodes)) + 1,
             _zeros((layout.watched, n_nodes)),
         )
         self.limits = _array([0, _default_tol() / 500])  # the leg's end, and the precision
@@ -151,7 +151,7 @@ class _Stops:
         self.take, self.series, self.factors, self.clock = take, series, factors, clock
         self.n_states, self.now, end = len(out), clock.origin, times[-1]
         self._change()
-        if self.layout.count or self.layout.events:
+        if self.layout.switches or self.layout.events:
             self._settle(np.ones(self.sides.shape, bool))
         at = [series[slot, 0, 0].copy() for slot, _ in self.layout.events]
         if not all(x >= 0 for row in at for x in row):
@@ -182,7 +182,7 @@ class _Stops:
             if crossing.any():
                 self._cross(crossing)
             self._change()
-            if progress is not None:
+            if progress is not None and self.now < end:
                 progress(float(self.now / end))
 
     def _probe(self) -> Array:
@@ -191,14 +191,14 @@ class _Stops:
         clock.origin, clock.now, clock.step = self.now, 0 * self.now, 1 + 0 * self.now
         self.take(0)
         clock.step = step
-        return self.series[layout.first : layout.first + layout.count, :2].copy()
+        return self.series[layout.first : layout.first + layout.switches, :2].copy()
 
     def _update(self) -> None:
         self.factors[:] = _array(self.constants()).reshape(self.factors.shape)
 
     def _change(self) -> None:
         if self.changes and self.changes[-1][0] <= self.now:
-            before = self._probe() if self.layout.count else None
+            before = self._probe() if self.layout.switches else None
             while self.changes and self.changes[-1][0] <= self.now:
                 self.parameters |= self.changes.pop()[1]
             self._update()
@@ -207,8 +207,8 @@ class _Stops:
 
     def _settle(self, moved: Any = False, before: Any = None) -> None:
         """Put on their side those switches whose arguments have jumped, and those of events."""
-        unwatched = (np.arange(self.layout.count) >= self.layout.watched)[:, None]
-        for _ in range(self.layout.count + 2):
+        unwatched = (np.arange(self.layout.switches) >= self.layout.watched)[:, None]
+        for _ in range(self.layout.switches + 2):
             after = self._probe()
             value, rate = after[:, 0, 0], after[:, 1, 0]
             jumped = moved | unwatched | (before is not None and value != before[:, 0, 0])

@@ -28,7 +28,8 @@ flows[origin, destination]. N is a node's population as it is given, and does no
 
 _COMMUTING = """
 Here people commute: omega[i, j] is the share of node j's people who do so to node i. inflow(x) is
-the sum over j of omega[i, j] x[j] - omega[j, i] x[i], and contrast(x) that of omega[j, i] (x[j] - x[i])."""
+the sum over j of omega[i, j] x[j] - omega[j, i] x[i], and contrast(x) is that of
+omega[j, i] (x[j] - x[i])."""
 
 
 def module_name(model: Definition) -> str:

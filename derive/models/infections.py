@@ -113,7 +113,7 @@ class _Inference:
         return {x: slope for x, slope in slopes.items() if slope != 0 and not vanishes(slope)}
 
     def _sorted(self, home: sp.Symbol, term: sp.Expr) -> Iterator[_Term]:
-        """The term with its kind, or its parts with theirs. One of second order has no part in R0."""
+        """The term or its parts, each with its kind. One of second order has no part in R0."""
         if not (slopes := self._slopes(term)):
             return
         signs = {self._sign(slope) or self._sign(factored(slope)) for slope in slopes.values()}

@@ -107,8 +107,8 @@ def sensitivity(model: Definition) -> Dynamics:
     return replace(
         _mapped(whole, to_first_order, lambda time: moved(time, epsilon)),
         name="sensitivity",
-        summary="The solution (order 0) and its derivative (order 1) as each parameter p changes at "
-        "the rate d_p,\nand the travel out of each node grows at the relative rate d_travel.",
+        summary="The solution (order 0) and its derivative (order 1) as each parameter p changes "
+        "at the rate d_p,\nand the travel out of each node grows at the relative rate d_travel.",
         parameters=(*whole.parameters, *directions, faster[i]),
         order=1,
     )

@@ -81,8 +81,8 @@ class Language(Builder):
             with reading(f"[define] {key}"):
                 self.definitions[head.value] = self.definitions[head.value][0], self._tree(text)
         for key, (head, _) in heads.items():
-            indices = {x: sp.Dummy(x, integer=True) for x in self.definitions[head.value][0]}
-            with reading(f"[define] {key}"), self.binding(indices):
+            dummies = {x: sp.Dummy(x, integer=True) for x in self.definitions[head.value][0]}
+            with reading(f"[define] {key}"), self.binding(dummies):
                 self.scalar(head)
 
     def flow(self, key: str, text: str, compartments: Collection[str]) -> Flow:

@@ -123,8 +123,8 @@ def order_equations(model: Definition, order: int, small: sp.Symbol | None = Non
     rates: Rates = model.rates() if small is None else in_parameter(model, small, True).rates
     is_exact = model.is_plain and small is None
     proof = (
-        "it comes from the Cauchy product and the chain rule, for any k of 1 or more. The series was "
-        f"substituted at orders 1 to {order}{'' if is_exact else points.METHOD}."
+        "it comes from the Cauchy product and the chain rule, for any k of 1 or more. The series "
+        f"was substituted at orders 1 to {order}{'' if is_exact else points.METHOD}."
     )
     proof += f" Here epsilon is a factor on {small}, and travel has its full strength." * bool(
         small

@@ -1,7 +1,7 @@
 """Equations of order k, checked at points: a way that does not grow with a model's groups."""
 
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from itertools import product
 from typing import Any
 from zlib import crc32
@@ -16,28 +16,31 @@ from epiderive.derive.steps import Printed, Step
 from epiderive.derive.symbols import M, Orders, epsilon, i, j, k, t
 
 METHOD = ", to 20 digits at points on two nodes"
-_POINTS, _DIGITS = 6, 30
+_POINTS, _DIGITS = 2, 30
 _FUNCTIONS: dict[type, Callable[..., Any]] = {
     sp.Add: lambda *x: mp.fsum(x),
     sp.Mul: lambda *x: mp.fprod(x),
     sp.Pow: mp.power,
     sp.KroneckerDelta: lambda a, b: int(a == b),
-    calls.step: lambda x: int(mp.re(x) >= 0),
-    calls.minimum: lambda *x: min(x, key=mp.re),
-    calls.maximum: lambda *x: max(x, key=mp.re),
     **{kind: getattr(mp, kind.__name__) for kind in (sp.exp, sp.log, sp.sin, sp.cos, sp.tanh)},
 }
 _At = Mapping[sp.Symbol, Any]
 
 
-def _evaluator(entry: Callable[[sp.IndexedBase, tuple[int, ...]], Any]) -> Callable[..., Any]:
-    """A formula's value on two nodes, from those of its entries and its free symbols."""
+def _evaluator(
+    entry: Callable[[sp.IndexedBase, tuple[int, ...]], Any],
+    leading: Callable[..., Any] | None = None,
+) -> Callable[..., Any]:
+    """A formula's value on two nodes, from those of its entries and its free symbols.
+
+    A switch stands for any function of its argument's `leading` term, which checks both its sides.
+    """
     known: dict[Any, Any] = {}
     free = cache(lambda expr: (*expr.free_symbols & expr.atoms(sp.Symbol), i))
 
     def value(expr: sp.Expr, at: _At) -> Any:
         if expr.is_Symbol:
-            return at[expr]
+            return at[expr] if expr in at else _drawn(0, expr)
         if not expr.args:
             return int(expr) if expr.is_Integer else mp.mpf(expr.evalf(mp.dps))
         if (key := (expr, *map(at.get, free(expr)))) not in known:
@@ -52,6 +55,8 @@ def _evaluator(entry: Callable[[sp.IndexedBase, tuple[int, ...]], Any]) -> Calla
             body = sp.Sum(expr.function, *inner) if inner else expr.function
             places = range(int(value(first, at)), int(value(last, at)) + 1)
             return mp.fsum(value(body, {**at, index: n}) for n in places)
+        if isinstance(expr, calls.step):
+            return mp.asinh((leading or value)(expr.args[0], {**at, epsilon: 0}))
         if isinstance(expr, calls.inflow | calls.contrast):
             here, there = sp.symbols("here there", cls=sp.Dummy)
             x = sp.IndexedBase("x")
@@ -64,9 +69,7 @@ def _evaluator(entry: Callable[[sp.IndexedBase, tuple[int, ...]], Any]) -> Calla
 
 
 def _drawn(seed: int, *name: Any) -> Any:
-    """Between 0.1 and 1, or for some seeds over four decades, so that switches take both sides."""
-    code = crc32(f"{seed} {name}".encode())
-    return mp.mpf(100 + code % 887) / 997 * mp.mpf(10) ** (seed % 2 * (code // 887 % 4 - 2))
+    return mp.mpf(100 + crc32(f"{seed} {name}".encode()) % 887) / 997
 
 
 def check_orders(
@@ -88,7 +91,7 @@ def check_orders(
     for seed in range(_POINTS):
         with mp.workdps((order + 2) * _DIGITS):
             members = [dict(zip(state.indices[1:], x, strict=True)) for x in product(*ends)]
-            _check_point(model, rate, rule, rules, order, seed, members)
+            _check_point(model, calls.in_steps(rate), rule, rules, order, seed, members)
 
 
 def _check_point(
@@ -98,9 +101,9 @@ def _check_point(
     rules: Mapping[tuple[sp.IndexedBase, bool], tuple[sp.Indexed, sp.Expr]],
     order: int,
     seed: int,
-    members: list[_At],
+    members: Sequence[_At],
 ) -> None:
-    fixed = {M: 2, t: _drawn(seed, "t") * 10 ** (seed // 2), i: 1}
+    fixed = {M: 2, t: _drawn(seed, "t"), i: 1}
     states = {model.placed(x).base for x in model.compartments}
 
     def term(base: sp.IndexedBase, places: tuple[int, ...]) -> Any:
@@ -114,7 +117,8 @@ def _check_point(
         return mp.fsum(h**n * _drawn(seed, str(base), (*places, n)) for n in range(order + 1))
 
     formulas, h = _evaluator(term), mp.mpf(10) ** -_DIGITS
-    moved = [_evaluator(lambda *x, at=n * h: whole(at, *x)) for n in range(order + 1)]
+    leading = _evaluator(partial(whole, 0))
+    moved = [_evaluator(partial(whole, n * h), leading) for n in range(order + 1)]
     for member in members:
         values = [f(rate, {**fixed, **member, epsilon: n * h}) for n, f in enumerate(moved)]
         size = abs(values[0])

@@ -131,7 +131,7 @@ def disease_free_state(model: Definition, infections: Table) -> Table:
 
 
 def _decisive(model: Definition, infections: Table, state: Table) -> list[sp.Expr]:
-    """The parameters at whose 0 the disease-free state is another one, as for a vaccination rate."""
+    """The parameters at whose 0 the disease-free state is another, such as a vaccination rate."""
     quiet = sp.Tuple(*(emptied(model.local[x], model.infected) for x in model.people))
     found = []
     for p in (p for p in model.parameters if quiet.has(p)):

@@ -157,3 +157,19 @@ def test_the_written_file_gives_the_same_definition():
     model = reading.define(entries)
     assert model.travel == {sp.Symbol("E"): sp.Rational(1, 10)}
     assert reading.define(files.tables_in(files.as_toml(model))) == model
+
+
+def test_commuting_and_switches_are_written_out():
+    model = ed.Model({"x": "step(t - 1)*present(x) + visited(x)"}, commute={"away": "1/3"})
+    found, _ = model.derivation().explicit("equation_x", nodes=2)
+    values = {"x_1": 5, "x_2": 7, "omega_1_2": 0.3, "omega_2_1": 0.6, "epsilon": 1, "t": 1}
+    assert float(found.subs(values)) == pytest.approx((0.8 * 5 + 0.1 * 7) + (0.8 * 5 + 0.2 * 7))
+    stages = ed.Model.example("erlang").derivation().explicit("equation_I", nodes=1, a=2)
+    assert {x.name for x in stages[0].free_symbols} == {"I_1_1", "I_1_2", "gamma_1", "mu_1"}
+
+
+def test_the_series_in_a_parameter_is_derived():
+    steps = ed.Model({"x": "-m*x^2 + x/(1 + m)"}, ["m"]).derivation(small="m")
+    assert "epsilon is a factor on m" in steps["order_equation_x"].proof
+    (first,) = steps.explicit("order_equation_x", nodes=1, k=1)
+    assert first.subs({"x_1_order0": 3, "x_1_order1": 0, "m_1": 1}) == -9 - 3

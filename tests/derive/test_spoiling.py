@@ -17,6 +17,14 @@ OWN_MODELS = {
     "saturating": lambda: ed.Model(
         {"S": "b - d*S - c*S*I/(1 + a*I)", "I": "c*S*I/(1 + a*I) - g*I"}, [*"abcdg"], infected=["I"]
     ),
+    "stages": lambda: ed.Model(
+        flows={"x[a] -> x[a+1]": "x[a]*sin(y*t)", "x[2] -> y": "min(x[2], c*y)"},
+        compartments=["x[s]", "y"],
+        parameters=["c"],
+        groups={"s": 2},
+        events=[{"at": 3, "y ->": "y/2"}],
+    ),
+    "commuting": lambda: ed.Model({"x": "visited(1/present(x))"}, commute={"away": "1/3"}),
     "gompertz": lambda: ed.Model({"x": "-b*x*log(x/N)"}, ["b"]),
     "no closed form": lambda: ed.Model({"x": "x*(1 - x)*(x - b)"}, ["b"]),
 }

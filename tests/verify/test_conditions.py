@@ -36,3 +36,30 @@ def test_the_peak_of_incidence_has_its_curvature():
 )
 def test_what_is_true_as_it_was_meant_is_not_refuted(claim, assume):
     assert verdict(claim, assume) in ("proved", "undecided", "refused")
+
+
+@pytest.mark.parametrize(
+    ("claim", "assume"),
+    [
+        ("de/dt = -sigma*e", ["dE/dt = -sigma*E", "e = E/N"]),
+        ("de/dt = 0", ["dE/dt = -sigma*E", "E = N*e"]),
+        ("de/dt = 0", ["e = A*exp(-sigma*t)"]),
+        ("E > N", ["e = E/N", "N > 0"]),
+        ("E > N", ["E = N*e", "N > 0"]),
+        ("dpi/dt = 0", ["pi = exp(-a*t)"]),
+        ("pi > 1", ["pi > 0"]),
+    ],
+)
+def test_a_share_that_is_called_e_or_pi_is_not_taken_for_the_number(claim, assume):
+    assert verdict(claim, assume) == "refused"
+
+
+def test_the_numbers_e_and_pi_still_serve():
+    assert verdict("sin(x) = 0", ["x = pi"]) == verdict("x + 1 > e", ["x > e"]) == "proved"
+    assert verdict("diff(e, t, 2) = s^2*e", ["de/dt = -s*e"]) == "proved"
+
+
+def test_an_optimum_of_an_arbitrary_function_is_no_identity():
+    assume = ["R0 = beta(alpha)/(alpha + mu)", "diff(R0, alpha) = 0"]
+    with pytest.raises(ed.InputError, match="at an optimum"):
+        ed.check("diff(R0, alpha, 2) = 0", assume, functions=["beta"])

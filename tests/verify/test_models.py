@@ -5,9 +5,11 @@ import subprocess
 import sys
 
 import pytest
+import sympy as sp
 
 import epiderive as ed
 from epiderive.codegen import write_files
+from epiderive.derive.models import threshold
 from epiderive.models.model import EXAMPLES
 from epiderive.verify import verify_folder
 
@@ -128,3 +130,40 @@ def closed_form(model, folder):
     path = folder / "model_numpy.py"
     path.write_text(model.code()[path.name], encoding="utf-8")
     return runpy.run_path(str(path))["zeroth_order"]
+
+
+RICH = {
+    "compartments": ["x[g]", "y"],
+    "parameters": ["b[g]", "day"],
+    "groups": {"g": 2},
+    "flows": {"x[a] -> y": "b[a]*x[a]*(1 + step(t - 20)*cos(t))", "y ->": "min(y, N/50)"},
+    "events": [{"at": "10*day", "y -> x[1]": "y/3"}],
+    "travel": {"y": "1/(1 + exp(day - t))"},
+}
+
+
+@pytest.mark.slow
+def test_switches_events_and_groups_are_verified_on_both_sides(tmp_path):
+    texts = ed.Model(**RICH).code(small="b")
+    write_files(texts, tmp_path)
+    outcomes = verify_folder(tmp_path)
+    assert all(x.passed for x in outcomes) and "parameter_orders" in {x.function for x in outcomes}
+    assert {"past event 1", "past switch 1", "past switch 2"} <= {x.case for x in outcomes}
+    source = texts["model_model.toml"].replace("y/3", "y/4").replace("cos(t)", "sin(t)")
+    (tmp_path / "model_model.toml").write_text(source)
+    wrong = {x.case for x in verify_folder(tmp_path) if not x.passed and x.function == "solution"}
+    assert {"past event 1", "past switch 1"} <= wrong
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["ross_macdonald", "measles", "erlang", "lockdown", "commuters"])
+def test_each_published_example_is_verified(name, tmp_path):
+    assert not failures(uncompiled(ed.Model.example(name), tmp_path))
+
+
+def test_a_wrong_inference_does_not_pass(tmp_path, monkeypatch):
+    local = {"S": "-b*(1 - c)*S*I/N", "I": "b*(1 - c)*S*I/N - g*I", "R": "g*I"}
+    model, (b, S, I, N) = ed.Model(local, [*"bcg"], infected=["I"]), sp.symbols("b S I N")
+    assert not failures(uncompiled(model, tmp_path / "right"))
+    monkeypatch.setattr(threshold, "new_infections", lambda _: {I: b * S * I / N})
+    assert ("r0", "numpy") in failures(uncompiled(model, tmp_path / "wrong"))

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from epiderive.derive.parsing.build import CONSTANTS
+from epiderive.derive.parsing.functions import FUNCTION_NAMES
+from epiderive.derive.parsing.grammar import Node
 from epiderive.derive.parsing.tokens import is_latex
 from epiderive.derive.parsing.writing import written
 from epiderive.verify.checker.brackets import doubts_on_brackets
@@ -26,6 +28,8 @@ def doubts_on(wording: Wording) -> list[str]:
     _refuse_spelt_infinities(wording)
     _refuse_differentials(wording)
     _refuse_own_constants(wording)
+    _refuse_varying_constants(wording)
+    _refuse_optima(wording)
     _refuse_turned_definitions(wording)
     return [
         *doubts_on_brackets(wording),
@@ -109,6 +113,44 @@ def _refuse_own_constants(wording: Wording) -> None:
             if name.value not in wording.definitions.texts:
                 remedy = "rename yours, or write exp(1) or acos(-1)"
                 raise name.ambiguous(f"the number {name.value}", "a name of your own", remedy)
+
+
+def _refuse_varying_constants(wording: Wording) -> None:
+    """Nobody differentiates the number e, gives it a value, or assumes that pi is positive."""
+    assumed = [x for x in wording.assumptions.trees if x.kind == "relation"]
+    moved = {x.children[0].children[0].value for x in assumed if _is_slope(x.children[0])}
+    found = [x.children[0] for x in wording.nodes if _is_slope(x)]
+    for tree in assumed:
+        left, right = tree.children[0], tree.children[-1]
+        if tree.value == "=":
+            has_names = any(x.kind == "name" and x.value not in CONSTANTS for x in right.walk())
+            factors = right.children if right.kind == "multiply" and left.value == "E" else ()
+            found += [left] * has_names + [x for x in factors if x.value == "e"]
+        elif len(tree.children) == 2 and "0" in (left.value, right.value):
+            found += tree.children
+    own = {*moved, *wording.definitions.texts}
+    for name in (x for x in found if x.kind == "name" and x.value in {"e", "pi"} - own):
+        remedy = "rename yours, or give it with define="
+        raise name.ambiguous(f"the number {name.value}", "a name of your own", remedy)
+
+
+def _is_slope(node: Node) -> bool:
+    return node.kind == "call" and node.value == "diff"
+
+
+def _refuse_optima(wording: Wording) -> None:
+    """With an arbitrary trade-off beta(alpha), dR0/dalpha = 0 may hold at one alpha alone."""
+    calls = {x.value for x in wording.nodes if x.kind == "call"} - FUNCTION_NAMES
+    higher = [
+        x for tree in wording.equations for x in tree.walk() if _is_slope(x) and x.children[2:]
+    ]
+    for tree in wording.assumptions.trees if calls - set(wording.definitions.texts) else ():
+        if tree.value == "=" and _is_slope(slope := tree.children[0]):
+            is_flat = tree.children[1].value == "0" and slope.children[1].value != "t"
+            if is_flat and any(x.children[:2] == slope.children for x in higher):
+                variable = slope.children[1].value
+                remedy = "give the function's formula"
+                raise tree.ambiguous(f"0 for every {variable}", "0 at an optimum", remedy)
 
 
 def _refuse_turned_definitions(wording: Wording) -> None:

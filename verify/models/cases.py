@@ -99,7 +99,11 @@ def _at_switch(written: WrittenOut, case: Case, argument: Formula) -> Iterator[C
     """Cases on the edge of a switch in the first node, between this one and others."""
     side = argument(case.first, 0) >= 0
     later = (replace(case, origin=0.01 * 1.3**n) for n in range(55))
-    for other in chain(later, islice(_drawn(written), 60)):
+    scaled = (
+        replace(case, start=[[x * 8.0**n for x in row] for row in case.start])
+        for n in (-1, 1, -2, 2, -4, 4, -8, 8)
+    )
+    for other in chain(later, scaled, islice(_drawn(written), 60)):
         if (argument(other.first, 0) >= 0) != side:
             low, high = 0.0, 1.0
             for _ in range(60):

@@ -39,7 +39,7 @@ Transfer = tuple[int | None, int | None, Formula]  # from a member, to a member,
 
 @dataclass(frozen=True)
 class System:
-    """A model with its groups written out. A switch has its argument, and whether that has states."""
+    """A model with its groups written out. A switch has its argument, and if that has states."""
 
     flows: Sequence[Transfer]
     mobility: Sequence[Formula]
@@ -199,8 +199,10 @@ def first_order(moved: Callable[[Any], Case]) -> list[Any]:
         h = mp.mpf(10) ** -digits
         ends = zip(solution(moved(-h)), solution(moved(h)), strict=True)
         pairs = [[[*zip(*rows, strict=True)] for rows in zip(*end, strict=True)] for end in ends]
-        parts = (lambda a, b: (a + b) / 2), (lambda a, b: (b - a) / (2 * h))
-        return [[[[part(*x) for x in row] for row in rows] for rows in pairs] for part in parts]
+        return [
+            [[[(b + sign * a) / divisor for a, b in row] for row in rows] for rows in pairs]
+            for sign, divisor in ((1, 2), (-1, 2 * h))
+        ]
 
 
 def series(moved: Callable[[Any], Case], order: int) -> list[Any]:

@@ -125,14 +125,13 @@ def per_member(
         if missing is None and (left := [x for at, x in enumerate(groups[0]) if at not in places]):
             raise InputError(f"{name} has no value for {left[0]!r}")
         return array
-    if isinstance(values, list | tuple) and len(values) == shape[0]:
-        if len(groups) == 1 or all(hasattr(row, "__len__") for row in values):
-            return np.array(
-                [inner(f"{name}[{x}]", y) for x, y in zip(groups[0], values, strict=True)]
-            )
+    is_listed = isinstance(values, list | tuple) and len(values) == shape[0]
+    if is_listed and (len(groups) == 1 or all(hasattr(row, "__len__") for row in values)):
+        return np.array([inner(f"{name}[{x}]", y) for x, y in zip(groups[0], values, strict=True)])
     if (array := as_floats(name, values)).shape not in ((), shape[:-1], shape):
         raise InputError(
-            f"{name} has shape {array.shape}; its groups need {shape[:-1]}, or {shape} with the nodes"
+            f"{name} has shape {array.shape}; its groups need {shape[:-1]}, or {shape} with the "
+            "nodes"
         )
     check_values(array, lambda _: f"{name} has the value")
     return np.array(np.broadcast_to(array if array.shape == shape else array[..., None], shape))
@@ -219,7 +218,7 @@ def constants(model: Definition, net: Network, parameters: Any) -> Constants:
 def check_travel(
     model: Definition, net: Network, constants: Constants, times: Floats, lanes: int = 1
 ) -> None:
-    """Refuse factors on travel that are negative, and more commuters than people, at these times."""
+    """Refuse negative factors on travel, and more commuters than people, within these times."""
     factors = {x: y for x, y in model.travel.items() if not y.is_number}
     if not factors and model.away is None:
         return
@@ -232,7 +231,8 @@ def check_travel(
         at = Evaluation(model, None, frozen(constants, time), time)
         if not all((at.of(x, factor) >= 0).all() for x, factor in factors.items()):
             raise InputError(
-                f"with these parameters a factor in [travel] is negative or undefined at t = {time:g}"
+                "with these parameters a factor in [travel] is negative or undefined at t = "
+                f"{time:g}"
             )
         away = at.of(POPULATION, model.away or sp.S.Zero)
         if not ((away >= 0) & (away <= 1)).all():
@@ -242,7 +242,8 @@ def check_travel(
         if (shares := away * leaving).max() > 1 + 1e-12:
             raise InputError(
                 f"the commuters of node {net.names[shares.argmax() // lanes]!r} would take up "
-                f"{shares.max():.3g} times all its people's day; flows count those who commute each day"
+                f"{shares.max():.3g} times all its people's day; flows count those who commute "
+                "each day"
             )
 
 
@@ -265,7 +266,8 @@ def initial_state(
         check_seed(f"{what} {x}", values.max())
         if values.size > len(names) and values.any() and np.isscalar(given[x].get(())):
             notice(
-                f"{what} {x} is one number, which is taken for each member of its group; give a list, or {{label: number}}"
+                f"{what} {x} is one number, which is taken for each member of its group; give a "
+                f"list, or {{label: number}}"
             )
     first = model.people[0]
     if first not in given and first not in model.infected:
@@ -290,7 +292,8 @@ def _rest(
             apart = populations(model, new_infections(model))[1:]
             if counted := [x for other in apart for x in other.susceptible if state[x].any()]:
                 notice(
-                    f"{first} is taken as N less all other compartments, {counted[0]} included; if that is another species, give {first} too"
+                    f"{first} is taken as N less all other compartments, {counted[0]} included; if "
+                    f"that is another species, give {first} too"
                 )
     groups, whole = model.groups_of(first), net.populations
     if groups:
@@ -301,9 +304,10 @@ def _rest(
             for x, y in [*free.items(), *((x, state[x]) for x in others)]
         ):
             raise InputError(
-                f"{what} must give {first}, as the model does not say how the rest of the people divide among its groups"
+                f"{what} must give {first}, as the model does not say how the rest of the people "
+                "divide among its groups"
             )
-        whole = sum(
+        whole = np.zeros(len(net)) + sum(
             y.reshape(*state[first].shape[:-1], -1, len(net)).sum(axis=-2) for y in free.values()
         )
     shape = state[first].shape
@@ -318,7 +322,9 @@ def _rest(
     if (excess := taken - whole * (1 + 1e-12)).max() > 0:
         place = np.unravel_index(excess.argmax(), shape)
         raise InputError(
-            f"{what}: node {net.names[place[-1]]!r} has {whole[place]:g} people{' of one group' * bool(groups)} and "
-            f"{taken[place]:g} in other compartments, which leaves none for {first}; give {first} too"
+            f"{what}: node {net.names[place[-1]]!r} has {whole[place]:g} "
+            f"people{' of one group' * bool(groups)} and "
+            f"{taken[place]:g} in other compartments, which leaves none for {first}; give {first} "
+            "too"
         )
     return np.maximum(whole - taken, 0)

@@ -37,7 +37,8 @@ class DiseaseFree:
         if differing := [x for x in free if not self._is_small(state[x] - other[x], 1e-7)]:
             holders = [x for population in self.populations for x in population.holders]
             raise InputError(
-                f"the rates leave {differing[0]} open in the disease-free state. {ask_for(model, holders or differing)}"
+                f"the rates leave {differing[0]} open in the disease-free state. "
+                f"{ask_for(model, holders or differing)}"
             )
         self._check_stationary(state)
         for population in self.populations:
@@ -113,7 +114,8 @@ class DiseaseFree:
                 * (abs(slopes) @ (_joined(state, self.healthy) + 1e-4 * self._people(self.healthy)))
             ).any():
                 raise InputError(
-                    f"the disease-free state is not stationary: d{x}/dt = {rates[abs(rates).argmax()]:.6g}. {_OTHERWISE}"
+                    f"the disease-free state is not stationary: d{x}/dt = "
+                    f"{rates[abs(rates).argmax()]:.6g}. {_OTHERWISE}"
                 )
 
     def _check_people(self, population: Population, start: Values, state: Values) -> None:
@@ -122,22 +124,28 @@ class DiseaseFree:
             return
         if self._is_small(self._total(state, population.susceptible), 1e-9):
             raise InputError(
-                f"without infected, nobody is left in {population.susceptible[0]} to infect. {_OTHERWISE}"
+                f"without infected, nobody is left in {population.susceptible[0]} to infect. "
+                f"{_OTHERWISE}"
             )
         main = self.populations[0]
+        is_assumed = (
+            main.is_main and main.holders and not set(main.healthy) & set(model.disease_free)
+        )
         is_all = self._is_small(self._total(state, population.healthy) - people, 1e-9)
-        if is_all and not population.is_main and not set(main.healthy) & set(model.disease_free):
-            if main.holders and self._is_small(self._total(state, main.healthy) - people, 1e-9):
-                halved = self._settled(
-                    start | {x: start[x] / 2 for x in main.holders}, self.healthy, None
+        if is_assumed and is_all and population is not main:  # then these may be the people
+            halved = self._settled(
+                start | {x: start[x] / 2 for x in main.holders}, self.healthy, None
+            )
+            if not self._is_small(
+                self._total(halved, main.healthy) - self._total(state, main.healthy), 1e-7
+            ):
+                raise InputError(
+                    f"the size of one population is left open. {ask_for(model, main.holders)}"
                 )
-                if not self._is_small(self._total(halved, main.healthy) - people, 1e-7):
-                    raise InputError(
-                        f"the size of one population is left open. {ask_for(model, main.holders)}"
-                    )
         if gone := [x for x in population.holders if self._is_small(state[x], 1e-9)]:
             notice(
-                f"in the disease-free state everybody has left {gone[0]}, however long that takes. {_OTHERWISE}"
+                f"in the disease-free state everybody has left {gone[0]}, however long that takes. "
+                f"{_OTHERWISE}"
             )
 
     def _people(self, among: Sequence[sp.Symbol]) -> Floats:
@@ -179,7 +187,8 @@ class DiseaseFree:
         ends = np.cumsum([state[x].size for x in among])
         name = among[int(np.searchsorted(ends, (abs(rates) / people).argmax(), "right"))]
         raise InputError(
-            f"without infected, {name} does not settle; if it only counts, list it in `counters`. {_OTHERWISE}"
+            f"without infected, {name} does not settle; if it only counts, list it in `counters`. "
+            f"{_OTHERWISE}"
         )
 
 

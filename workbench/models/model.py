@@ -132,8 +132,8 @@ class Model:
         """Load a model that comes with the package.
 
         Args:
-            name: One of si, sir, sirs, seir, sis_births, levins, crossover, ross_macdonald, measles,
-                age_seir, erlang, lockdown and commuters.
+            name: One of si, sir, sirs, seir, sis_births, levins, crossover, ross_macdonald,
+                measles, age_seir, erlang, lockdown and commuters.
 
         Returns:
             The model.
@@ -229,9 +229,9 @@ class Model:
         Args:
             net: The populations and flows.
             parameters: Each one's value by its name, in the unit of time of the flows: one number,
-                one a node, or a mapping from the nodes' names. With groups it is [group], [group, node]
-                or a mapping from the labels, and a name such as "C[old, child]" sets one member. A
-                `Schedule` of such values varies in time.
+                one a node, or a mapping from the nodes' names. With groups it is [group],
+                [group, node] or a mapping from the labels, and a name such as "C[old, child]" sets
+                one member. A `Schedule` of such values varies in time.
             initial: Compartments' people at time 0, likewise. Those left out are empty, but the
                 first then holds the rest of the people, unless it is an infected one.
             times: Sorted times from 0 on.
@@ -274,8 +274,8 @@ class Model:
 
         Args:
             net, initial, times, tol: As for `solve`.
-            parameters: Each by its name: one number, one a set, or `[set, node]`; or a `Schedule`, or
-                a list with one a set. With groups it is `[group]`, `[set, group]` or
+            parameters: Each by its name: one number, one a set, or `[set, node]`; or a `Schedule`,
+                or a list with one a set. With groups it is `[group]`, `[set, group]` or
                 `[set, group, node]`.
             executor, keep, arrival, resume: As for `metapop.sweep`.
 
@@ -512,7 +512,7 @@ class Model:
     def _named(
         self, rows: Sequence[Floats] | Floats, net: Network, times: Floats, **more: Any
     ) -> Compartments:
-        model, axes, groups = self._definition, {}, {}
+        model, axes, groups = self._definition, {}, dict[str, Any]()
         for x in (x for x in model.compartments if model.shape(x)):
             own = model.groups_of(x)
             axes[x.name] = tuple(y + "_" * own[:at].count(y) for at, y in enumerate(own))

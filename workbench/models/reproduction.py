@@ -54,11 +54,13 @@ def _check_complete(at: Evaluation) -> None:
     for x in (x for x in model.people if x not in model.infected):
         if at.jacobian(rates, [x]).count_nonzero():
             raise InputError(
-                f"people of {x} become infected by themselves; list it as infected, or give r0 a state"
+                f"people of {x} become infected by themselves; list it as infected, or give r0 a "
+                "state"
             )
     if at.stacked(rates).any():
         raise InputError(
-            "infections arise without any infected, so there is no disease-free state; give r0 a state"
+            "infections arise without any infected, so there is no disease-free state; give r0 a "
+            "state"
         )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -60,14 +61,16 @@ class Problem:
 
     def solution(self, tol: float) -> tuple[Floats, str]:
         """With any doubt about it."""
-        integrator, start = self._integrator("solution"), members(self.state)
+        integrator: Any = self._integrator("solution")
+        start = members(self.state)
         people, lost, noise = self._people, "", ""
 
         def run(step_tol: float) -> Floats:
             nonlocal lost
-            problem = integrator, (self.times, *start), len(start), tol * people
             with _undefined_start():
-                result, lost = follow(*problem, tol=step_tol)
+                result, lost = follow(
+                    integrator, (self.times, *start), len(start), tol * people, tol=step_tol
+                )
             return result
 
         def gap(result: Floats, rough: Floats) -> float:
@@ -97,7 +100,8 @@ class Problem:
         )
         return (
             f"{names[member][1]} is negative, first at t = {self.times[when]:g} in node "
-            f"{self.net.names[node // self.lanes]!r}: check the signs in its rate, and that no flow "
+            f"{self.net.names[node // self.lanes]!r}: check the signs in its rate, and that no "
+            "flow "
             "takes more than it holds"
         )
 

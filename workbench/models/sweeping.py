@@ -25,7 +25,7 @@ _resident: dict[str, Kernels] = {}
 
 @dataclass(frozen=True, eq=False)
 class ModelJob:
-    """`state` has the compartments at time 0, and `fixed` what all sets share but a number cannot say.
+    """`state` has the compartments at time 0, and `fixed` the groups and schedules of all sets.
 
     A parameter in `choices` has a schedule for each set, and the set holds its position.
     With `totals`, a compartment's members are preceded by their sum.
@@ -96,7 +96,8 @@ def _by_member(model: Definition, p: sp.Symbol, value: Any) -> dict[str, Any] | 
         return None
     if array.shape[1 : 1 + len(shape)] != shape:
         raise InputError(
-            f"{p} has shape {array.shape}; give {shape} for all sets, or put the sets before that and any nodes after it"
+            f"{p} has shape {array.shape}; give {shape} for all sets, or put the sets before that "
+            "and any nodes after it"
         )
     rows = array.reshape(len(array), -1, *array.shape[1 + len(shape) :]).swapaxes(0, 1)
     return dict(zip(member_names(model, p), rows, strict=True))
@@ -136,19 +137,10 @@ def plan(
         p for p in model.parameters if p in choices or set(member_names(model, p)) & set(by_set)
     }
     given = arguments.by_symbol(model, "initial", initial, model.compartments)
-    first = model.people[0]
-    if (
-        model.shape(first)
-        and first not in given
-        and (used := sp.Tuple(*model.disease_free.values()).free_symbols & swept)
-    ):
-        if any(
-            p in choices or p.name not in by_set or np.ptp(by_set[p.name], axis=0).any()
-            for p in used
-        ):
-            raise InputError(
-                f"initial must give {first}, as its groups' sizes differ from set to set"
-            )
+    first, used = model.people[0], sp.Tuple(*model.disease_free.values()).free_symbols & swept
+    differ = any(p.name not in by_set or np.ptp(by_set[p.name], axis=0).any() for p in used)
+    if differ and model.shape(first) and first not in given:
+        raise InputError(f"initial must give {first}, as its groups' sizes differ from set to set")
     constants |= {
         p: np.broadcast_to(by_set[p.name][0], len(net)) for p in swept if p.name in by_set
     }

@@ -74,7 +74,8 @@ def read_members(model: Definition, name: str, path: str | PathLike[str], **read
             if sorted(labels) != sorted(map(str, members)):
                 listed = ", ".join(map(str, members))
                 raise InputError(
-                    f"{sheet.name}: the {('rows', 'columns')[axis]} must be labelled {listed}, not {', '.join(labels)}"
+                    f"{sheet.name}: the {('rows', 'columns')[axis]} must be labelled {listed}, not "
+                    f"{', '.join(labels)}"
                 )
             values = values.take([labels.index(str(x)) for x in members], axis)
     return values

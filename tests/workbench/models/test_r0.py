@@ -80,7 +80,8 @@ RIGHT = {
         b / g * (h + e * p) / (h + p),
     ),
     "hatching vectors": (
-        "I W | S = -b*S*W/N; I = b*S*W/N - g*I; R = g*I; M = 2*h*N - c*M*I/N - h*M; W = c*M*I/N - h*W",
+        "I W | S = -b*S*W/N; I = b*S*W/N - g*I; R = g*I; M = 2*h*N - c*M*I/N - h*M; W = c*M*I/N - "
+        "h*W",
         math.sqrt(2 * b * c / (g * h)),
     ),
 }

@@ -150,7 +150,7 @@ def test_events_in_their_order_and_at_their_own_times():
     def jump(t, y):
         y = y.copy()
         given = np.minimum(2e5 + t, y[0] / 2) * (t == np.array([30, 50]))
-        return y + [-given, [t * (t == 50)] * 2, given]
+        return np.add(y, [-given, [t * (t == 50)] * 2, given])
 
     rates = {"beta": 0.3, "day": [30, 50], "doses": 2e5}
     result = with_events().solve(PAIR, rates, SEED, [30, 50, 90], 1e-10)
