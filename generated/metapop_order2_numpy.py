@@ -585,7 +585,7 @@ class Control(NamedTuple):
     on_loss: with `own`, called at the end if a value has come near to being lost.
     hold: with `own`, values are held at this level and so cannot be lost; if it is negative, those
         below its size are dropped. The difference that this makes shows what lost ones can do.
-    start: the time at which the states are given.
+    start: the time at which the states are given. Above 0, events at that time are over.
     """
 
     tol: Any = None

@@ -6,6 +6,7 @@ is one of the constants. A leg ends where an argument changes sign.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,6 +17,8 @@ from epiderive.codegen.runtime.typedefs import Array
 
 # Each is a time, and the parameters' values from then on by their names.
 Changes: TypeAlias = Sequence[tuple[Any, Mapping[str, Any]]]
+# How much later something happens at order 1, and what it does to the states as they are then.
+_Act: TypeAlias = tuple[Any, Callable[[], None]]
 
 # A switch may flip so often within a moment.
 _CHATTER = 12
@@ -86,17 +89,19 @@ def _crossing(terms: Array, sign: Any, stretch: Any, eps: Any) -> Any:
 def _find_switch(series: Array, clock: Any, tol: Any, watch: Any) -> None:
     """Shorten the coming step so that it ends at the first switch, and note when each one comes."""
     sides, due, limits, first = watch
-    stretch, eps = min(clock.reach, (limits[0] - clock.now) / clock.step), limits[1]
+    end, eps, moment = limits[0], limits[1], limits[2]
+    stretch = min(clock.reach, (end + moment - clock.now) / clock.step)
     for row in range(len(due)):
         for node in range(series.shape[3]):
             stretch = _trusted(series[first + row, :-1, 0, node], stretch, tol / 1000 + eps)
-    clock.reach, clock.stop = stretch * (1 + 1000 * eps), limits[0]
+    clock.reach, clock.stop = stretch * (1 + 1000 * eps), end
     for row in range(len(due)):
         for node in range(series.shape[3]):
             terms = series[first + row, :-1, 0, node]
             x = _crossing(terms, 2 * sides[row, node] - 1, stretch, eps)
             due[row, node] = clock.now + x * clock.step
-            clock.stop = min(clock.stop, due[row, node])
+            if due[row, node] < end - moment:
+                clock.stop = min(clock.stop, due[row, node])
 
 
 class _Stops:
@@ -115,12 +120,14 @@ class _Stops:
             _zeros((layout.switches, n_nodes)) + 1,
             _zeros((layout.watched, n_nodes)),
         )
-        self.limits = _array([0, _default_tol() / 500])  # the leg's end, and the precision
+        # The leg's end, the precision, and the span within which two times are one.
+        self.limits = _array([0, _default_tol() / 500, 0])
         self.changes = [(_array(time).item(), self._checked(values)) for time, values in changes]
         starts = [0, *(time for time, _ in self.changes)]
         if not all(a <= b for a, b in zip(starts, starts[1:], strict=False)):  # noqa: RUF007
             raise ValueError("the times of the changes must be sorted, and 0 or later")
         self.changes.reverse()
+        self.at: list[list[Any]] = []
 
     def _checked(self, values: Mapping[str, Any]) -> dict[str, Array]:
         if unknown := [name for name in values if name not in self.parameters]:
@@ -153,37 +160,45 @@ class _Stops:
         self._change()
         if self.layout.switches or self.layout.events:
             self._settle(np.ones(self.sides.shape, bool))
-        at = [series[slot, 0, 0].copy() for slot, _ in self.layout.events]
-        if not all(x >= 0 for row in at for x in row):
+        self.at = self._times_of_events()
+        if not all(x >= 0 for row in self.at for x in row):
             raise FloatingPointError("the time of an event must be 0 or later")
-        waiting = sorted({x for row in at for x in row if x >= self.now}, reverse=True)
+        # A state at a later start is, like an output, the one after any event at that time.
+        waiting = sorted({x for row in self.at for x in row if x > self.now or x == self.now == 0})
         recent, total, since = np.zeros(self.due.shape), np.zeros(self.due.shape), self.now
+        crossing = np.zeros(self.due.shape, bool)
         while True:
-            if waiting and waiting[-1] == self.now:
-                self._fire([row == self.now for row in at])
-                waiting.pop()
+            acts = [*self._crossings(crossing), (0, self._change)]
+            if waiting and waiting[0] == self.now:
+                acts += self._events(waiting.pop(0))
+            # What happens at once takes the order that it has as the small parameter grows.
+            for delay, act in sorted(acts, key=lambda pair: pair[0]):
+                act()
+                self._shift(-delay)
             here = np.asarray(times == self.now, bool)
             out[:, :, here] = series[: self.n_states, 0, :, None]
             clock.output += np.count_nonzero(here[int(clock.output) :])
             if self.now == end:
                 return
-            until = min([end, *waiting[-1:], *(time for time, _ in self.changes[-1:])])
-            self.limits[0], self.due[:] = until - self.now, math.inf
+            until = min([end, *waiting[:1], *(time for time, _ in self.changes[-1:])])
+            self.limits[0], self.limits[2] = until - self.now, 8 * self.limits[1] * until
+            self.due[:] = math.inf
             self.now = leg(self.now, until)
-            crossing = np.asarray(self.due <= clock.now * (1 + 10 * self.limits[1]), bool)
+            moment = self.limits[2] if self.now == until else 10 * self.limits[1] * clock.now
+            crossing = np.asarray(self.due <= clock.now + moment, bool)
             if self.now - since > 1e-9 * end:
                 recent[:], since = 0, self.now
             recent, total = recent + crossing, total + crossing
             if recent.max(initial=0) > _CHATTER or total.max(initial=0) > _MOST_FLIPS:
-                raise FloatingPointError(
-                    f"a switch flips back and forth without end at t = {float(self.now):.6g}, as "
-                    "each side drives it to the other; use a smooth one, such as (1 + tanh(k*x))/2"
+                raise self._stopped(
+                    "a switch flips back and forth without end, as each side drives it to the "
+                    "other; use a smooth one, such as (1 + tanh(k*x))/2"
                 )
-            if crossing.any():
-                self._cross(crossing)
-            self._change()
             if progress is not None and self.now < end:
                 progress(float(self.now / end))
+
+    def _times_of_events(self) -> list[list[Any]]:
+        return [list(self.series[slot, 0, 0]) for slot, _ in self.layout.events]
 
     def _probe(self) -> Array:
         """The switches' arguments now, as [row, power, order, node]."""
@@ -198,12 +213,14 @@ class _Stops:
 
     def _change(self) -> None:
         if self.changes and self.changes[-1][0] <= self.now:
-            before = self._probe() if self.layout.switches else None
+            before = self._probe() if self.layout.switches or self.layout.events else None
             while self.changes and self.changes[-1][0] <= self.now:
                 self.parameters |= self.changes.pop()[1]
             self._update()
             if before is not None:
                 self._settle(before=before)
+            if self.at and self.at != self._times_of_events():
+                raise self._stopped("a parameter changes that sets the time of an event")
 
     def _settle(self, moved: Any = False, before: Any = None) -> None:
         """Put on their side those switches whose arguments have jumped, and those of events."""
@@ -217,7 +234,7 @@ class _Stops:
                 # On the edge, the small parameter decides the side that the solution starts from.
                 edge = jumped & (value == 0) & (after[:, 0, 1] < 0)
                 if (edge & (rate == 0)).any():
-                    raise self._moving("a switch stands at its edge, where there is no derivative")
+                    raise self._stopped("a switch stands at its edge, where there is no derivative")
                 on &= ~edge | unwatched
             wrong = np.asarray(jumped & (on != (self.sides == 1)), bool)
             if not wrong.any():
@@ -226,7 +243,7 @@ class _Stops:
             self._update()
             moved, before = False, after
 
-    def _moving(self, what: str) -> FloatingPointError:
+    def _stopped(self, what: str) -> FloatingPointError:
         return FloatingPointError(f"at t = {float(self.now):.6g} {what}")
 
     def _delays(self, terms: Array, rates: Any) -> Array:
@@ -234,7 +251,7 @@ class _Stops:
         if not (moves := np.asarray(terms[:, 1:] != 0, bool).any(axis=1)).any():
             return 0 * terms[:, 0]
         if terms.shape[1] > 2 or (moves & (rates == 0)).any():
-            raise self._moving(
+            raise self._stopped(
                 "there is a switch or an event whose time depends on the small parameter; past it, "
                 "the series has no order above 1"
             )
@@ -246,35 +263,43 @@ class _Stops:
             self._probe()
             self.series[: self.n_states, 0, 1] += delay * self.series[: self.n_states, 1, 0]
 
-    def _cross(self, crossing: Array) -> None:
-        (rows, nodes), before = np.nonzero(crossing), self._probe()
-        delays = self._delays(before[rows, 0, :, nodes], before[rows, 1, 0, nodes])
-        for delay in sorted(set(delays)):
-            chosen = rows[delays == delay], nodes[delays == delay]
+    def _crossings(self, crossing: Array) -> list[_Act]:
+        if not crossing.any():
+            return []
+        (rows, nodes), first = np.nonzero(crossing), self._probe()
+        delays = self._delays(first[rows, 0, :, nodes], first[rows, 1, 0, nodes])
+
+        def cross(delay: Any) -> None:
+            before = self._probe()
+            # One whose argument has jumped since then is on its side already.
+            chosen = (delays == delay) & (before[rows, 0, 0, nodes] == first[rows, 0, 0, nodes])
             self._shift(delay)
-            self.sides[chosen] = 1 - self.sides[chosen]
+            self.sides[rows[chosen], nodes[chosen]] = 1 - self.sides[rows[chosen], nodes[chosen]]
             self._update()
             self._settle(before=before)
-            self._shift(-delay)
 
-    def _fire(self, chosen: list[Array]) -> None:
-        """The events that are due in some nodes, in their order."""
-        series = self.series
-        for (slot, jumps), nodes in zip(self.layout.events, chosen, strict=True):
-            if not (places := np.flatnonzero(nodes)).size:
-                continue
-            self._probe()
-            delays = self._delays(series[slot, 0][:, places].T, -1)
-            for delay in sorted(set(delays)):
-                self._settle()
-                before, here = self._probe(), places[delays == delay]
-                amounts = [series[first : first + n, :2].copy() for _, first, n in jumps]
-                self._shift(delay)
-                for (state, _, count), amount in zip(jumps, amounts, strict=True):
-                    if delay != 0:
-                        amount[:, 0, 1] += delay * amount[:, 1, 0]
-                    series[state : state + count, 0][..., here] += amount[:, 0][..., here]
-                if not all(abs(x) < math.inf for x in series[: self.n_states, 0].flat):
-                    raise self._moving("an event's amount is infinite or undefined")
-                self._settle(before=before)
-                self._shift(-delay)
+        return [(delay, partial(cross, delay)) for delay in set(delays)]
+
+    def _events(self, time: Any) -> list[_Act]:
+        self._probe()
+        acts: list[_Act] = []
+        for (slot, jumps), times in zip(self.layout.events, self.at, strict=True):
+            if (places := np.flatnonzero([x == time for x in times])).size:
+                delays = self._delays(self.series[slot, 0][:, places].T, -1)
+                acts += [
+                    (x, partial(self._jump, jumps, places[delays == x], x)) for x in set(delays)
+                ]
+        return acts
+
+    def _jump(self, jumps: Sequence[tuple[int, int, int]], nodes: Array, delay: Any) -> None:
+        self._settle()
+        series, before = self.series, self._probe()
+        amounts = [series[first : first + count, :2].copy() for _, first, count in jumps]
+        self._shift(delay)
+        for (state, _, count), amount in zip(jumps, amounts, strict=True):
+            if delay != 0:
+                amount[:, 0, 1] += delay * amount[:, 1, 0]
+            series[state : state + count, 0][..., nodes] += amount[:, 0][..., nodes]
+        if not all(abs(x) < math.inf for x in series[: self.n_states, 0, :, nodes].flat):
+            raise self._stopped("an event's amount is infinite or undefined")
+        self._settle(before=before)

@@ -86,6 +86,7 @@ def threshold_formulas(model: Definition, found: Threshold) -> list[Formula]:
     healthy = tuple(x for x in model.people if x not in model.infected)
     placed = partial(model.at_node, more=frozen)
     requires = tuple(sp.Gt(placed(x), 0, evaluate=False) for x in found.positive)
+    requires += tuple(sp.Ge(placed(x), 0, evaluate=False) for x in found.nonnegative)
     when = " The rates are frozen at the time t." * bool(frozen)
     entries = {
         f"{name}_{row}_{column}": matrix[row, column]

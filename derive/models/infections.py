@@ -19,6 +19,8 @@ from epiderive.derive.steps import DerivationError
 
 _Kind = Literal["contact", "crowded", "gain", "passage", "loss", "unclear"]
 
+UNDECIDED = sp.Symbol("...")
+
 
 @dataclass(frozen=True)
 class _Term:
@@ -57,7 +59,9 @@ class _Inference:
         model = self.model
         if model.shapes:
             likely = {x: self._likely(x) for x in model.infected}
-            raise self._refusal("new infections are not inferred for a model with groups", likely)
+            raise self._refusal(
+                "new infections are not inferred for a model with groups", likely, likely
+            )
         terms = [
             y for x in model.infected for term in self._written(x) for y in self._sorted(x, term)
         ]
@@ -72,23 +76,39 @@ class _Inference:
         for source in model.infected:
             if not self._is_passed_on(source, terms):
                 doubtful += [term for term in passing if source in term.slopes]
-        doubtful += [x for x in of_kind["loss"] if any(self._resembles(x, y) for y in new)]
-        found = {x: sp.Add(*(y.value for y in new if y.home == x)) for x in model.infected}
+        for loss in of_kind["loss"]:
+            if alike := [term for term in new if self._resembles(loss, term)]:
+                is_part = self._partners(loss.value) and any(
+                    self._is_multiple(loss, x) for x in alike
+                )
+                (new if is_part else doubtful).append(loss)
         if doubtful:
             named = " or ".join(f"{printed(x.value)} in {x.home}" for x in doubtful[:3])
             cause = f"the rates do not show whether {named} is part of the new infections"
-            raise self._refusal(cause, found if new else {x.home: x.value for x in doubtful[:1]})
+            raise self._refusal(cause, self._table(new), self._table(new + doubtful))
         if not new:
-            raise self._refusal("no term looks like a new infection", {})
-        return found
+            raise self._refusal("no term looks like a new infection", {}, {})
+        return self._table(new)
 
-    def _refusal(self, cause: str, lines: Table) -> DerivationError:
-        given = {x: printed(value) for x, value in lines.items() if value != 0}
-        shown = given or {self.model.infected[0]: "..."}
-        table = (f'"{self.model.member(x)}" = "{text}"' for x, text in shown.items())
+    def _table(self, terms: list[_Term]) -> Table:
+        infected = self.model.infected
+        return {x: sp.Add(*(y.value for y in terms if y.home == x)) for x in infected}
+
+    def _refusal(self, cause: str, sure: Table, possible: Table) -> DerivationError:
+        """A line that differs between the two readings is left open, so that one is chosen."""
+
+        def line(x: sp.Symbol, value: sp.Expr) -> str:
+            return f'"{self.model.member(x)}" = "{printed(value)}"'
+
+        lines = [line(x, y) for x, y in sure.items() if y != 0 and y == possible[x]]
+        for x in (x for x in sure if sure[x] != possible[x]):
+            lines += [
+                f"{line(x, UNDECIDED)}  # {printed(possible[x])} if so, and else {printed(sure[x])}"
+            ]
+        lines = lines or [line(self.model.infected[0], UNDECIDED)]
         return DerivationError(
-            f"{cause}. Write the model as [flows], or add these lines, with all terms that are:\n"
-            + "\n".join(["[infections]", *table])
+            f"{cause}. Write the model as [flows], or check and add these lines:\n"
+            + "\n".join(["[infections]", *lines])
         )
 
     def _likely(self, home: sp.Symbol) -> sp.Expr:
@@ -135,6 +155,8 @@ class _Inference:
             kind = "crowded" if is_crowded else "contact" if partners else "gain"
         elif list(slopes) == [home] and (sign or self._is_mirrored(term, others + self.healthy)):
             kind = "loss"
+        elif sign < 0 and partners and home not in slopes:
+            kind = "contact"  # nobody can pass from here at a rate that is another's
         yield _Term(home, term, slopes, kind or "unclear")
 
     def _parts(self, term: sp.Expr, sign: int) -> list[sp.Expr]:
@@ -151,7 +173,7 @@ class _Inference:
         people = self.model.people
         taken, whole = sp.sift(sp.Add.make_args(bracket), lambda x: x.has(*people), binary=True)
         return bool(taken and whole) and all(
-            self._sign(part) == sign and not part.has(sp.exp)
+            self._sign(part) == sign and not any(x.has(*people) for x in part.atoms(sp.exp))
             for parts, sign in ((taken, -1), (whole, 1))
             for part in parts
         )
@@ -195,8 +217,6 @@ class _Inference:
         """Whether a loss could be a part of this infection that was multiplied out."""
         if loss.home != new.home or loss.home not in new.slopes:
             return False
-        slope = new.slopes[new.home]
-        ratio = factored(loss.slopes[loss.home] / slope)
         if partners := self._partners(loss.value):
             # Deaths from crowding take the healthy at the same rate a head.
             own = sp.Add.make_args(sp.expand(self.model.local[partners[0]]))
@@ -204,7 +224,14 @@ class _Inference:
                 x in own for x in sp.Add.make_args(sp.expand(loss.slopes[loss.home] * partners[0]))
             ):
                 return False
+            ratio = factored(loss.slopes[loss.home] / new.slopes[new.home])
             return new.kind != "contact" or not ratio.has(*self.healthy)
+        return self._is_multiple(loss, new)
+
+    def _is_multiple(self, loss: _Term, new: _Term) -> bool:
+        """Whether it has all the parameters of the infection as factors."""
+        slope = new.slopes[new.home]
+        ratio = factored(loss.slopes[loss.home] / slope)
         return bool(slope.has(*self.model.parameters) and sp.denom(ratio).is_number)
 
 

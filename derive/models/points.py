@@ -103,7 +103,7 @@ def _check_point(
     seed: int,
     members: Sequence[_At],
 ) -> None:
-    fixed = {M: 2, t: _drawn(seed, "t"), i: 1}
+    fixed = {M: 2, t: _drawn(seed, "t"), i: 1 + seed % 2}
     states = {model.placed(x).base for x in model.compartments}
 
     def term(base: sp.IndexedBase, places: tuple[int, ...]) -> Any:

@@ -49,9 +49,10 @@ def _passages(model: Definition, infections: Table) -> tuple[_Edges, _Edges, lis
     susceptible = []
     for x in healthy:
         gains = _without(local[x], [x])
-        for source in (y for y in people if y != x and multiplies(gains, y)):
+        rises = sp.Add(*(y for y in sp.Add.make_args(gains) if not y.could_extract_minus_sign()))
+        for source in (y for y in people if y != x and multiplies(rises, y)):
             edges[source].add(x)
-            quiet[source] |= {x} if multiplies(_without(gains, model.infected), source) else set()
+            quiet[source] |= {x} if multiplies(_without(rises, model.infected), source) else set()
         if (local[x] - gains).has(*model.infected):
             edges[x] |= (targets := {y for y, new in infections.items() if multiplies(new, x)})
             susceptible += [x] * bool(targets)

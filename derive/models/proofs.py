@@ -12,7 +12,7 @@ from epiderive.derive.metapop.model import I
 from epiderive.derive.models.definition import Definition, Table, emptied
 from epiderive.derive.models.infections import new_infections
 from epiderive.derive.models.single import apart_from_sis, initial_value
-from epiderive.derive.models.threshold import conventions, force_of, is_unbounded
+from epiderive.derive.models.threshold import conventions, force_of, is_eigenvalue, is_unbounded
 from epiderive.derive.normal import sample
 from epiderive.derive.proofs import prove_solution, prove_zero, require, vanishes
 from epiderive.derive.steps import Printed, Step
@@ -104,10 +104,9 @@ def _prove_radius(r0: sp.Expr, F: sp.Matrix, V: sp.Matrix) -> None:
         prove_zero(r0 - K.trace(), "R0")
         return
     for root in r0.args if isinstance(r0, sp.Max) else [r0]:
-        entries = {entry: sp.Dummy() for entry in K if entry != 0}
-        polynomial = (root * sp.eye(K.rows) - K.xreplace(entries)).det(method="berkowitz")
-        prove_zero(polynomial.xreplace({new: old for old, new in entries.items()}), "an eigenvalue")
-    for point in meaningful_points(F, V):
+        require(is_eigenvalue(K, root), "it is an eigenvalue")
+    for exact in meaningful_points(F, V):
+        point = {x: value.evalf(60) for x, value in exact.items()}  # exact roots can take minutes
         with mp.workdps(40):
             radius = max(map(abs, mp.eig(mp.matrix(K.xreplace(point).evalf(40)), right=False)))
             require(

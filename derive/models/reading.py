@@ -218,7 +218,8 @@ class _Reader:
         if new and texts["infections"]:
             raise DerivationError("mark the new infections with =>, or list them in [infections]")
         healthy = [x for x in self.people if x not in self.infected]
-        local = self._balances(flows)
+        events = tuple(map(self._event, texts["events"]))
+        local = {x: sp.S.Zero for event in events for x in event.jumps} | {**self._balances(flows)}
         if missing := [x for x in self.compartments if sp.Symbol(x) not in local]:
             raise DerivationError(f"no rate leads to or from {missing[0]}; give it one, such as 0")
         model = Definition(
@@ -233,7 +234,7 @@ class _Reader:
             tuple(self.groups.items()),
             tuple((self.members[name], own) for name, own in self.shapes.items() if own),
             counters=tuple(map(sp.Symbol, dict.fromkeys(self.counters))),
-            events=tuple(map(self._event, texts["events"])),
+            events=events,
             away=self._away(),
         )
         amounts = (x for event in model.events for x in event.jumps.values())

@@ -9,9 +9,10 @@ import sympy as sp
 from epiderive.derive.calls import AcrossNodes, step
 from epiderive.derive.models.definition import POPULATION, Definition, Table, emptied
 from epiderive.derive.models.infections import new_infections
-from epiderive.derive.models.populations import ask_for, populations
+from epiderive.derive.models.populations import Population, ask_for, populations
 from epiderive.derive.normal import sample
 from epiderive.derive.proofs import vanishes
+from epiderive.derive.rings import factored, is_zero
 from epiderive.derive.steps import DerivationError
 
 # With more compartments that receive infections, a closed form is sought only where it is likely.
@@ -28,6 +29,7 @@ class Threshold:
     losses: sp.Matrix
     r0: sp.Expr | None  # None where it is the root of a polynomial above the second degree
     positive: tuple[sp.Expr, ...] = ()  # all this holds only where these are above 0
+    nonnegative: tuple[sp.Expr, ...] = ()  # and these, of the state, are not below it
 
 
 def alone(model: Definition) -> Definition:
@@ -65,8 +67,9 @@ def threshold(model: Definition) -> Threshold:
     r0 = _spectral_radius(F.xreplace(positive), V.xreplace(positive))
     plain = {new: old for old, new in positive.items()}
     needed = [*_decisive(model, infections, state), *(sp.Abs(x) for x in edges if x.free_symbols)]
+    unsure = tuple(x for x in state.values() if not x.xreplace(positive).is_nonnegative)
     r0 = None if r0 is None else r0.xreplace(plain)
-    return Threshold(infections, state, gains, losses, r0, tuple(sorted(needed, key=str)))
+    return Threshold(infections, state, gains, losses, r0, tuple(sorted(needed, key=str)), unsure)
 
 
 def _defined(expr: sp.Expr) -> bool:
@@ -111,6 +114,7 @@ def disease_free_state(model: Definition, infections: Table) -> Table:
         wanted = [x for x in (*equations, *more) if x != 0]
         solved = sp.solve(wanted, unknown, dict=True) if wanted else [{}]
         states = [known | x for x in solved if not force.xreplace(known | x).is_zero_matrix]
+        states = [x for x in states if _is_peopled(x, found)] if states[1:] else states
         if all(len(state) == len(model.local) for state in states):
             break
     if len(states) != 1 or len(states[0]) != len(model.local):
@@ -128,6 +132,16 @@ def disease_free_state(model: Definition, infections: Table) -> Table:
                 "number at a state, give r0 that state"
             )
     return state
+
+
+def _is_peopled(state: Table, found: list[Population]) -> bool:
+    """Whether each population has some susceptible, and no value is always negative."""
+    groups = (x.susceptible for x in found if x.susceptible)
+    values = sp.Tuple(*state.values())
+    points = (values.xreplace(sample(values, seed)) for seed in range(60))
+    return all(any(state.get(x) != 0 for x in group) for group in groups) and any(
+        all(x.evalf().is_nonnegative for x in point) for point in points
+    )
 
 
 def _decisive(model: Definition, infections: Table, state: Table) -> list[sp.Expr]:
@@ -156,6 +170,25 @@ def is_unbounded(F: sp.Matrix, V: sp.Matrix) -> bool:
     return any(sp.denom(sp.cancel((K**n).trace())).subs(loss, 0) == 0 for n in range(1, V.rows + 1))
 
 
+def _characteristic(K: sp.Matrix, x: sp.Expr) -> sp.Expr:
+    entries = {entry: sp.Dummy() for entry in K if entry != 0}
+    polynomial = (x * sp.eye(K.rows) - K.xreplace(entries)).det(method="berkowitz")
+    return polynomial.xreplace({new: old for old, new in entries.items()})
+
+
+def is_eigenvalue(K: sp.Matrix, value: sp.Expr) -> bool:
+    """A value a + sqrt(d) is tried without its root first, as that is far quicker."""
+    x, y = sp.symbols("x y", cls=sp.Dummy)
+    for root in (term for term in sp.Add.make_args(value) if term.is_Pow and term.exp == sp.S.Half):
+        rest, polynomial = sp.S.Zero, _characteristic(K, x)
+        for n in range(K.rows + 1):
+            term = polynomial.diff(x, n).xreplace({x: value - root}) / sp.factorial(n)
+            rest += term * root.base ** (n // 2) * y ** (n % 2)
+        if is_zero(rest):
+            return True
+    return vanishes(_characteristic(K, value))
+
+
 def _as_fraction(value: sp.Expr) -> sp.Rational:
     return sp.Rational(value) if value.is_real else sp.S.One
 
@@ -182,20 +215,19 @@ def _spectral_radius(F: sp.Matrix, V: sp.Matrix) -> sp.Expr | None:
     receiving = [row for row in range(F.rows) if not F[row, :].is_zero_matrix]
     if len(receiving) > _MOST_ROWS and _has_high_degree(*numbers):
         return None
-    K = (F * V.inv(method="LU")).extract(receiving, receiving).applyfunc(sp.factor)
+    K = (F * V.inv(method="LU")).extract(receiving, receiving).applyfunc(factored)
     x = sp.Dummy()
-    characteristic = sp.together((x * sp.eye(K.rows) - K).det(method="berkowitz"))
     roots = []
-    for factor in sp.Mul.make_args(sp.factor(characteristic.as_numer_denom()[0])):
-        polynomial = sp.Poly(factor.as_base_exp()[0], x)
-        if polynomial.degree() > 2:
+    for factor in (y for y in sp.Mul.make_args(factored(_characteristic(K, x))) if y.has(x)):
+        terms = sp.collect(factor.as_base_exp()[0], x, evaluate=False)
+        if terms.keys() - {1, x, x**2}:
             return None
-        _, *rest = (sp.factor(c / polynomial.LC()) for c in polynomial.all_coeffs())
-        if len(rest) == 2:
-            roots.append(sp.sqrt(sp.factor(rest[0] ** 2 / 4 - rest[1])) - rest[0] / 2)
-        elif rest and rest[0] != 0:
-            roots.append(-rest[0])
-    for root in roots:
-        if sp.simplify(characteristic.xreplace({x: root})) != 0:
-            raise DerivationError(f"the proof that {root} is an eigenvalue failed")
+        a, b, c = (terms.get(x**n, sp.S.Zero) for n in (2, 1, 0))
+        if a != 0:
+            half, product = factored(-b / a / 2), factored(c / a)
+            roots.append(half + sp.sqrt(half**2 - product))
+        elif c != 0:
+            roots.append(factored(-c / b))
+    if not all(is_eigenvalue(K, root) for root in roots):
+        raise DerivationError("the proof that R0 is an eigenvalue failed")
     return sp.Max(*roots) if roots else sp.S.Zero

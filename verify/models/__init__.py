@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import sympy as sp
 from mpmath import mp
 
 from epiderive.core.errors import InputError
@@ -65,7 +66,8 @@ def checks(
     for label, other in stop_cases(written, case):
         found += _Integrators(written, other, label).past_stops()
     with suppress(DerivationError):
-        found += thresholds.checks(written, case, threshold(model))
+        derived = threshold(model)
+        found += thresholds.checks(written, sample_case(written, derived.nonnegative), derived)
     return found + (_single(written, case) if single.applies(model) else [])
 
 
@@ -94,9 +96,9 @@ class _Integrators:
     def _check(self, function: str, label: str, right: Callable[[], Any], *more: Any) -> Check:
         return Agreement(function, label, partial(self._call, more), right, pooled=3)
 
-    def _solution(self) -> Check:
+    def _solution(self, pooled: int = 0) -> Check:
         right = partial(reference.solution, self.case)
-        return Agreement("solution", self.label, lambda f: self._call((), f)[0], right)
+        return Agreement("solution", self.label, lambda f: self._call((), f)[0], right, pooled)
 
     def _in_travel(self, h: Any) -> Case:
         return self.case.with_travel([h] * len(self.case.omega))
@@ -129,8 +131,13 @@ class _Integrators:
         return found
 
     def changed(self) -> list[Check]:
-        case = self.case
-        later = [[x * 1.125 for x in row] for row in case.constants[:-1]]
+        case, events = self.case, self.written.model.events
+        timing = sp.Tuple(*(time for event in events for time in event.times))
+        factors = (1 if timing.has(symbol_of(x)) else 1.125 for x in self.written.constants)
+        later = [
+            [x * factor for x in row]
+            for row, factor in zip(case.constants[:-1], factors, strict=False)
+        ]
         self.case = replace(
             case, change=((case.origin + case.times[0]) / 2, [*later, case.constants[-1]])
         )
@@ -138,7 +145,7 @@ class _Integrators:
 
     def past_stops(self) -> list[Check]:
         names, label = [*map(str, self.parameters), "travel"], f"to all at once, {self.label}"
-        return [self._solution(), self._sensitivity(names, label, reference.first_order)]
+        return [self._solution(3), self._sensitivity(names, label, reference.first_order)]
 
 
 def _single(written: WrittenOut, case: Case) -> list[Check]:

@@ -1,12 +1,13 @@
 """Small networks to check a model on. A model gives no values, so these are drawn."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
+import sympy as sp
 from mpmath import mp
 
 from epiderive.derive.models import single
@@ -70,12 +71,14 @@ def _stepped(case: Case, span: Any) -> Case:
     return replace(case, start=start, origin=float(case.origin + span))
 
 
-def sample_case(written: WrittenOut) -> Case:
-    """One on which the rates are real and smooth."""
+def sample_case(written: WrittenOut, nonnegative: Sequence[sp.Expr] = ()) -> Case:
+    """One on which the rates are real and smooth, and these formulas are 0 or more."""
     model = written.model
     form = single.closed_form(model) if single.applies(model) else None
     for case in _drawn(written):
         with suppress(ArithmeticError, ValueError):
+            if any(written.formula(x)(case.first, i) < 0 for x in nonnegative for i in case.nodes):
+                continue
             for part in (form.offset, form.slope) if form else ():
                 [written.formula(part)(case.first, node) for node in case.nodes]
             for origin in (0, 0.25) if not model.is_plain else (0,):
@@ -103,7 +106,8 @@ def _at_switch(written: WrittenOut, case: Case, argument: Formula) -> Iterator[C
         replace(case, start=[[x * 8.0**n for x in row] for row in case.start])
         for n in (-1, 1, -2, 2, -4, 4, -8, 8)
     )
-    for other in chain(later, scaled, islice(_drawn(written), 60)):
+    drawn = (replace(x, origin=case.origin) for x in islice(_drawn(written), 60))
+    for other in chain(later, scaled, drawn):
         if (argument(other.first, 0) >= 0) != side:
             low, high = 0.0, 1.0
             for _ in range(60):
@@ -112,20 +116,33 @@ def _at_switch(written: WrittenOut, case: Case, argument: Formula) -> Iterator[C
             yield _between(case, other, low)
 
 
+def _is_brisk(edge: Case, argument: Formula) -> bool:
+    """Whether a switch passes its edge so fast that rounding the states hardly moves its time."""
+    grown = replace(edge, start=[[x * (1 + 1e-7) for x in row] for row in edge.start])
+    here, later, larger = (
+        argument(x.first, 0) for x in (edge, _stepped(edge, edge.times[0] - edge.origin), grown)
+    )
+    return bool(abs(larger - here) / 1e-7 < 300 * abs(later - here))
+
+
+def _across(edge: Case) -> Case:
+    """From a little before this one's start to a little after it."""
+    span = edge.times[0] - edge.origin
+    before = _stepped(edge, -min(span / 3, edge.origin))
+    reference.solution(case := replace(before, times=(before.origin + span,)))
+    return case
+
+
 def stop_cases(written: WrittenOut, case: Case) -> Iterator[tuple[str, Case]]:
     """For the first few events and switches, a case that runs past it, if one is found."""
-    system = case.system
-    events = [[replace(case, origin=float(at(case.first, 0)))] for at, _ in system.events]
-    switches = [_at_switch(written, case, argument) for argument, _ in system.switches]
-    for kind, found in (("event", events), ("switch", switches)):
-        for number, candidates in islice(enumerate(found, start=1), _MOST_STOPS):
-            for edge in islice(candidates, 8):
-                with suppress(ArithmeticError, ValueError), mp.workdps(15):
-                    span = (edge := _timed(written, edge)).times[0] - edge.origin
-                    before = _stepped(replace(edge, origin=edge.origin or span / 3), -span / 3)
-                    if (origin := before.origin if edge.origin or kind == "switch" else 0) >= 0:
-                        reference.solution(
-                            past := replace(before, origin=origin, times=(origin + span,))
-                        )
-                        yield f"past {kind} {number}", past
-                        break
+    for number, (at, _) in enumerate(case.system.events[:_MOST_STOPS], start=1):
+        with suppress(ArithmeticError, ValueError):
+            edge = _timed(written, replace(case, origin=float(at(case.first, 0))))
+            yield f"past event {number}", _across(edge)
+    later = replace(case, origin=case.origin or 0.25)
+    for number, (argument, _) in enumerate(case.system.switches[:_MOST_STOPS], start=1):
+        for edge in islice(_at_switch(written, later, argument), 12):
+            with suppress(ArithmeticError, ValueError):
+                if _is_brisk(edge := _timed(written, edge), argument):
+                    yield f"past switch {number}", _across(edge)
+                    break

@@ -136,7 +136,7 @@ def sides_at(point: Point) -> Sides:
 def _later(point: Point, time: Any) -> Point:
     """The state at a time, with the switches left as they are."""
     (flat,) = solve(partial(_rate, point.case, point.sides), _flat(point), [time - point.time])
-    return _point(point.case, point.sides, [*flat[:-1], time])
+    return _point(point.case, point.sides, [*(+x for x in flat[:-1]), time])
 
 
 def _advanced(point: Point, time: Any) -> Point:

@@ -256,7 +256,7 @@ def initial_state(
 ) -> list[Floats]:
     """Compartments that are left out are empty, but the first holds the rest of the people."""
     given, names = by_symbol(model, what, initial, model.compartments), net.names
-    if not given:
+    if not given and not (model.events and what == "initial"):
         raise InputError(f"{what} gives none of {', '.join(map(str, model.compartments))}")
     state = {
         x: np.asarray(values_of(model, x, given.get(x, {(): 0.0}), names, what))

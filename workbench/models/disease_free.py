@@ -43,7 +43,18 @@ class DiseaseFree:
         self._check_stationary(state)
         for population in self.populations:
             self._check_people(population, start, state)
-        return self._settled(state, self.healthy, self.net) if self.net.fastest_rate else state
+        if not self.net.fastest_rate:
+            return state
+        before, state = (
+            self._total(state, self.healthy),
+            self._settled(state, self.healthy, self.net),
+        )
+        if (empty := self._total(state, self.healthy) < 1e-9 * before).any():
+            notice(
+                "in the disease-free state everybody has left node "
+                f"{self.net.names[empty.argmax()]!r}. {_OTHERWISE}"
+            )
+        return state
 
     def _is_small(self, values: Floats, share: float) -> bool:
         return bool((abs(values) <= share * self.values[POPULATION]).all())
@@ -187,7 +198,8 @@ class DiseaseFree:
         ends = np.cumsum([state[x].size for x in among])
         name = among[int(np.searchsorted(ends, (abs(rates) / people).argmax(), "right"))]
         raise InputError(
-            f"without infected, {name} does not settle; if it only counts, list it in `counters`. "
+            f"without infected, {name} grows or moves without end; if it only counts, list it in "
+            "`counters`. "
             f"{_OTHERWISE}"
         )
 

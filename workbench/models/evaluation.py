@@ -82,10 +82,11 @@ class Evaluation:
             sum(sizes),
         )
         slope = self._share if per_head else self._slope
-        with np.errstate(all="ignore"):
-            return sparse.csr_array(
-                sparse.vstack([slope(y, self._rows(x)) for x, y in table.items()])
-            )
+        blocks = []
+        for self._home, value in table.items():
+            with np.errstate(all="ignore"):
+                blocks.append(slope(value, self._rows(self._home)))
+        return sparse.csr_array(sparse.vstack(blocks))
 
     def travel(self, among: Sequence[sp.Symbol]) -> Any:
         """The matrix that gives these compartments' arrivals less departures."""
@@ -181,6 +182,7 @@ class Evaluation:
         if is_split and (matrix := self._linear(expr, rows, self._share)) is not None:
             return matrix
         due = [x for x in expr.args if is_due(x) and not isinstance(x, calls.step)]
+        due.sort(key=lambda x: not x.has(self._home))  # where two infected meet
         if due and (expr.is_Mul or (expr.is_Pow and due[0] == expr.base)):
             return self._scaled(sp.powsimp(expr / due[0]), rows, self._share(due[0], rows))
         # Any other function is divided up as its first order is.

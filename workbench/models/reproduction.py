@@ -36,10 +36,6 @@ def reproduction_number(at: Evaluation, infections: Table, is_disease_free: bool
             "R0 needs new infections and passages between infected compartments that are 0 or "
             f"more; {_NAME_THEM}"
         )
-    if not model.infections and losses.sum(axis=0).min() < -noise:
-        raise InputError(
-            f"infected compartments gain more from each other than they lose; {_NAME_THEM}"
-        )
     if is_disease_free:
         _check_complete(at)
     return _radius(

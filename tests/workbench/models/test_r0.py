@@ -79,6 +79,26 @@ RIGHT = {
         "I | V = p*S - h*V - e*b*V*I/N; S = h*V - p*S - b*S*I/N + g*I; I = b*(S + e*V)*I/N - g*I",
         b / g * (h + e * p) / (h + p),
     ),
+    "multiplied out": (
+        "I | S = -b*S*I/N + b*e*S*I/N; I = b*S*I/N - b*e*S*I/N - g*I; R = g*I",
+        b * (1 - e) / g,
+    ),
+    "fast and slow": (
+        "L I | S = -b*S*I/N; L = b*S*I/N - p*b*S*I/N - (s + m)*L; I = p*b*S*I/N + s*L - g*I",
+        b / g * (p + (1 - p) * s / (s + m)),
+    ),
+    "sporogony": (
+        "x y | x = b*y*(1 - x) - g*x; y = c*x*(exp(-e*h) - y) - h*y",
+        math.sqrt(b * c * math.exp(-e * h) / (g * h)),
+    ),
+    "burst size": (
+        "I V | T = s - m*T - b*T*V; I = b*T*V - g*I; V = g*I*c - h*V",
+        b * s * c / (m * h),
+    ),
+    "logistic hosts": (
+        "I | S = r*S*(1 - S/N) - m*S - b*S*I/(S + I); I = b*S*I/(S + I) - g*I",
+        b / g,
+    ),
     "hatching vectors": (
         "I W | S = -b*S*W/N; I = b*S*W/N - g*I; R = g*I; M = 2*h*N - c*M*I/N - h*M; W = c*M*I/N - "
         "h*W",
@@ -102,11 +122,11 @@ DENGUE = "I W | S = -b*S*W/N; I = b*S*W/N - g*I; R = g*I; M = h*W - c*M*I/N; W =
 @pytest.mark.parametrize(
     ("text", "filled", "right"),
     [
-        ("I | S = -b*S*I/N + b*e*S*I/N; I = b*S*I/N - b*e*S*I/N - g*I; R = g*I", None, None),
-        ("I W | S = -b*S*W/N; I = b*S*W/N - g*I; R = g*I; W = c*I - h*W", [], b * c / (g * h)),
+        ("I | S = -b*S*I/N + e*S*I/N; I = b*S*I/N - e*S*I/N - g*I", ["b*S*I/N"], b / (g + e)),
+        ("I W | S = -b*S*W/N; I = b*S*W/N - g*I; R = g*I; W = c*I - h*W", ["0"], b * c / (g * h)),
         (
             "I | S = m*N - p*m*I - b*S*I/N - m*S; I = b*S*I/N + p*m*I - (g + m)*I",
-            [],
+            ["b*S*I/N"],
             b / (g + m - p * m),
         ),
         (DENGUE, ["N", "2*N"], math.sqrt(2 * b * c / (g * h))),
@@ -118,10 +138,9 @@ def test_what_is_open_is_refused_with_lines_that_settle_it(text, filled, right):
         model_of(text).r0(ONE, VALUES)
     assert "add these lines" in model_of(text).derivation()["r0"].proof
     lines = str(caught.value).partition("\n")[2]
-    for value in filled or ():
+    for value in filled:
         lines = lines.replace("...", value, 1)
-    if right:
-        assert model_of(text, **tomllib.loads(lines)).r0(ONE, VALUES) == pytest.approx(right)
+    assert model_of(text, **tomllib.loads(lines)).r0(ONE, VALUES) == pytest.approx(right)
 
 
 def test_a_given_population_may_or_may_not_be_part_of_n():
@@ -137,7 +156,7 @@ def test_a_given_population_may_or_may_not_be_part_of_n():
             "I | S = -b*S*I/N; I = b*S*I/N - g*I + r*R; R = g*I - r*R",
             "R become infected by themselves",
         ),
-        ("I | S = -b*S*I/N; I = b*S*I/N - g*I; T = 1", "T does not settle"),
+        ("I | S = -b*S*I/N; I = b*S*I/N - g*I; T = 1", "T grows or moves without end"),
         ("I | S = -b*S*I/N; I = b*S*I/N - g*I + 1", "not stationary"),
     ],
 )
@@ -200,3 +219,20 @@ def test_each_example_has_its_published_r0(name):
     # A quarter of a year in, the season is at its mean.
     assert model.r0(ONE, rates, t=91.25) == pytest.approx(right, 1e-11)
     assert model.r0(PAIR, rates, t=91.25) == pytest.approx(right, 1e-10)
+
+
+def test_the_number_at_a_state_where_two_infected_meet():
+    flows = {
+        "S => I": "b*S*I/N",
+        "S => J": "c*S*J/N",
+        "J => I": "e*I*J/N",
+        "I ->": "g*I",
+        "J ->": "g*J",
+    }
+    model = ed.Model(None, [*VALUES], infected=[*"IJ"], flows=flows, compartments=[*"SIJ"])
+    assert model.r0(ONE, VALUES, {"I": 1e4, "J": 1e4}) == pytest.approx(c * 0.98 / (g + e / 100))
+
+
+def test_a_burst_may_be_large():
+    text, _ = RIGHT["burst size"]
+    assert model_of(text).r0(ONE, VALUES | {"c": 1e3}) == pytest.approx(b * s * 1e3 / (m * h))

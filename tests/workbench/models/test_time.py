@@ -100,7 +100,7 @@ def test_a_switch_on_the_state():
 
 
 def test_a_switch_that_chatters_is_refused():
-    with pytest.raises(ed.InputError, match=r"flips back and forth .* t = 23\.0.* smooth one"):
+    with pytest.raises(ed.InputError, match=r"t = 23\.0.* flips back and forth .* smooth one"):
         sir("(0.3 - 0.29*step(I - 1000))*S*I/N").solve(ONE, {}, {"I": 10}, [100])
 
 
@@ -233,3 +233,40 @@ def test_a_sign_slip_is_named():
 def test_travel_that_turns_negative_later_is_refused():
     with pytest.raises(ed.InputError, match=r"\[travel\] is negative"):
         sir("S*I/N", travel=(("I", "cos(t)"),)).solve(PAIR, {}, SEED, [10])
+
+
+@pytest.mark.parametrize("dates", [(10, 15, 10), (10, 15, 15), (10, 10, 30), (10.1, 10.1, 10.1)])
+def test_where_dates_coincide_each_derivative_is_that_for_a_later_date(dates):
+    rates = dict(zip(("first", "second", "third"), dates, strict=True))
+    model, town = coinciding(), ed.Network([1e4], [[0]])
+    found = model.sensitivities(town, rates, {"I": 10}, [60], 1e-10)
+    for name, date in rates.items():
+        now, later = (
+            model.solve(town, rates | {name: date + h}, {"I": 10}, [60], 1e-13) for h in (0, 1e-5)
+        )
+        assert np.allclose(found[name]["R"], (later["R"] - now["R"]) / 1e-5, 1e-3), name
+    assert model.solve(town, rates, {}, [60])["doses"] > 2000
+
+
+@cache
+def coinciding():
+    return ed.Model(
+        flows={"S => I": "0.3*(1 - step(t - third)/2)*S*I/N", "I -> R": "I/10"},
+        compartments=[*"SIR"],
+        counters=["doses"],
+        parameters=["first", "second", "third"],
+        events=[
+            {"at": "first", "S -> R": "0.3*S", "-> doses": "0.3*S"},
+            {"at": "second", "-> I": 50},
+        ],
+    )
+
+
+def test_generated_code_goes_on_from_an_output_and_keeps_the_times_of_events():
+    exec(coinciding().code()["model_numpy.py"], code := {})
+    constants = 10, 15, 20, 1e4, [[0]]
+    whole = code["solution"]([10, 30], 9990, 10, 0, 0, *constants)
+    rest = code["solution"]([30], *whole[:, 0], *constants, code["Control"](start=10))
+    assert np.allclose(rest, whole[:, 1:], 1e-11)
+    with pytest.raises(FloatingPointError, match="sets the time of an event"):
+        code["solution"]([30], 9990, 10, 0, 0, *constants, changes=[(5, {"first": 12})])
