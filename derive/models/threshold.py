@@ -172,8 +172,8 @@ def is_unbounded(F: sp.Matrix, V: sp.Matrix) -> bool:
 
 def _characteristic(K: sp.Matrix, x: sp.Expr) -> sp.Expr:
     entries = {entry: sp.Dummy() for entry in K if entry != 0}
-    polynomial = (x * sp.eye(K.rows) - K.xreplace(entries)).det(method="berkowitz")
-    return polynomial.xreplace({new: old for old, new in entries.items()})
+    polynomial = ((y := sp.Dummy()) * sp.eye(K.rows) - K.xreplace(entries)).det(method="berkowitz")
+    return polynomial.xreplace({y: x} | {new: old for old, new in entries.items()})
 
 
 def is_eigenvalue(K: sp.Matrix, value: sp.Expr) -> bool:

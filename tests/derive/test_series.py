@@ -22,6 +22,6 @@ def test_what_has_no_rule_is_refused():
     with pytest.raises(DerivationError, match="not a polynomial"):
         coefficient(1 / x[i], SERIES, epsilon, k)
     with pytest.raises(DerivationError, match="no series rule"):
-        recurrence({x[i]: sp.sin(x[i])})
+        recurrence({x[i]: sp.tan(x[i])})
     with pytest.raises(DerivationError, match="link weight"):
         recurrence({x[i]: over_nodes(x[j])})

@@ -33,6 +33,7 @@ GONE = {
     "epiderive.diffusion.structure": {"routes"},
     "epiderive.metapop.outbreak": {"kernels"},
     "epiderive.models.accuracy": {"warn"},
+    "epiderive.models.reproduction": {"settled"},
 }
 
 

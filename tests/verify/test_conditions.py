@@ -32,6 +32,20 @@ def test_the_peak_of_incidence_has_its_curvature():
         (r"1/\gamma = 5\text{ days}", "gamma = 0.2"),
         (r"2\frac12 = 2.5", ()),
         ("R_0S_0 = S_0R_0", ()),
+        ("diff(beta/(a + mu), a) = 0", ["beta = c*sqrt(a)", "c, mu > 0", "mu = a"]),
+        ("dJ/dt = -diff(S, t, 2)", [*SIR, "dS/dt = -J"]),
+        ("dlambda/dt = beta*dI/dt", [*SIR, "dS/dt = -lambda*S"]),
+        ("diff(Rt, t) = -beta*I*Rt", [*SIR, "dI/dt = gamma*(Rt - 1)*I"]),
+        ("dr/dt = -beta^2*S*I", [*SIR, "dI/dt = r*I"]),
+        ("dr/dt = -beta^2*S*I", [*SIR, "diff(ln(I), t) = r"]),
+        (
+            "diff(beta*S*I/N, I) = beta*S*(N - I)/N^2",
+            ["N = S + I + R", "R = gamma*I/mu", "S, I, mu > 0"],
+        ),
+        (
+            "diff(beta*S*I - gamma*I, I) = beta*S - beta*I - gamma",
+            ["S = 1 - I - R", "R = gamma*I/mu"],
+        ),
     ],
 )
 def test_what_is_true_as_it_was_meant_is_not_refuted(claim, assume):

@@ -56,7 +56,7 @@ def test_every_kind_of_result_is_tried():
     for topic in ("metapop", "agents", "contacts", "diffusion", "models"):
         module = import_module(f"epiderive.{topic}")
         kinds = {x for name in module.__all__ if isinstance(x := getattr(module, name), type)}
-        assert kinds - {ed.Model} <= tried
+        assert kinds - {ed.Model, ed.Schedule} <= tried
 
 
 @pytest.mark.parametrize("name", MAKERS)

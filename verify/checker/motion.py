@@ -53,6 +53,7 @@ class Motion:
         self.leaks = (
             False  # whether one of those is a total or a course, which may be meant to last
         )
+        self.rivals: list[sp.Expr] = []  # those of them that are a second ODE for a function
         equations = [x.expr for x in facts if x not in self.facts]
         for equation in sorted(equations, key=_rank):
             self._add(equation)
@@ -67,6 +68,7 @@ class Motion:
         is_doubtful = _is_rest(stated) or is_value
         if not targets or is_repeated or (is_doubtful and self.choices.second(question)):
             self.instants.append(equation)
+            self.rivals += [equation] * bool(_order(stated) and not _is_condition(stated))
             self.leaks |= self._is_leaking(stated)
             return
         symbols = _symbols([equation, *(fact.expr for fact in self.facts)])
@@ -142,6 +144,10 @@ class Motion:
                 function not in bound and (not is_local or str(function) in self.declared)
             ):
                 kept.add(function)
+        for free in (x for rival in self.rivals for x in _targets(rival) if self._is_free(x)):
+            doubt = (
+                f"a second ODE may say what {_call(free).func} is at all times; if so, define it"
+            )
         if self.leaks:
             doubt = "the ODEs do not keep a total or course; if it lasts, assume what makes it so"
         symbols = _symbols([claim, assumed], self.declared)
@@ -165,15 +171,19 @@ def _is_rest(equation: sp.Expr) -> bool:
     return isinstance(equation.as_coeff_Mul()[1], sp.Derivative)
 
 
+def _is_condition(equation: sp.Expr) -> bool:
+    """Whether it gives a derivative a fixed number."""
+    return isinstance(equation.as_coeff_Add()[1].as_coeff_Mul()[1], sp.Derivative)
+
+
 def _rank(equation: sp.Expr) -> tuple[int, ...]:
     """ODEs come first, from the lowest order. `dI/dt = 0` is an ODE only if I has no other.
 
     Nor is `d(S I)/dt = 0`, which has the derivatives of several functions.
     """
     order = _order(equation)
-    is_condition = isinstance(equation.as_coeff_Add()[1].as_coeff_Mul()[1], sp.Derivative)
     subjects = {_call(x).func for x in equation.atoms(sp.Derivative)}
-    return not order, is_condition, len(subjects) > 1, order, -equation.count_ops()
+    return not order, _is_condition(equation), len(subjects) > 1, order, -equation.count_ops()
 
 
 def _call(target: sp.Expr) -> sp.Expr:

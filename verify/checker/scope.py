@@ -91,6 +91,12 @@ class Scope(Names):
         is_even = bool(following) and variable not in TIMES and self._is_flat(body, variable)
         if following and self.choices.second(question, even=is_even):
             return {name: sp.Dummy(real=True) for name in following}
+        # A total such as N = S + I + R, or a trade-off, may go in before the others do.
+        others = tuple(name for name in following if not _is_total(dependence.fixed[name]))
+        for later in dict.fromkeys([others, *((name,) for name in following[:3])]):
+            question = f"whether only the value of {', '.join(later)} is put in after a derivative"
+            if 0 < len(later) < len(following) and self.choices.second(question, even=False):
+                return {name: sp.Dummy(real=True) for name in later}
         return {}
 
     def _is_flat(self, body: Node, variable: str) -> bool:
@@ -275,3 +281,7 @@ def _kinks(value: Any) -> Iterator[sp.Expr]:
         yield part.args[0]
     for part in value.atoms(sp.Max, sp.Min):
         yield from (a - b for k, a in enumerate(part.args) for b in part.args[:k])
+
+
+def _is_total(value: Node) -> bool:
+    return all(x.kind in ("add", "negate", "name", "number") for x in value.walk())

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from typing_extensions import TypeAliasType
 
 from epiderive import sweeps
 from epiderive.codegen import on_demand
@@ -37,6 +38,7 @@ from epiderive.readers.text import read_text
 EXAMPLES = Path(__file__).parent / "examples"
 
 Values = Mapping[Any, Any]
+Entries = TypeAliasType("Entries", Mapping[Any, Any])
 
 
 @contextmanager
@@ -80,21 +82,21 @@ class Model:
 
     def __init__(
         self,
-        local: Mapping[Any, Any] | None = None,
+        local: Entries | None = None,
         parameters: Iterable[Any] = (),
-        travel: Mapping[Any, Any] | None = None,
+        travel: Entries | None = None,
         infected: Iterable[Any] = (),
         *,
         name: str = "model",
-        infections: Mapping[Any, Any] | None = None,
-        disease_free: Mapping[Any, Any] | None = None,
-        flows: Mapping[str, Any] | None = None,
+        infections: Entries | None = None,
+        disease_free: Entries | None = None,
+        flows: Entries | None = None,
         compartments: Iterable[Any] = (),
         counters: Iterable[Any] = (),
-        groups: Mapping[str, Any] | None = None,
-        define: Mapping[str, Any] | None = None,
-        events: Sequence[Mapping[str, Any]] = (),
-        commute: Mapping[str, Any] | None = None,
+        groups: Entries | None = None,
+        define: Entries | None = None,
+        events: Sequence[Entries] = (),
+        commute: Entries | None = None,
     ) -> None:
         names = {"name": name, "parameters": parameters, "infected": infected}
         tables = {"travel": travel, "infections": infections, "disease_free": disease_free}
