@@ -49,12 +49,6 @@ class _Printer(StrPrinter):
     def _print_Exp1(self, expr: sp.Expr) -> str:
         return "exp(1)"
 
-    def _print_Float(self, expr: sp.Expr) -> str:
-        return f"({exact(expr)})"
-
-    def _print_Dummy(self, expr: sp.Expr) -> str:
-        return str(expr.name)
-
     def _print_Heaviside(self, expr: sp.Expr) -> str:
         return f"step({self._print(expr.args[0])})"
 

@@ -130,6 +130,8 @@ class _Inference:
         at_home = term.replace(lambda x: isinstance(x, AcrossNodes), lambda x: x.args[0])
         infected = self.model.infected
         slopes = {x: emptied(sp.powsimp(at_home.diff(x)), infected) for x in infected}
+        if any(power.base == 0 for slope in slopes.values() for power in slope.atoms(sp.Pow)):
+            raise DerivationError(f"{printed(term)} has no derivative without infected")
         return {x: slope for x, slope in slopes.items() if slope != 0 and not vanishes(slope)}
 
     def _sorted(self, home: sp.Symbol, term: sp.Expr) -> Iterator[_Term]:

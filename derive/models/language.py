@@ -9,6 +9,7 @@ from functools import reduce
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from epiderive.derive import calls
 from epiderive.derive.models.definition import Flow, Label
@@ -27,6 +28,12 @@ _KINDS = (
     *(sp.Add, sp.Mul, sp.Pow, sp.Rational, sp.Symbol, sp.Indexed, sp.IndexedBase, sp.Sum, sp.Tuple),
     *(sp.exp, sp.log, sp.sin, sp.cos, sp.tanh, calls.step, calls.Extreme, calls.AcrossNodes),
 )
+
+
+class Printed(str):
+    """A SymPy expression as text. One in plain names is used as it is, and not read back."""
+
+    expr: sp.Expr
 
 
 def hint(name: str, known: Collection[str]) -> str:
@@ -113,7 +120,11 @@ class Language(Builder):
 
     def formula(self, text: str, limits: Sequence[tuple[sp.Symbol, int, int]] = ()) -> sp.Expr:
         self.steps, self.uses = 0, []
-        value = self.scalar(self._tree(text))
+        given = getattr(text, "expr", None)
+        if given is not None and self._is_plain(given):
+            value = given
+        else:
+            value = self.scalar(self._tree(text))
         ranges = {index: (lowest, highest) for index, lowest, highest in limits}
         for index, offset, node in self.uses:
             size = len(self.groups[self.group_of[index]])
@@ -133,6 +144,12 @@ class Language(Builder):
                     "max and step"
                 )
         return value
+
+    def _is_plain(self, expr: sp.Expr) -> bool:
+        is_declared = all(self.shapes.get(x.name) == () for x in expr.atoms(sp.Symbol))
+        return is_declared and not expr.has(
+            sp.Indexed, sp.Sum, sp.Min, sp.Max, sp.Heaviside, AppliedUndef
+        )
 
     def _tree(self, text: str) -> Node:
         tree = read(text, known=[*self.shapes, *self.definitions])

@@ -21,7 +21,7 @@ from epiderive.derive.models.definition import (
     Table,
     symbol_of,
 )
-from epiderive.derive.models.language import Language, hint, reading
+from epiderive.derive.models.language import Language, Printed, hint, reading
 from epiderive.derive.parsing import ParseError, parse
 from epiderive.derive.parsing.tokens import plain_name
 from epiderive.derive.steps import DerivationError
@@ -127,7 +127,11 @@ def _text(where: str, value: Any, names: Collection[str]) -> str:
         if part is sp.I or (part in (sp.E, sp.pi) and str(part) in names):
             raise DerivationError(f"{where} holds SymPy's constant {part}, which is not a symbol")
     with reading(where):
-        return files.printed(value)
+        plain = {x: symbol_for(x.name) for x in value.atoms(sp.Symbol)}
+        value = value.xreplace(plain | {x: files.exact(x) for x in value.atoms(sp.Float)})
+    text = Printed(files.printed(value))
+    text.expr = value
+    return text
 
 
 def _declared(where: str, text: str, groups: Collection[str]) -> tuple[str, tuple[str, ...]]:

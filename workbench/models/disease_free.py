@@ -1,20 +1,36 @@
 """The disease-free state of a network, for the parameters' values as they are."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import sympy as sp
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from epiderive.core import Floats, InputError, notice
+from epiderive.core.progress import each
 from epiderive.derive.models.definition import POPULATION, Definition, Table
 from epiderive.derive.models.populations import Population, ask_for, populations
 from epiderive.models.evaluation import Evaluation, Values
 from epiderive.network import Network
+from epiderive.numerics.linear import factors_of
 
-_MOST_STEPS = 120
+_MOST_STEPS = 200
 _OTHERWISE = "For the reproduction number at the start or at any state, give r0 that state"
+
+
+class _ImplicitEuler:
+    """Keeps its factors while they serve."""
+
+    span, slopes, factors = 0.0, sparse.csr_array((0, 0)), None
+
+    def change(self, span: float, rates: Floats, slopes: Any) -> Any:
+        if span != self.span or (slopes != self.slopes).nnz:
+            self.span, self.slopes, self.factors = span, slopes, None
+            with suppress(RuntimeError):
+                self.factors = factors_of(sparse.eye_array(len(rates)) / span - slopes)
+        return self.factors.solve(rates) if self.factors else np.nan
 
 
 class DiseaseFree:
@@ -31,8 +47,7 @@ class DiseaseFree:
 
     def state(self) -> Values:
         model, free = self.model, [x for x in self.healthy if x not in self.model.disease_free]
-        self._check_sign(self.given)
-        start = self._start(0)
+        self._check_sign(start := self._start(0))
         state, other = (self._settled(x, free, None) for x in (start, self._start(1)))
         if differing := [x for x in free if not self._is_small(state[x] - other[x], 1e-7)]:
             holders = [x for population in self.populations for x in population.holders]
@@ -167,40 +182,28 @@ class DiseaseFree:
         if not among:
             return state
         people, span, before = self._people(among), 0.0, np.inf
-        for count in range(_MOST_STEPS):
+        ends, euler = np.cumsum([state[x].size for x in among]), _ImplicitEuler()
+        for count in each(range(_MOST_STEPS)):
             values, (rates, slopes) = _joined(state, among), self._rates(state, among, among, net)
             rounding = abs(slopes) @ (abs(values) + 1e-3 * people)
             if (abs(rates) <= (1e-14 if count else 1e-12) * rounding).all():
                 return state
-            speed = (abs(rates) / people).max()
-            span = span * (4 if 20 * speed > before else 1) or 0.1 / (
-                abs(slopes.diagonal()).max() or 1
-            )
-            before = speed
-            for _ in range(40):
-                try:
-                    system = sparse.csc_array(sparse.eye_array(len(values)) / span - slopes)
-                    moved = values + splu(system).solve(rates)
-                    if (moved >= np.minimum(values, 0) - 1e-9 * people).all():
-                        break
-                except RuntimeError:
-                    pass
-                span, moved = span / 5, values
-            if moved.max() > 1e9 * max(people.max(), values.min()) and count > _MOST_STEPS // 2:
+            # A step that is longer than it need be adds up rounding in the conserved totals.
+            speed, first = (abs(rates) / people).max(), 1 / (abs(slopes.diagonal()).max() or 1) / 3
+            span, before = span * (12 if 3 * speed > before else 1) or first, speed
+            while not (
+                (moved := values + euler.change(span, rates, slopes)) >= -1e-9 * people
+            ).all():
+                if (span := span / 5) < 1e-9 * first:
+                    self._check_sign(state | dict(zip(among, np.split(moved, ends), strict=False)))
+            if moved.max() > 1e60:
                 break
-            parts = np.split(
-                np.where(abs(moved) > 1e-13 * people, moved, np.maximum(moved, 0)),
-                np.cumsum([state[x].size for x in among]),
-            )
-            state = state | {
-                x: y.reshape(state[x].shape) for x, y in zip(among, parts, strict=False)
-            }
-        ends = np.cumsum([state[x].size for x in among])
+            parts = zip(among, np.split(np.maximum(moved, 0), ends), strict=False)
+            state = state | {x: y.reshape(state[x].shape) for x, y in parts}
         name = among[int(np.searchsorted(ends, (abs(rates) / people).argmax(), "right"))]
         raise InputError(
             f"without infected, {name} grows or moves without end; if it only counts, list it in "
-            "`counters`. "
-            f"{_OTHERWISE}"
+            f"`counters`. {_OTHERWISE}"
         )
 
 

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, splu
+from scipy.sparse.linalg import LinearOperator
 
 from epiderive.core import Floats, InputError
 from epiderive.derive.models.definition import Table
 from epiderive.models.evaluation import Evaluation
+from epiderive.numerics.linear import factors_of
 from epiderive.numerics.spectral import leading_pair, spectral_radius
 
 _DENSE = 500
@@ -63,7 +64,7 @@ def _check_complete(at: Evaluation) -> None:
 def _radius(gains: Any, losses: Any) -> float:
     size = losses.shape[0]
     try:
-        factors = splu(losses)
+        factors = factors_of(losses)
         stays = factors.solve(np.ones(size))
     except RuntimeError:
         stays = np.zeros(1)

@@ -38,6 +38,12 @@ def is_cheap_to_factor(matrix: Any) -> bool:
     return factoring_cost(matrix) < _CHEAP_OPERATIONS
 
 
+def factors_of(matrix: Any) -> Any:
+    """Sparse LU for a strong diagonal and mostly two-way links. RuntimeError if singular."""
+    options = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
+    return linalg.splu(sparse.csc_array(matrix), diag_pivot_thresh=0.01, **options)
+
+
 def scaled(matrix: Any, rows: Floats, columns: Floats) -> Any:
     """diag(rows) @ matrix @ diag(columns), for a CSR matrix."""
     factors = np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
