@@ -50,6 +50,13 @@ def multiplies(expr: sp.Expr, symbol: sp.Symbol) -> bool:
     return expr == symbol or any(multiplies(part, symbol) for part in expr.args)
 
 
+def monomials(expr: sp.Expr) -> tuple[sp.Expr, ...]:
+    """The terms, with all brackets but divisors multiplied out."""
+    marks = {x: sp.Dummy() for x in expr.atoms(sp.Pow, sp.Function) if not x.is_polynomial()}
+    back = {mark: x for x, mark in marks.items()}
+    return tuple(x.xreplace(back) for x in sp.Add.make_args(sp.expand(expr.xreplace(marks))))
+
+
 class _Inference:
     def __init__(self, model: Definition) -> None:
         self.model = model
@@ -126,6 +133,10 @@ class _Inference:
         alike = (y for x in others for y in self._written(x) if y.free_symbols == term.free_symbols)
         return any(vanishes(other + term) for other in alike)
 
+    def _takes_all(self, rate: sp.Expr, healthy: list[sp.Symbol]) -> bool:
+        """Whether a rate for each head applies to one of these compartments as well."""
+        return any(set(monomials(rate * x)) <= set(monomials(self.model.local[x])) for x in healthy)
+
     def _slopes(self, term: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
         at_home = term.replace(lambda x: isinstance(x, AcrossNodes), lambda x: x.args[0])
         infected = self.model.infected
@@ -142,6 +153,9 @@ class _Inference:
         sign, partners = signs.pop() if len(signs) == 1 else 0, self._partners(term)
         others = [x for x in self.model.infected if x != home]
         kind: _Kind | None = None
+        is_crowded = any(map(self._is_rest_of_people, sp.Mul.make_args(term)))
+        if list(slopes) == [home] and not is_crowded and self._takes_all(slopes[home], partners):
+            return  # deaths from crowding, whatever the sign of each part
         if sign >= 0 and self._is_mirrored(term, partners):
             kind = "contact"
         elif sign >= 0 and not partners and home not in slopes and self._is_mirrored(term, others):
@@ -153,7 +167,6 @@ class _Inference:
                 yield from (y for part in parts for y in self._sorted(home, part))
                 return
         elif sign > 0:
-            is_crowded = any(map(self._is_rest_of_people, sp.Mul.make_args(term)))
             kind = "crowded" if is_crowded else "contact" if partners else "gain"
         elif list(slopes) == [home] and (sign or self._is_mirrored(term, others + self.healthy)):
             kind = "loss"
@@ -164,6 +177,8 @@ class _Inference:
     def _parts(self, term: sp.Expr, sign: int) -> list[sp.Expr]:
         """The term multiplied out over one bracket whose parts may be of different kinds."""
         for bracket in (x for x in sp.Mul.make_args(term) if x.is_Add):
+            if self._partners(term) and not bracket.has(*self.model.people):
+                continue  # a difference of rates is one rate
             is_rest = self._is_rest_of_people(bracket) or self._is_rest_of_people(-bracket)
             is_mixed = len({bool(self._partners(part)) for part in bracket.args}) > 1
             if (sign <= 0 if is_rest else is_mixed) or not (sign or self._sign(bracket)):
@@ -211,21 +226,15 @@ class _Inference:
         if any(gain.is_number for gain in gains):  # numbers do not show which loss they belong to
             received = (y for x in self.healthy for y in self._written(x) if not self._partners(y))
             left -= sp.Add(*(self._slopes(term).get(source, 0) for term in received))
-        monomials = sp.Add.make_args(sp.expand(sp.numer(sp.together(left))))
-        short, spare = sp.sift(monomials, lambda x: x.could_extract_minus_sign(), binary=True)
-        return all(any(_is_share(-x / y) for y in spare if y != 0) for x in short)
+        parts = monomials(sp.numer(sp.together(left)))
+        short, spare = sp.sift(parts, lambda x: x.could_extract_minus_sign(), binary=True)
+        return all(any(is_share(-x / y) for y in spare if y != 0) for x in short)
 
     def _resembles(self, loss: _Term, new: _Term) -> bool:
         """Whether a loss could be a part of this infection that was multiplied out."""
         if loss.home != new.home or loss.home not in new.slopes:
             return False
-        if partners := self._partners(loss.value):
-            # Deaths from crowding take the healthy at the same rate a head.
-            own = sp.Add.make_args(sp.expand(self.model.local[partners[0]]))
-            if all(
-                x in own for x in sp.Add.make_args(sp.expand(loss.slopes[loss.home] * partners[0]))
-            ):
-                return False
+        if self._partners(loss.value):
             ratio = factored(loss.slopes[loss.home] / new.slopes[new.home])
             return new.kind != "contact" or not ratio.has(*self.healthy)
         return self._is_multiple(loss, new)
@@ -237,7 +246,7 @@ class _Inference:
         return bool(slope.has(*self.model.parameters) and sp.denom(ratio).is_number)
 
 
-def _is_share(ratio: sp.Expr) -> bool:
+def is_share(ratio: sp.Expr) -> bool:
     """Whether it may be a share: a product of parameters, and a number up to 1."""
     number, rest = ratio.as_coeff_Mul()
     return bool(number <= 1 and sp.denom(rest) == 1)

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import sympy as sp
 
-from epiderive.derive.calls import in_steps, inflow, omega, step
+from epiderive.derive.calls import AcrossNodes, Extreme, inflow, omega, step
 from epiderive.derive.cancelling import logarithm
 from epiderive.derive.models.definition import Definition, substituted
 from epiderive.derive.specs import Dynamics
-from epiderive.derive.symbols import epsilon, i, j
+from epiderive.derive.symbols import epsilon, i, j, t
 
 _Change = Callable[[sp.Expr], sp.Expr]
 
@@ -82,11 +82,10 @@ def sensitivity(model: Definition) -> Dynamics:
     }
     speed, faster = sp.IndexedBase(sp.Dummy()), sp.IndexedBase(model.new_name("d_travel"))
 
-    def moved(expr: sp.Expr, by: sp.Expr, only: sp.IndexedBase | None = None) -> sp.Expr:
+    def moved(expr: sp.Expr, by: sp.Expr, base: sp.IndexedBase) -> sp.Expr:
         def entry(x: sp.Expr) -> sp.Expr | None:
-            move = (moves | {speed: faster}).get(x.base) if x.is_Indexed else None
-            is_moved = move is not None and only in (None, x.base)
-            return x + by * move[x.indices] if move and is_moved else None
+            is_moved = x.is_Indexed and x.base == base
+            return x + by * moves.get(base, faster)[x.indices] if is_moved else None
 
         return substituted(expr, entry)
 
@@ -94,18 +93,30 @@ def sensitivity(model: Definition) -> Dynamics:
         return expr.xreplace({speed[i]: sp.S.One, speed[j]: sp.S.One})
 
     def to_first_order(expr: sp.Expr) -> sp.Expr:
-        expr, h, change = in_steps(expr), sp.Dummy(), sp.S.Zero
-        # A switch moves in time, which the integrator reads from its argument's series.
-        switches = {x: step(as_given(moved(x.args[0], epsilon))) for x in expr.atoms(step)}
+        h, change = sp.Dummy(), sp.S.Zero
         for base in (x for x in (*moves, speed) if expr.has(x)):
             slope = substituted(moved(expr, h, base).diff(h), {h: sp.S.Zero}.get)
             change += sp.powsimp(slope).replace(sp.log, logarithm)
-        return as_given((expr + epsilon * change).xreplace(switches))
+        return as_given(expr + epsilon * change)
+
+    def in_constants(expr: sp.Expr) -> sp.Expr:
+        """The series engine does the rest, so the code does not grow with the parameters."""
+        if not expr.has(*varying):
+            return to_first_order(expr) if expr.has(*moves, speed) else expr
+        if expr.is_Pow and not expr.base.has(*varying):
+            return sp.exp(in_constants(expr.exp * logarithm(expr.base)), evaluate=False)
+        if expr.is_Add or expr.is_Mul:
+            fixed, rest = sp.sift(expr.args, lambda x: not x.has(*varying), binary=True)
+            return expr.func(in_constants(expr.func(*fixed)), *map(in_constants, rest))
+        return (
+            expr.func(*map(in_constants, expr.args)) if expr.args and not expr.is_Indexed else expr
+        )
 
     whole = _at_full_strength(orders(model, speed[i]))
+    varying = (*(x.base for x in whole.rates), t, omega, step, Extreme, AcrossNodes)
     directions = (moves[x.base][x.indices] for x in map(model.placed, model.parameters))
     return replace(
-        _mapped(whole, to_first_order, lambda time: moved(time, epsilon)),
+        _mapped(whole, to_first_order if model.is_plain else in_constants),
         name="sensitivity",
         summary="The solution (order 0) and its derivative (order 1) as each parameter p changes "
         "at the rate d_p,\nand the travel out of each node grows at the relative rate d_travel.",

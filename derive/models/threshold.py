@@ -57,7 +57,12 @@ def threshold(model: Definition) -> Threshold:
     switches = sp.Tuple(*slopes[0], *slopes[1]).atoms(step)
     edges = {x.args[0].xreplace(state) for x in switches if x.has(*model.infected)}
     if not all(map(_defined, [*F, *V])) or 0 in edges:
-        raise DerivationError("the rates have no derivative at the disease-free state")
+        cause = "the only disease-free state is that in which nobody is left"
+        raise DerivationError(
+            "the rates have no derivative at the disease-free state"
+            if any(state.values())
+            else cause
+        )
     for x in (x for x in model.people if x not in model.infected):
         if not all(vanishes(model.local[y].diff(x).xreplace(state)) for y in model.infected):
             raise DerivationError(

@@ -32,6 +32,7 @@ def test_the_peak_of_incidence_has_its_curvature():
         (r"1/\gamma = 5\text{ days}", "gamma = 0.2"),
         (r"2\frac12 = 2.5", ()),
         ("R_0S_0 = S_0R_0", ()),
+        (r"\frac{\zeta(1-p)}{\zeta(1-q)} = \frac{1-p}{1-q}", ["0 < p, q < 1"]),
         ("diff(beta/(a + mu), a) = 0", ["beta = c*sqrt(a)", "c, mu > 0", "mu = a"]),
         ("dJ/dt = -diff(S, t, 2)", [*SIR, "dS/dt = -J"]),
         ("dlambda/dt = beta*dI/dt", [*SIR, "dS/dt = -lambda*S"]),
@@ -77,3 +78,16 @@ def test_an_optimum_of_an_arbitrary_function_is_no_identity():
     assume = ["R0 = beta(alpha)/(alpha + mu)", "diff(R0, alpha) = 0"]
     with pytest.raises(ed.InputError, match="at an optimum"):
         ed.check("diff(R0, alpha, 2) = 0", assume, functions=["beta"])
+
+
+@pytest.mark.parametrize(
+    ("claim", "assume"),
+    [
+        (r"\lambda(t+T) > \lambda(t-T)", [r"\lambda = b e^{-rt}", "b, r, T > 0"]),
+        ("C(t + T) = 2*C", ["C = exp(r*t)", "T = ln(2)/r"]),
+        ("y(t - s) > 0", ["dy/dt = -y", "y > 0"]),
+        ("G(1 - T + T*x) = exp(c*T*(x - 1))", ["G = exp(c*(x - 1))"]),
+    ],
+)
+def test_a_shifted_function_is_no_product(claim, assume):
+    assert verdict(claim, assume) == "refused"

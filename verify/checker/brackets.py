@@ -16,6 +16,7 @@ from epiderive.verify.checker.wording import (
 # Before a bracket, and nowhere else, these letters are functions more often than factors.
 _FUNCTION_LETTERS = re.compile("[fghFGHPE]|(var)?phi|psi|Phi|Psi")
 _SPECIAL_FUNCTIONS = re.compile("[JW]|delta|theta|Theta")
+_ARGUMENTS = {"t", "tau", "x", "z"}
 _EXPECTATIONS = ("E", "P", "Var", "Cov", "Pr")
 
 
@@ -23,7 +24,22 @@ def doubts_on_brackets(wording: Wording) -> list[str]:
     _refuse_factors_as_arguments(wording)
     _refuse_factors_as_indices(wording)
     _refuse_arguments_as_factors(wording)
+    _refuse_shifts(wording)
     return list(_unknown_calls(wording))
+
+
+def _refuse_shifts(wording: Wording) -> None:
+    """Where lambda is a formula in t, or has an ODE, `lambda(t - s)` may be its value then."""
+    definitions = wording.definitions
+    formulas = {name: entry.body for name, entry in definitions.table.items()}
+    moved = set()
+    for left, right in (x.children for x in wording.assumptions.trees if x.value == "="):
+        formulas |= {left.value: right} if left.kind == "name" else {}
+        moved |= {left.children[0].value} if left.value == "diff" and left.children else set()
+    for node in (x for x in wording.nodes if x.kind == "name" and x.marks):
+        own = definitions.names(formulas[node.value]) if node.value in formulas else set()
+        if (own | ({"t"} if node.value in moved else set())) & {*node.marks} & _ARGUMENTS:
+            raise call_or_product(node)
 
 
 def _unknown_calls(wording: Wording) -> Iterator[str]:
@@ -32,6 +48,9 @@ def _unknown_calls(wording: Wording) -> Iterator[str]:
     for node in (x for tree in wording.equations for x in tree.walk() if x.kind == "name"):
         if node.marks and node.value in given and re.fullmatch("[fgFG](_?[01])?", node.value):
             yield f"{node.value}(...) is read as a product; a function can be given in define"
+    for node in (x for x in wording.nodes if x.kind == "call" and x.value == "zeta"):
+        if any(x.kind == "add" and x.children[0].value == "1" for x in node.children):
+            yield "zeta(1 - ...) is read as Riemann's function; for a rate, write zeta*(...)"
     for node in wording.nodes:  # I(t - tau) is a delay, wherever else I stands
         is_compartment = node.kind == "name" and re.fullmatch("[SEIR](_[^0]+)?", node.value)
         if is_compartment and "t" in node.marks and node.value not in wording.assumptions.constants:

@@ -38,6 +38,15 @@ def _real(value: Any) -> Any:
     return value
 
 
+def _remembered(formula: Formula) -> Formula:
+    def value(point: Point, node: int) -> Any:
+        if (key := (formula, node, mp.prec)) not in point.known:
+            point.known[key] = formula(point, node)
+        return point.known[key]
+
+    return value
+
+
 class WrittenOut:
     """`states` and `constants` give each member's row."""
 
@@ -45,6 +54,7 @@ class WrittenOut:
         self.model = model
         self.states, self.constants = self._rows(model.compartments), self._rows(model.constants)
         self._switches: dict[sp.Expr, tuple[int, Formula]] = {}
+        self._formulas: dict[sp.Expr, Formula] = {}
         flows = self.transfers(model.flows)
         mobility = [
             self.formula(model.mobility(x).xreplace(at))
@@ -87,6 +97,14 @@ class WrittenOut:
         ]
 
     def formula(self, expr: sp.Expr) -> Formula:
+        if expr not in self._formulas:
+            is_costly = expr.has(sp.Sum, calls.AcrossNodes)
+            self._formulas[expr] = (
+                _remembered(self._built(expr)) if is_costly else self._built(expr)
+            )
+        return self._formulas[expr]
+
+    def _built(self, expr: sp.Expr) -> Formula:
         if (row := self.states.get(expr)) is not None:
             return lambda point, node: point.state[row][node]
         if (place := self.constants.get(expr)) is not None:

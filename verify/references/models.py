@@ -23,6 +23,11 @@ class Point:
     sides: Sides = field(default_factory=dict)
 
     @cached_property
+    def known(self) -> dict[Any, Any]:
+        """The values of costly formulas that have been worked out here."""
+        return {}
+
+    @cached_property
     def presence(self) -> Rows:
         """[i][j] is the share of the day that residents of i spend in j."""
         nodes, rows = self.case.nodes, []

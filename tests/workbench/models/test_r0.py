@@ -99,6 +99,17 @@ RIGHT = {
         "I | S = r*S*(1 - S/N) - m*S - b*S*I/(S + I); I = b*S*I/(S + I) - g*I",
         b / g,
     ),
+    "deaths that grow with the density": (
+        "I | S = r*(S + I) - b*S*I/(S + I) - (m + (r - m)*(S + I)/N)*S + g*I;"
+        "I = b*S*I/(S + I) - (g + m + (r - m)*(S + I)/N)*I",
+        b / (g + r),
+    ),
+    "awareness": (
+        "I | S = -b*S*I/(N + M); I = b*S*I/(N + M) - g*I; R = g*I; M = c*N + e*I - h*M",
+        b / g / (1 + c / h),
+    ),
+    "a rate that responds": ("I | S = -B*S*I/N; I = B*S*I/N - g*I; B = s*(b - B) - e*B*I/N", b / g),
+    "reports": ("I | S = -b*S*I/N; I = b*S*I/N - g*I; R = g*I; C = p*I", b / g),
     "hatching vectors": (
         "I W | S = -b*S*W/N; I = b*S*W/N - g*I; R = g*I; M = 2*h*N - c*M*I/N - h*M; W = c*M*I/N - "
         "h*W",
