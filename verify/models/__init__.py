@@ -74,7 +74,7 @@ def checks(
 class _Integrators:
     def __init__(self, written: WrittenOut, case: Case, label: str) -> None:
         self.written, self.case, self.label = written, case, label
-        self.parameters = written.model.parameters
+        self.names = [*map(str, written.model.parameters), "travel"]
 
     def _constants(self, rows: Sequence[Any]) -> list[Any]:
         return [*self.written.arguments(rows, self.written.constants).values()]
@@ -107,7 +107,7 @@ class _Integrators:
         """Each node and each member changes at a rate of its own."""
         names = [*(symbol_of(x).name for x in self.written.constants), "travel"]
         direction = [
-            [(name in moving) * (x + row % 5 / 8) for x in (1, 0.5, 0.75)]
+            [(name in moving) * (x + row % 13 / 16) for x in (1, 0.5, 0.75)]
             for row, name in enumerate(names)
         ]
         right = partial(method, partial(self.case.moved, direction))
@@ -120,8 +120,12 @@ class _Integrators:
         found += [
             self._check("orders", label, partial(reference.series, self._in_travel, order), order)
         ]
-        for name in (*map(str, self.parameters), "travel"):
-            found += [self._sensitivity([name], f"to {name}", partial(reference.series, order=1))]
+        each = {f"to {name}": [name] for name in self.names}
+        # A large model takes half a minute for each in mpmath.
+        for title, moving in (
+            each if self.written.model.is_plain else {"to all at once": self.names}
+        ).items():
+            found += [self._sensitivity(moving, title, partial(reference.series, order=1))]
         if small:
             pairs = zip(self.written.constants, self.case.constants, strict=True)
             own = [[x * (symbol_of(name).name == small) for x in row] for name, row in pairs]
@@ -144,8 +148,8 @@ class _Integrators:
         return [self._solution()]
 
     def past_stops(self) -> list[Check]:
-        names, label = [*map(str, self.parameters), "travel"], f"to all at once, {self.label}"
-        return [self._solution(3), self._sensitivity(names, label, reference.first_order)]
+        label = f"to all at once, {self.label}"
+        return [self._solution(3), self._sensitivity(self.names, label, reference.first_order)]
 
 
 def _single(written: WrittenOut, case: Case) -> list[Check]:
