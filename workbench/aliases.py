@@ -27,7 +27,7 @@ MOVED = {
     "metapop.outbreak": "metapop.arguments metapop.solver",
     "models.kernels": "codegen.on_demand",
     "models.plots": "plots.results",
-    "models.problem": "models.arguments models.results",
+    "models.problem": "models.arguments models.initial models.results",
     "names": "core.names",
     "new_orders": "codegen.on_demand",
     "output": "core.output",

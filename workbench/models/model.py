@@ -27,6 +27,7 @@ from epiderive.derive.models.threshold import threshold
 from epiderive.models import arguments, logistic, sweeping
 from epiderive.models.disease_free import DiseaseFree
 from epiderive.models.evaluation import Evaluation
+from epiderive.models.initial import initial_state
 from epiderive.models.reproduction import NoRecovery, reproduction_number
 from epiderive.models.results import Compartments
 from epiderive.models.running import Kernels
@@ -469,7 +470,7 @@ class Model:
         if state is None:
             values |= DiseaseFree(model, infections, net, values, time).state()
         else:
-            given = arguments.initial_state(model, net, state, constants, "state")
+            given = initial_state(model, net, state, constants, "state")
             values |= dict(zip(model.compartments, given, strict=True))
         if model.is_timed or any(isinstance(x, arguments.Course) for x in constants.values()):
             notice(
@@ -505,7 +506,7 @@ class Model:
     ) -> Problem:
         constants = arguments.constants(self._definition, net, parameters)
         state, when = (
-            arguments.initial_state(self._definition, net, initial, constants),
+            initial_state(self._definition, net, initial, constants),
             as_times(times),
         )
         check_output_size("the result", copies * sum(self._kernels.sizes), len(when), len(net))

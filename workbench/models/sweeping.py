@@ -14,6 +14,7 @@ from epiderive.core.arguments import as_floats, as_times, as_tol
 from epiderive.derive.models.definition import POPULATION, Definition
 from epiderive.models import arguments
 from epiderive.models.arguments import Constants, Course, member_names, merged
+from epiderive.models.initial import initial_state
 from epiderive.models.running import Kernels
 from epiderive.models.schedule import Schedule
 from epiderive.models.solving import Problem
@@ -144,7 +145,7 @@ def plan(
     constants |= {
         p: np.broadcast_to(by_set[p.name][0], len(net)) for p in swept if p.name in by_set
     }
-    state = arguments.initial_state(model, net, initial, constants)
+    state = initial_state(model, net, initial, constants)
     fixed = {p: constants[p] for p in model.parameters if p.name not in by_set and p not in choices}
     job = ModelJob(model, state, as_tol(tol), fixed, choices, keep == "summaries")
     return sweeps.Plan(job, net, as_times(times), by_set, keep, arrival)

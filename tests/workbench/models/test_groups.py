@@ -65,6 +65,7 @@ def test_the_reference_commuters(reference):
         model.r0(ed.Network([10, 10], [[0, 40], [0, 0]], balance="keep"), rates | {"beta": 1})
 
 
+@pytest.mark.slow
 def test_neither_derivation_nor_code_grows_with_the_groups():
     small, large = flu(3), flu(90)
     for size in (
@@ -143,6 +144,7 @@ def test_bad_values_are_named(rates, initial, message):
         example("age_seir").solve(PAIR, AGES | rates, initial, [1])
 
 
+@pytest.mark.slow
 def test_derivatives_sweeps_and_series_keep_the_groups():
     model, h = example("age_seir"), 1e-5
     up, whole, down = (
@@ -229,6 +231,7 @@ def test_the_command_line_reads_schedules_and_members(run, tmp_path, monkeypatch
 
 
 @pytest.mark.parametrize("count", [27, 34])
+@pytest.mark.slow
 def test_dozens_of_members_travel_as_each_does_alone(count):
     rng = np.random.default_rng(0)
     flows = rng.uniform(size=(60, 60)) * (rng.uniform(size=(60, 60)) < 0.2)

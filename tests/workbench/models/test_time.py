@@ -66,6 +66,7 @@ def test_seasons_in_rates_and_in_travel():
 @pytest.mark.parametrize(
     "form", ["1/(1 + exp(-k*x))", "exp(k*x)/(1 + exp(k*x))", "(1 + tanh(k*x/2))/2"]
 )
+@pytest.mark.slow
 def test_steep_sigmoids_neither_overflow_nor_are_passed_over(form):
     on, off = (form.replace("*x", f"*(t - {day})") for day in (20, 34))
     model = sir(f"0.3*(1 - 0.8*({on} - {off}))*S*I/N", "k")
@@ -88,6 +89,7 @@ def test_steep_sigmoids_neither_overflow_nor_are_passed_over(form):
         ("step(-t) + step(t)", 365),
     ],
 )
+@pytest.mark.slow
 def test_narrow_features_are_not_missed(pulse, area):
     found = ed.Model({"x": pulse}).solve(ed.Network([1], [[0]]), {}, {"x": 0}, [365], 1e-9)
     assert found["x"].item() == pytest.approx(area, abs=1e-9)
@@ -157,6 +159,7 @@ def test_events_in_their_order_and_at_their_own_times():
     holds(result, by_scipy(lambda *_: 0.3, [30, 50, 90], jump))
 
 
+@pytest.mark.slow
 def test_an_event_seeds_a_long_chain_late():
     flows = {"x[k] -> x[k+1]": "x[k]"}
     model = ed.Model(
@@ -179,6 +182,7 @@ def test_an_event_seeds_a_long_chain_late():
         (with_events, {"beta": 0.3, "day": 30, "doses": 2e5}, None),
     ],
 )
+@pytest.mark.slow
 def test_derivatives_pass_switches_and_events_that_move(model, rates, nodes):
     model, mask = model(), np.array([nodes is None or x in nodes for x in "ab"])
     found = model.sensitivities(PAIR, rates, SEED, [70], 1e-10, nodes=nodes)
@@ -200,6 +204,7 @@ def test_a_series_passes_fixed_switches_and_refuses_moving_ones():
 
 
 @pytest.mark.parametrize("small", ["mu", "swing"])
+@pytest.mark.slow
 def test_the_series_in_a_parameter_has_its_orders(small):
     rates = {"beta": 0.5, "swing": 0.02, "sigma": 0.3, "gamma": 0.2, "mu": 2e-4}
     model, problem = example("measles"), (SEED, [60])
