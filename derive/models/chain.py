@@ -35,7 +35,7 @@ def derivation(
         steps += [*single_steps(model), *_every_order(model, order)]
     is_logistic = any(step.name == "every_order" and step.where for step in steps)
     mobility = _mobility(model) if is_logistic else None
-    return Derivation(module_name(model), tuple(steps), notation(model, mobility))
+    return Derivation(module_name(model), tuple(steps), notation(model, mobility, small))
 
 
 def _mobility(model: Definition) -> sp.Expr:

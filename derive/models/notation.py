@@ -54,14 +54,14 @@ def _written(model: Definition, expr: sp.Expr, at: Any, expansion: Any) -> Any:
     return own and own(*(expansion.written(part, at) for part in expr.args))
 
 
-def notation(model: Definition, mobility: sp.Expr | None) -> Notation:
+def notation(model: Definition, mobility: sp.Expr | None, small: sp.Symbol | None) -> Notation:
     """A logistic model has a `mobility` at node j, and the closed forms of SIS."""
     name, first = model.new_name, model.labels[model.compartments[0]]
     symbols = {
         "i, j, M": "nodes, and their number. A sum without limits runs over all nodes",
         "t": "time",
-        **{f"{model.labels[x]}[i]": "a compartment, in node i" for x in model.compartments},
-        **{f"{model.labels[x]}[i]": "a parameter, in node i" for x in model.parameters},
+        **{str(model.placed(x)): "a compartment, in node i" for x in model.compartments},
+        **{str(model.placed(x)): "a parameter, in node i" for x in model.parameters},
         "N[i]": "the population of node i",
         "omega[i, j]": "the rate at which a person in node j travels to node i",
         "epsilon": "a factor on all travel, in which the series is taken; in the end it is 1",
@@ -70,6 +70,11 @@ def notation(model: Definition, mobility: sp.Expr | None) -> Notation:
         "matrices of new infections and of all other changes of the infected",
         f"{name('new_X')}": "the new infections that enter a compartment X",
     }
+    if small:
+        symbols["epsilon"] = (
+            f"a factor on travel in the model's equations, and on {model.labels[small]} in its "
+            "series; in the end it is 1"
+        )
     for index, (first_value, last) in model.ranges:
         symbols[index.name] = f"a member of a group, from {first_value} to {last}"
     if model.shapes:

@@ -91,3 +91,14 @@ def test_an_optimum_of_an_arbitrary_function_is_no_identity():
 )
 def test_a_shifted_function_is_no_product(claim, assume):
     assert verdict(claim, assume) == "refused"
+
+
+def test_two_shapes_of_a_letter_in_the_assumptions_are_two_names():
+    assume = [*SIR, r"\frac{dR}{dt} = \gamma I", r"\mathcal{R} = \beta S/\gamma"]
+    assert verdict(r"\frac{d\mathcal{R}}{dt} = -\beta I\mathcal{R}", assume) != "refuted"
+    assert verdict(r"\frac{d\mathcal{R}}{dt} = \gamma I", assume) != "proved"
+    start = ["S_0 + I_0 + R_0 = 1", r"\mathcal{R}_0 = \beta/\gamma"]
+    assert verdict(r"S_0 + I_0 = 1 - \beta/\gamma", start) != "proved"
+    squared = [r"\frac{d\phi}{dt} = -\phi", r"\varphi = \phi^2"]
+    assert verdict(r"\frac{d\varphi}{dt} = -2\varphi", squared) != "refuted"
+    assert verdict(r"\mathcal{R}_0 > 0", ["R_0 > 1"]) == "proved"

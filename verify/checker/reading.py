@@ -2,12 +2,14 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 from epiderive.derive.parsing.build import CONSTANTS
 from epiderive.derive.parsing.choices import Choices
 from epiderive.derive.parsing.functions import FORMS, FUNCTIONS
 from epiderive.derive.parsing.grammar import Node
-from epiderive.derive.parsing.tokens import GREEK, ParseError, is_latex, tokenize
+from epiderive.derive.parsing.tokens import GREEK, ParseError, Token, is_latex, tokenize
 from epiderive.verify.checker.assumptions import read_assumptions
 from epiderive.verify.checker.claims import Claim
 from epiderive.verify.checker.customs import doubts_on
@@ -44,11 +46,23 @@ def _read(claim: Claim, more: dict[str, str], choices: Choices, words: set[str])
 
 
 def _shapes(claim: Claim) -> set[str]:
-    """`\\varphi` is phi, unless the claim has `\\phi` as well."""
-    shapes = defaultdict(set)
-    for text in [*claim.equations, *filter(is_latex, [*claim.define, *claim.define.values()])]:
-        for token in tokenize(text, {*FUNCTIONS, *FORMS, *claim.define, *claim.functions}):
-            shapes[token.value].add(token.variant)
+    """`\\varphi` is phi, unless the claim or its assumptions have `\\phi` as well.
+
+    Plain text cannot show a shape, so it counts only beside assumptions that do.
+    """
+    words, shapes = {*FUNCTIONS, *FORMS, *claim.define, *claim.functions}, defaultdict(set)
+
+    def tokens(texts: Iterable[str]) -> Iterator[Token]:
+        for text in texts:
+            with suppress(ParseError):  # reading it says what is wrong
+                yield from tokenize(text, words)
+
+    assumed = [*claim.assume, *claim.condition]
+    shaped = {x.value for x in tokens(assumed) if x.variant}
+    typeset = filter(is_latex, [*claim.define, *claim.define.values(), *assumed])
+    plain = (x for x in tokens(assumed) if x.value.partition("_")[0] in shaped)
+    for token in (*tokens([*claim.equations, *typeset]), *plain):
+        shapes[token.value.partition("_")[0]].add(token.variant)
     return {shape for found in shapes.values() if len(found) > 1 for shape in found if shape}
 
 
