@@ -21,6 +21,7 @@ class Population:
     nobody without infection.
     """
 
+    members: frozenset[sp.Symbol]
     healthy: tuple[sp.Symbol, ...]
     susceptible: tuple[sp.Symbol, ...]
     holders: tuple[sp.Symbol, ...]
@@ -117,7 +118,9 @@ def populations(model: Definition, infections: Table) -> list[Population]:
         if is_main and not holders and given & set(susceptible) & members:
             holders = [x for x in free if x in susceptible] or free
         own = tuple(x for x in healthy if x in susceptible)
-        found.append(Population(tuple(healthy), own, tuple(holders), (), is_main))
+        found.append(
+            Population(frozenset(members), tuple(healthy), own, tuple(holders), (), is_main)
+        )
     entered = _reached([*(y for x in found for y in x.holders), *given, *born], quiet)
     return [replace(x, unentered=tuple(y for y in x.healthy if y not in entered)) for x in found]
 

@@ -90,7 +90,10 @@ def meaningful_points(F: sp.Matrix, V: sp.Matrix) -> list[dict[sp.Expr, sp.Expr]
     """Up to `POINTS` values of the parameters at which F and 1 / V have no negative entry."""
 
     def is_meaningful(point: dict[sp.Expr, sp.Expr]) -> bool:
-        entries = [*F.xreplace(point).evalf(40), *V.xreplace(point).evalf(40).inv()]
+        gains, losses = (matrix.xreplace(point).evalf(40) for matrix in (F, V))
+        if any(x.is_real and x != 0 and not 1e-18 < abs(x) < 1e18 for x in (*gains, *losses)):
+            return False  # as exp(-m n) can be, and then an eigenvalue has no digits
+        entries = [*gains, *losses.inv()]
         return all(entry.is_real and entry > -1e-30 for entry in entries)
 
     points = (sample(sp.Tuple(*F, *V), seed) for seed in range(400))

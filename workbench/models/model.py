@@ -27,7 +27,7 @@ from epiderive.derive.models.threshold import threshold
 from epiderive.models import arguments, logistic, sweeping
 from epiderive.models.disease_free import DiseaseFree
 from epiderive.models.evaluation import Evaluation
-from epiderive.models.initial import initial_state
+from epiderive.models.initial import Apart, apart_in, initial_state, shaping
 from epiderive.models.reproduction import NoRecovery, reproduction_number
 from epiderive.models.results import Compartments
 from epiderive.models.running import Kernels
@@ -341,6 +341,11 @@ class Model:
             self._problem(net, parameters, initial, times, order + 1),
             self._small(small),
         )
+        if symbol in shaping(self._definition, initial):
+            raise InputError(
+                f"a series keeps the start fixed, but {symbol} divides its people among the "
+                f"groups; give {self.compartments[0]} in initial"
+            )
         if method != "closed":
             result = problem.terms(order, symbol)
         elif symbol or any(isinstance(x, arguments.Course) for x in problem.constants.values()):
@@ -393,6 +398,11 @@ class Model:
             for x in (known if to is None else _listed(to))
         ]
         problem = self._problem(net, parameters, initial, times, 2 * len(wanted))
+        if held := sorted(map(str, shaping(model, initial) & {x for x, _ in wanted})):
+            doubt(
+                f"the derivative by {held[0]} keeps the start fixed, though it divides its people "
+                f"among the groups; give {model.people[0]} in initial if that is meant"
+            )
         chosen = 1.0 if nodes is None else dict.fromkeys(_listed(nodes), 1.0)
         change, results = per_node("nodes", chosen, net.names, missing=0), {}
         for symbol, place in wanted:
@@ -470,7 +480,7 @@ class Model:
         if state is None:
             values |= DiseaseFree(model, infections, net, values, time).state()
         else:
-            given = initial_state(model, net, state, constants, "state")
+            given = initial_state(model, net, state, constants, "state", self._apart)
             values |= dict(zip(model.compartments, given, strict=True))
         if model.is_timed or any(isinstance(x, arguments.Course) for x in constants.values()):
             notice(
@@ -487,6 +497,10 @@ class Model:
     @cached_property
     def _rescaling(self) -> ModuleType:
         return on_demand.cached(self._definition, [functions.rescaling(self._definition)], "numpy")
+
+    @cached_property
+    def _apart(self) -> Apart:
+        return apart_in(self._definition)
 
     @cached_property
     def _kernels(self) -> Kernels:
@@ -506,7 +520,7 @@ class Model:
     ) -> Problem:
         constants = arguments.constants(self._definition, net, parameters)
         state, when = (
-            initial_state(self._definition, net, initial, constants),
+            initial_state(self._definition, net, initial, constants, apart=self._apart),
             as_times(times),
         )
         check_output_size("the result", copies * sum(self._kernels.sizes), len(when), len(net))

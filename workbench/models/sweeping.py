@@ -14,7 +14,7 @@ from epiderive.core.arguments import as_floats, as_times, as_tol
 from epiderive.derive.models.definition import POPULATION, Definition
 from epiderive.models import arguments
 from epiderive.models.arguments import Constants, Course, member_names, merged
-from epiderive.models.initial import initial_state
+from epiderive.models.initial import initial_state, shaping
 from epiderive.models.running import Kernels
 from epiderive.models.schedule import Schedule
 from epiderive.models.solving import Problem
@@ -137,10 +137,9 @@ def plan(
     swept = {
         p for p in model.parameters if p in choices or set(member_names(model, p)) & set(by_set)
     }
-    given = arguments.by_symbol(model, "initial", initial, model.compartments)
-    first, used = model.people[0], sp.Tuple(*model.disease_free.values()).free_symbols & swept
+    first, used = model.people[0], shaping(model, initial) & swept
     differ = any(p.name not in by_set or np.ptp(by_set[p.name], axis=0).any() for p in used)
-    if differ and model.shape(first) and first not in given:
+    if differ:
         raise InputError(f"initial must give {first}, as its groups' sizes differ from set to set")
     constants |= {
         p: np.broadcast_to(by_set[p.name][0], len(net)) for p in swept if p.name in by_set

@@ -241,3 +241,10 @@ def test_dozens_of_members_travel_as_each_does_alone(count):
     assert np.allclose(
         model.solve(net, {}, {"x": start}, [1], 1e-12)["x"], start @ expm(moves).T, 1e-10
     )
+
+
+def test_a_parameter_that_shapes_the_start_is_not_passed_over():
+    with pytest.raises(ed.InputError, match="share divides its people"):
+        example("age_seir").terms(PAIR, AGES, SEED, [1], small="share")
+    with pytest.raises(ed.ValidityWarning, match="keeps the start fixed"):
+        example("age_seir").sensitivities(PAIR, AGES, SEED, [1], to="share[old]")

@@ -247,3 +247,18 @@ def test_the_number_at_a_state_where_two_infected_meet():
 def test_a_burst_may_be_large():
     text, _ = RIGHT["burst size"]
     assert model_of(text).r0(ONE, VALUES | {"c": 1e3}) == pytest.approx(b * s * 1e3 / (m * h))
+
+
+def test_a_reservoir_is_not_taken_from_the_people_and_missing_vectors_are_pointed_out():
+    flows = {"S => I": "b*S*B/N", "I -> R": "g*I", "-> B": "c*I", "B ->": "h*B"}
+    model = ed.Model(None, [*VALUES], infected=[*"IB"], flows=flows, compartments=[*"SIRB"])
+    assert model.r0(ONE, VALUES, {"B": 5e5}) == pytest.approx(b * c / (g * h))
+    local = "I B | S = -b*S*B/N; I = b*S*B/N - g*I; B = c*I - h*B"
+    with pytest.warns(ed.InputWarning, match="B included"):
+        model_of(local, infections={"I": "b*S*B/N"}).r0(ONE, VALUES, {"B": 5e5})
+    with pytest.warns(ed.InputWarning, match="leaves Sv empty"):
+        ed.Model.example("ross_macdonald").r0(ONE, PUBLISHED["ross_macdonald"][0], {"Ih": 1})
+
+
+def test_a_survival_factor_is_derived():
+    assert model_of(RIGHT["sporogony"][0]).derivation()["r0"].basis == "checked"
