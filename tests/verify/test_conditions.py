@@ -102,3 +102,20 @@ def test_two_shapes_of_a_letter_in_the_assumptions_are_two_names():
     squared = [r"\frac{d\phi}{dt} = -\phi", r"\varphi = \phi^2"]
     assert verdict(r"\frac{d\varphi}{dt} = -2\varphi", squared) != "refuted"
     assert verdict(r"\mathcal{R}_0 > 0", ["R_0 > 1"]) == "proved"
+
+
+@pytest.mark.parametrize(
+    ("claim", "assume"),
+    [
+        ("diff(ln(I), t, 2) = 0", ["dI/dt = gamma*(R_t - 1)*I", "I > 0"]),
+        ("diff(ln(S), a, 2) = 0", ["dS/da = -lambda_a*S", "S > 0"]),
+        ("R_0^{HV} = R_0^{VH}", ()),
+        (r"\frac{d}{dt}(I^{tot} t) = I^{tot}", ()),
+    ],
+)
+def test_a_label_that_may_mean_more_is_refused(claim, assume):
+    assert verdict(claim, assume) == "refused"
+
+
+def test_a_rate_with_a_label_can_be_declared_constant():
+    assert verdict("diff(I, t, 2) = r_t^2*I", ["dI/dt = r_t*I", "r_t constant"]) == "proved"

@@ -30,6 +30,7 @@ def doubts_on(wording: Wording) -> list[str]:
     _refuse_own_constants(wording)
     _refuse_varying_constants(wording)
     _refuse_optima(wording)
+    _refuse_timed_rates(wording)
     _refuse_turned_definitions(wording)
     return [
         *doubts_on_brackets(wording),
@@ -54,6 +55,10 @@ def _refuse_labels(wording: Wording) -> None:
             and top.kind == "name"
         ):
             raise node.ambiguous("a power", "a name with a label", "give a label as a subscript")
+        is_word = re.match(r"([A-Z]{2,}|[a-z]{3,})\}", top.text[top.start :])
+        if is_word and top.kind == "multiply" and base.value != "e":
+            remedy = "give a label as a subscript, and write a product with spaces"
+            raise node.ambiguous("a power", "a name with a label", remedy)
         is_lone = top.kind == "name" and not uses[top.value] and node in subjects
         is_lone = is_lone and top.value not in {*wording.assumptions.integers, *wording.variables}
         is_lone = is_lone and not wording.definitions.key(top.value)
@@ -151,6 +156,22 @@ def _refuse_optima(wording: Wording) -> None:
                 variable = slope.children[1].value
                 remedy = "give the function's formula"
                 raise tree.ambiguous(f"0 for every {variable}", "0 at an optimum", remedy)
+
+
+def _refuse_timed_rates(wording: Wording) -> None:
+    """A second derivative of I differentiates the R_t of `dI/dt = gamma*(R_t - 1)*I`."""
+    slopes = (x for tree in wording.equations for x in tree.walk() if _is_slope(x))
+    if not any(x.children[2:] or any(map(_is_slope, x.children[0].walk())) for x in slopes):
+        return
+    settled = {*wording.assumptions.constants, *wording.definitions.table}
+    equations = [x.children for x in wording.assumptions.trees if x.value == "="]
+    settled |= {(x.children[0] if _is_slope(x) else x).value for x, _ in equations}
+    for left, right in (sides for sides in equations if _is_slope(sides[0])):
+        variable = left.children[1].value
+        for name in (x for x in right.walk() if x.kind == "name" and x.value not in settled):
+            if name.value.endswith(f"_{variable}"):
+                remedy = f"assume '{name.value} constant', or give its formula or its ODE"
+                raise name.ambiguous("a constant", f"a function of {variable}", remedy)
 
 
 def _refuse_turned_definitions(wording: Wording) -> None:
