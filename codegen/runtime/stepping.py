@@ -192,7 +192,7 @@ def _integrate(
     )
     run = out, sizes, spare, _zeros((len(states),)) + _array(least), settings
     # `now` and `stop` count from `origin`. `output` is the next one, `reach` the most steps to move
-    # at once, and `faint` counts values.
+    # at once, and `faint` counts values. Over that reach an underflow stays below `_TINY`.
     clock = _record(
         origin=origin,
         now=0,
@@ -200,7 +200,7 @@ def _integrate(
         step=times[-1] or 1,
         output=at_start,
         is_over=0,
-        reach=100,
+        reach=max(100, 10 ** (56 / degree)),
         faint=0,
     )
     # Control comes back often enough for progress and for Ctrl-C.

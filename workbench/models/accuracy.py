@@ -59,7 +59,7 @@ def compared(
 ) -> tuple[float, str]:
     """The largest gap between two runs as a share of a population, and any doubt of small values.
 
-    Runs that each aim at five digits of every value differ where a rate has lost its own.
+    Runs that each aim at three digits or more of every value differ where a rate has lost its own.
     """
     largest, message = 0.0, ""
     for own, other in zip(result, rough, strict=True):

@@ -69,7 +69,12 @@ class Problem:
             nonlocal lost
             with _undefined_start():
                 result, lost = follow(
-                    integrator, (self.times, *start), len(start), tol * people, tol=step_tol
+                    integrator,
+                    (self.times, *start),
+                    len(start),
+                    tol * people,
+                    is_compared=True,
+                    tol=step_tol,
                 )
             return result
 

@@ -69,14 +69,17 @@ def follow(
     count: int,
     allowed: Floats | float,
     infected: Infected | None = None,
+    is_compared: bool = False,
     **control: Any,
 ) -> tuple[Floats, str]:
     """The states as [state, time, node], and any doubt about them.
 
     The integrator's `arguments` are the times, `count` states, and its constants.
     Each value is right to 1e-4 of itself, or is too small to be followed and is given as 0.
-    `allowed` is the error that each node may have in any case.
+    `allowed` is the error that each node may have in any case. If a run `is_compared` with one of
+    another `tol`, a loose one loosens the small values too, or the two would take the same steps.
     """
+    aim = max(_AIM, control["tol"]) if is_compared else _AIM
     losses: list[None] = []
     given: Sequence[Any] = arguments
     times, states, constants = given[0], given[1 : 1 + count], given[1 + count :]
@@ -85,7 +88,7 @@ def follow(
         if more.get("hold", 0) > 0:
             states = [np.where((x > 0) & (x < _TINY), _TINY, x) for x in states]
         result = integrate_any(
-            integrator, (times, *states, *constants), control | more | {"own": _AIM}
+            integrator, (times, *states, *constants), control | more | {"own": aim}
         )
         return result.reshape(len(states), len(times), -1)
 
