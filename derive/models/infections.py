@@ -17,7 +17,7 @@ from epiderive.derive.proofs import vanishes
 from epiderive.derive.rings import factored
 from epiderive.derive.steps import DerivationError
 
-_Kind = Literal["contact", "crowded", "gain", "passage", "loss", "unclear"]
+_Kind = Literal["contact", "crowded", "gain", "passage", "loss", "unclear", "second order"]
 
 UNDECIDED = sp.Symbol("...")
 
@@ -95,7 +95,18 @@ class _Inference:
             raise self._refusal(cause, self._table(new), self._table(new + doubtful))
         if not new:
             raise self._refusal("no term looks like a new infection", {}, {})
-        return self._table(new)
+        return self._table(new + [x for x in of_kind["second order"] if self._is_rest(x, new)])
+
+    def _is_rest(self, term: _Term, new: list[_Term]) -> bool:
+        """Whether it is the -b I^2 of b (P - I) I. That counts at a state, though not in R0."""
+        parameters = set(self.model.parameters)
+        own = [x.value for x in new if x.home == term.home and x.value.has(*parameters)]
+        is_taken = term.value.could_extract_minus_sign() and term.value.has(*self.model.infected)
+        return is_taken and any(
+            not sp.numer(term.value / x).has(*parameters)
+            and x.free_symbols & parameters <= term.value.free_symbols
+            for x in own
+        )
 
     def _table(self, terms: list[_Term]) -> Table:
         infected = self.model.infected
@@ -146,8 +157,9 @@ class _Inference:
         return {x: slope for x, slope in slopes.items() if slope != 0 and not vanishes(slope)}
 
     def _sorted(self, home: sp.Symbol, term: sp.Expr) -> Iterator[_Term]:
-        """The term or its parts, each with its kind. One of second order has no part in R0."""
+        """The term or its parts, each with its kind."""
         if not (slopes := self._slopes(term)):
+            yield _Term(home, term, slopes, "second order")
             return
         signs = {self._sign(slope) or self._sign(factored(slope)) for slope in slopes.values()}
         sign, partners = signs.pop() if len(signs) == 1 else 0, self._partners(term)

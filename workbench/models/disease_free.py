@@ -56,6 +56,12 @@ class DiseaseFree:
                 f"{ask_for(model, holders or differing)}"
             )
         self._check_stationary(state)
+        for x in (x for x in free if not state[x].any()):
+            if (self._rates(state, [x], [x], None)[1].diagonal() > 0).any():
+                notice(
+                    f"{x} is taken as empty in the disease-free state, though it would grow by "
+                    "itself; give it in [disease_free]"
+                )
         for population in self.populations:
             self._check_people(population, start, state)
         if not self.net.fastest_rate:

@@ -262,3 +262,15 @@ def test_a_reservoir_is_not_taken_from_the_people_and_missing_vectors_are_pointe
 
 def test_a_survival_factor_is_derived():
     assert model_of(RIGHT["sporogony"][0]).derivation()["r0"].basis == "checked"
+
+
+@pytest.mark.parametrize("infection", ["b*(P - I)*I/N", "b*P*I/N - b*I^2/N", "b*(P - I)*I/P"])
+def test_the_susceptible_as_a_total_less_the_infected(infection):
+    model = model_of(f"I | P = r*P*(1 - P/N) - e*I; I = {infection} - (g + e)*I")
+    assert model.r0(ONE, VALUES, {"P": 1e6, "I": 3e5}) == pytest.approx(0.7 * b / (g + e))
+
+
+def test_an_empty_compartment_that_would_grow_is_pointed_out():
+    fear = "I | S = -b*S*I/N - c*S*(I + F)/N + g*F; F = c*S*(I + F)/N - g*F; I = b*S*I/N - g*I"
+    with pytest.warns(ed.InputWarning, match="F is taken as empty"):
+        assert model_of(fear).r0(ONE, VALUES) == pytest.approx(b / g)
