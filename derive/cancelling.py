@@ -45,7 +45,9 @@ def _in_shares(factor: sp.Expr, u: sp.Expr, p: sp.Expr, q: sp.Expr) -> sp.Expr:
         return (p / q) ** times
     marked = factor.xreplace({sp.exp(u): (mark := sp.Dummy())})
     if factor.is_Add and marked.is_polynomial(mark) and not (b := marked.diff(mark)).has(mark):
-        return (marked.xreplace({mark: sp.S.Zero}) * q + b * p) / q if b != 0 else factor
+        a = marked.xreplace({mark: sp.S.Zero})
+        # p - q cancels near u = 0.
+        return factor if b == 0 else (b * sp.tanh(u / 2) if a == -b else a * q + b * p) / q
     return factor
 
 
