@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 import sympy as sp
 
 from epiderive.derive.calls import AcrossNodes
+from epiderive.derive.recurrence import recurrence as recurrence  # released under this path
 from epiderive.derive.steps import DerivationError
 from epiderive.derive.symbols import Orders, j, k, l
 
