@@ -93,6 +93,11 @@ class visited(AcrossNodes):
     """A quantity of the nodes, averaged over the day of one node's residents."""
 
 
+def at_home(expr: sp.Expr) -> sp.Expr:
+    """`present` and `visited` as they are where nobody commutes."""
+    return expr.replace(lambda part: isinstance(part, AcrossNodes), lambda part: part.args[0])
+
+
 def with_commuting(expr: sp.Expr, strength: sp.Expr, away: sp.Expr) -> sp.Expr:
     """`present` and `visited` as what they are at home, and the part that commuting adds."""
     forms: dict[type, Callable[[sp.Expr], sp.Expr]] = {

@@ -64,9 +64,10 @@ def modules(
     functions += [parameter_orders(model, small)] if small else []
     with suppress(DerivationError):  # the derivation says why there is none
         functions += threshold_formulas(model, threshold(model))
+    written_by = command(model, order, small)
     if not single.applies(model):
-        return [module(model, functions, command(model, order, small))]
-    main = module(model, [*functions, *single_formulas(model)], command(model, order, small))
+        return [module(model, functions, written_by)]
+    main = module(model, [*functions, *single_formulas(model)], written_by)
     logistic = single.logistic_constants(model)
     return [main, *(tree_modules(order, main.name, main.command) if logistic else [])]
 

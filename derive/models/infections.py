@@ -10,7 +10,7 @@ from typing import Literal
 
 import sympy as sp
 
-from epiderive.derive.calls import AcrossNodes, Extreme, step
+from epiderive.derive.calls import Extreme, at_home, step
 from epiderive.derive.models.definition import Definition, Table, emptied
 from epiderive.derive.models.files import printed
 from epiderive.derive.proofs import vanishes
@@ -149,9 +149,8 @@ class _Inference:
         return any(set(monomials(rate * x)) <= set(monomials(self.model.local[x])) for x in healthy)
 
     def _slopes(self, term: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
-        at_home = term.replace(lambda x: isinstance(x, AcrossNodes), lambda x: x.args[0])
-        infected = self.model.infected
-        slopes = {x: emptied(sp.powsimp(at_home.diff(x)), infected) for x in infected}
+        alone, infected = at_home(term), self.model.infected
+        slopes = {x: emptied(sp.powsimp(alone.diff(x)), infected) for x in infected}
         if any(power.base == 0 for slope in slopes.values() for power in slope.atoms(sp.Pow)):
             raise DerivationError(f"{printed(term)} has no derivative without infected")
         return {x: slope for x, slope in slopes.items() if slope != 0 and not vanishes(slope)}

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import sympy as sp
 
-from epiderive.derive.calls import AcrossNodes, step
+from epiderive.derive.calls import at_home, step
 from epiderive.derive.models.definition import POPULATION, Definition, Table, emptied
 from epiderive.derive.models.infections import new_infections
 from epiderive.derive.models.populations import Population, ask_for, populations
@@ -34,12 +34,11 @@ class Threshold:
 
 def alone(model: Definition) -> Definition:
     """The model in a node from which nobody commutes."""
-
-    def at_home(table: Table) -> Table:
-        across = (lambda part: isinstance(part, AcrossNodes)), (lambda part: part.args[0])
-        return {x: value.replace(*across) for x, value in table.items()}
-
-    return replace(model, local=at_home(model.local), infections=at_home(model.infections))
+    local, infections = (
+        {x: at_home(value) for x, value in table.items()}
+        for table in (model.local, model.infections)
+    )
+    return replace(model, local=local, infections=infections)
 
 
 def threshold(model: Definition) -> Threshold:

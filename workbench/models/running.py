@@ -68,12 +68,12 @@ class Kernels:
         sloping: tuple[sp.Symbol, ...] = (),
         small: sp.Symbol | None = None,
     ) -> ModuleType:
+        if small in sloping:
+            raise InputError(f"a series in {small} cannot have a linear Schedule for it")
         with _loading:
             if (key := (function, sloping, small)) not in self._modules:
                 model = with_slopes(self.model, sloping)
                 spec = getattr(integrators, function)(model, *[small] * bool(small))
-                if small in sloping:
-                    raise InputError(f"a series in {small} cannot have a linear Schedule for it")
                 self._modules[key] = on_demand.cached(model, [spec], "numba")
             return self._modules[key]
 

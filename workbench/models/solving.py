@@ -100,14 +100,12 @@ class Problem:
         below[[x in model.counters for x, _ in names]] = False
         if not below.any():
             return ""
-        when, member, node = np.unravel_index(
-            below.swapaxes(0, 1).argmax(), below.swapaxes(0, 1).shape
-        )
+        by_time = below.swapaxes(0, 1)
+        when, member, node = np.unravel_index(by_time.argmax(), by_time.shape)
         return (
             f"{names[member][1]} is negative, first at t = {self.times[when]:g} in node "
             f"{self.net.names[node // self.lanes]!r}: check the signs in its rate, and that no "
-            "flow "
-            "takes more than it holds"
+            "flow takes more than it holds"
         )
 
     def terms(self, order: int, small: sp.Symbol | None) -> Floats:
