@@ -82,10 +82,12 @@ def _radius(gains: Any, losses: Any) -> float:
         return (gains @ infected(new))[receiving]
 
     matrix = LinearOperator((len(receiving),) * 2, generation, matmat=generation, dtype=float)
-    if size <= _DENSE or len(receiving) <= 40:
-        r0 = spectral_radius(matrix)
-        growth = (
-            np.linalg.eigvals((gains - losses).toarray()).real.max() if size <= _DENSE else r0 - 1
+    if not len(receiving):
+        return 0.0
+    if size <= _DENSE:
+        r0, growth = (
+            spectral_radius(matrix),
+            np.linalg.eigvals((gains - losses).toarray()).real.max(),
         )
     else:
         r0, new = leading_pair(matrix)

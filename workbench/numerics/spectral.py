@@ -144,7 +144,10 @@ def spectral_radius(matrix: Any) -> float:
 
 
 def leading_pair(matrix: Any) -> tuple[float, Floats]:
-    """The largest eigenvalue of a large `LinearOperator`, and the sizes of its vector's entries."""
+    """The largest eigenvalue of a `LinearOperator`, and the sizes of its vector's entries."""
+    if matrix.shape[0] <= 40:  # no more than ARPACK's own basis
+        values, vectors = np.linalg.eig(matrix @ np.eye(matrix.shape[0]))
+        return spectral_radius(matrix), abs(vectors[:, values.real.argmax()])
     start = np.ones(matrix.shape[0])
     try:
         values, vectors = linalg.eigs(matrix, 1, which="LR", v0=start, ncv=40, tol=1e-12)

@@ -8,6 +8,7 @@ import pytest
 
 import epiderive as ed
 from epiderive.derive.models.threshold import threshold
+from epiderive.numerics import spectral
 
 ONE = ed.Network([1e6], [[0]])
 PAIR = ed.Network([1e6, 2e5], [[0, 4000], [4000, 0]], ["a", "b"])
@@ -274,3 +275,14 @@ def test_an_empty_compartment_that_would_grow_is_pointed_out():
     fear = "I | S = -b*S*I/N - c*S*(I + F)/N + g*F; F = c*S*(I + F)/N - g*F; I = b*S*I/N - g*I"
     with pytest.warns(ed.InputWarning, match="F is taken as empty"):
         assert model_of(fear).r0(ONE, VALUES) == pytest.approx(b / g)
+
+
+@pytest.mark.parametrize("stages", [5, 300])
+def test_a_wrong_eigenvalue_is_caught_by_the_growth_rate(stages, monkeypatch):
+    flows = {"S => I[1]": "b*S*sum(I[k], k)/N", "I[k] -> I[k+1]": "I[k]", "I[last] ->": "I[last]"}
+    entries = {"compartments": ["S", "I[stage]"], "groups": {"stage": stages}, "flows": flows}
+    model = ed.Model(None, ["b"], infected=["I"], **entries)
+    assert model.r0(PAIR, {"b": 3 / stages}) == pytest.approx(3)
+    monkeypatch.setattr(spectral, "component_radii", lambda _: (None, np.array([0.5])))
+    with pytest.raises(ed.InputError, match="growth rate has the other sign"):
+        model.r0(PAIR, {"b": 3 / stages})
