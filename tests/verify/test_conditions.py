@@ -109,6 +109,7 @@ def test_two_shapes_of_a_letter_in_the_assumptions_are_two_names():
     [
         ("diff(ln(I), t, 2) = 0", ["dI/dt = gamma*(R_t - 1)*I", "I > 0"]),
         ("diff(ln(S), a, 2) = 0", ["dS/da = -lambda_a*S", "S > 0"]),
+        ("Derivative(ln(I), t, 2) = 0", ["Derivative(I, t) = gamma*(R_t - 1)*I", "I > 0"]),
         ("R_0^{HV} = R_0^{VH}", ()),
         (r"\frac{d}{dt}(I^{tot} t) = I^{tot}", ()),
     ],

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from epiderive.derive.parsing.grammar import Node
 from epiderive.derive.parsing.writing import written
+from epiderive.verify.checker.dependence import is_derivative
 from epiderive.verify.checker.subscripts import INDEX_LETTERS
 from epiderive.verify.checker.wording import (
     Wording,
@@ -35,7 +36,7 @@ def _refuse_shifts(wording: Wording) -> None:
     moved = set()
     for left, right in (x.children for x in wording.assumptions.trees if x.value == "="):
         formulas |= {left.value: right} if left.kind == "name" else {}
-        moved |= {left.children[0].value} if left.value == "diff" and left.children else set()
+        moved |= {left.children[0].value} if is_derivative(left) else set()
     for node in (x for x in wording.nodes if x.kind == "name" and x.marks):
         own = definitions.names(formulas[node.value]) if node.value in formulas else set()
         if (own | ({"t"} if node.value in moved else set())) & {*node.marks} & _ARGUMENTS:

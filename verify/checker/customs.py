@@ -7,10 +7,10 @@ from itertools import pairwise
 
 from epiderive.derive.parsing.build import CONSTANTS
 from epiderive.derive.parsing.functions import FUNCTION_NAMES
-from epiderive.derive.parsing.grammar import Node
 from epiderive.derive.parsing.tokens import is_latex
 from epiderive.derive.parsing.writing import written
 from epiderive.verify.checker.brackets import doubts_on_brackets
+from epiderive.verify.checker.dependence import is_derivative
 from epiderive.verify.checker.namesakes import doubts_on_namesakes
 from epiderive.verify.checker.subscripts import labels
 from epiderive.verify.checker.wording import (
@@ -123,8 +123,8 @@ def _refuse_own_constants(wording: Wording) -> None:
 def _refuse_varying_constants(wording: Wording) -> None:
     """Nobody differentiates the number e, gives it a value, or assumes that pi is positive."""
     assumed = [x for x in wording.assumptions.trees if x.kind == "relation"]
-    moved = {x.children[0].children[0].value for x in assumed if _is_slope(x.children[0])}
-    found = [x.children[0] for x in wording.nodes if _is_slope(x)]
+    moved = {x.children[0].children[0].value for x in assumed if is_derivative(x.children[0])}
+    found = [x.children[0] for x in wording.nodes if is_derivative(x)]
     for tree in assumed:
         left, right = tree.children[0], tree.children[-1]
         if tree.value == "=":
@@ -139,18 +139,14 @@ def _refuse_varying_constants(wording: Wording) -> None:
         raise name.ambiguous(f"the number {name.value}", "a name of your own", remedy)
 
 
-def _is_slope(node: Node) -> bool:
-    return node.kind == "call" and node.value == "diff"
-
-
 def _refuse_optima(wording: Wording) -> None:
     """With an arbitrary trade-off beta(alpha), dR0/dalpha = 0 may hold at one alpha alone."""
     calls = {x.value for x in wording.nodes if x.kind == "call"} - FUNCTION_NAMES
     higher = [
-        x for tree in wording.equations for x in tree.walk() if _is_slope(x) and x.children[2:]
+        x for tree in wording.equations for x in tree.walk() if is_derivative(x) and x.children[2:]
     ]
     for tree in wording.assumptions.trees if calls - set(wording.definitions.texts) else ():
-        if tree.value == "=" and _is_slope(slope := tree.children[0]):
+        if tree.value == "=" and is_derivative(slope := tree.children[0]):
             is_flat = tree.children[1].value == "0" and slope.children[1].value != "t"
             if is_flat and any(x.children[:2] == slope.children for x in higher):
                 variable = slope.children[1].value
@@ -160,13 +156,13 @@ def _refuse_optima(wording: Wording) -> None:
 
 def _refuse_timed_rates(wording: Wording) -> None:
     """A second derivative of I differentiates the R_t of `dI/dt = gamma*(R_t - 1)*I`."""
-    slopes = (x for tree in wording.equations for x in tree.walk() if _is_slope(x))
-    if not any(x.children[2:] or any(map(_is_slope, x.children[0].walk())) for x in slopes):
+    slopes = (x for tree in wording.equations for x in tree.walk() if is_derivative(x))
+    if not any(x.children[2:] or any(map(is_derivative, x.children[0].walk())) for x in slopes):
         return
     settled = {*wording.assumptions.constants, *wording.definitions.table}
     equations = [x.children for x in wording.assumptions.trees if x.value == "="]
-    settled |= {(x.children[0] if _is_slope(x) else x).value for x, _ in equations}
-    for left, right in (sides for sides in equations if _is_slope(sides[0])):
+    settled |= {(x.children[0] if is_derivative(x) else x).value for x, _ in equations}
+    for left, right in (sides for sides in equations if is_derivative(sides[0])):
         variable = left.children[1].value
         for name in (x for x in right.walk() if x.kind == "name" and x.value not in settled):
             if name.value.endswith(f"_{variable}"):
