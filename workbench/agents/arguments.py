@@ -49,6 +49,11 @@ class Population:
         memory.require(24 * self.size**2, f"the matrix of {self.size} agents' links")
         return np.asarray(1 - np.eye(self.size) if self.links is None else self.links.toarray())
 
+    def part(self, inside: NDArray[np.bool_]) -> "Population":
+        """The agents of a mask, with the links among them."""
+        links = sparse.csr_array(self.weights()[inside][:, inside])
+        return Population(range(inside.sum()), links, self.beta[inside], self.gamma[inside])
+
     def is_complete(self) -> bool:
         """Whether all pairs are linked, and all links and agents are alike."""
         if np.ptp(self.beta) or np.ptp(self.gamma):

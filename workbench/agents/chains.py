@@ -2,19 +2,20 @@
 
 Where it is cheap, the block is uniformized, and each amplitude is right to its own digits. Long
 or stiff runs take L-stable Padé steps instead, whose error is bounded in sum, and for probabilities
-also one by one down to a floor.
+also one by one down to a floor. Once only the slowest mode is left, it decays in closed form.
 """
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from epiderive.agents.loops import SMALLEST, TINY, mix_powers, rational_step, support
-from epiderive.agents.uniformization import ROUNDING, poisson
+from epiderive.agents.uniformization import MOST_JUMPS, ROUNDING, check_finite, poisson
 from epiderive.core import Floats, InputError
 
 _POLES = 8
@@ -25,7 +26,8 @@ _RELATIVE = 1e-3  # how closely they must agree on each probability
 _DROPPED = 1e-5  # what one step may cut off, as a share of its allowed error
 _BELOW_FLOOR = 1e-8  # the same, as a share of the least probability that is followed
 _MOST_AMPLIFIED = 100.0
-LONGEST = 1e140  # the square of rate times step must be finite
+_STIFFEST = 1e28  # beyond this rate times time, rounding stalls the Padé steps
+_SETTLING = 100  # the jumps for each state after which a run is compared with its slowest mode
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Chain:
     down: Floats
     loss: Floats
     absorbs: bool = False  # whether state 0 is that of no infected
+    # Gives the slowest mode's shares from state 1 on, and the logarithm of its lifetime.
+    slowest_mode: Callable[[], tuple[Floats, float]] | None = None
 
     @property
     def exit(self) -> Floats:
@@ -109,13 +113,24 @@ class Run:
         self, times: Floats, exact: bool, report: Callable[[float], None]
     ) -> Iterator[Window]:
         """The state at each time; with `exact`, by uniformization alone."""
-        if float(self.chain.exit.max()) * float(times[-1]) > LONGEST:
-            raise InputError(f"times reach {times[-1]:g}, which is too long for these rates")
+        fastest = float(self.chain.exit.max())
+        check_finite(fastest, times)
+        settling = _SETTLING * len(self.chain.up) / (fastest or TINY)
+        longest = self._longest(fastest)
+        may_settle = not exact or times[-1] > longest  # it has fewer digits in the far tails
         at = 0
         while at < len(times):
-            if times[at] <= self.now or not len(self.window.values):
+            if times[at] <= self.now or self._is_still():
                 yield self.window
                 at += 1
+            elif may_settle and settling < self.now < times[-1] / 2 and (mode := self._settled()):
+                yield from (self._decayed(*mode, time) for time in times[at:])
+                return
+            elif times[-1] > longest and max(self.now, settling) > longest:
+                raise InputError(
+                    f"times reach {times[-1]:g}, but this run does not settle in one slow mode by "
+                    f"t = {longest:.3g}, and cannot be followed further"
+                )
             elif exact or self._mass() * (self.gain or 0) > _MOST_AMPLIFIED:
                 cut = TINY if exact else max(_DROPPED * self.tol / (self.gain or 1), TINY)
                 self._uniformize(times[at], cut)
@@ -131,6 +146,46 @@ class Run:
         if self.gain is None:
             return min(1e-6 * abs(amplitude), self.tol / 10) + self.floor
         return self.tol / 10 / self.gain
+
+    def _longest(self, fastest: float) -> float:
+        """The time that steps can reach."""
+        return _STIFFEST / (fastest or TINY)
+
+    def _is_still(self) -> bool:
+        first, values, _ = self.window
+        return not self.chain.part(first, first + len(values)).exit.any()
+
+    @cached_property
+    def _mode(self) -> tuple[Floats, float] | None:
+        with suppress(InputError):  # without it, the steps go on
+            return self.chain.slowest_mode() if self.chain.slowest_mode else None
+        return None
+
+    def _settled(self) -> tuple[Floats, float] | None:
+        """The slowest mode, if the state agrees with it in sum and in each element.
+
+        The exact evolution has no negative element, so neither difference can grow again.
+        """
+        if self._mode is None:
+            return None
+        mass = self._mass()
+        expected = mass * self._mode[0]
+        errors = abs(self._widened(len(expected), len(expected))[2][1:] - expected)
+        if errors.sum() > mass * max(self.tol / 10, _CLOSEST):
+            return None
+        return self._mode if (errors <= 1e-6 * expected + self.floor).all() else None
+
+    def _lifetimes(self, elapsed: float, log_lifetime: float) -> float:
+        """Minus the logarithm of the slowest mode's share that is left after some time."""
+        return math.exp(min(math.log(elapsed) - log_lifetime, 10))
+
+    def _decayed(self, shares: Floats, log_lifetime: float, time: float) -> Window:
+        mass, spent = self._mass(), self._lifetimes(time - self.now, log_lifetime)
+        # The lifetime's logarithm is a sum over the states, and carries their rounding.
+        doubt = ROUNDING * (10 + abs(log_lifetime)) * math.sqrt(len(shares))
+        self.rounding = max(self.rounding, doubt * spent * math.exp(-spent))
+        absorbed = self.window.absorbed - mass * math.expm1(-spent)
+        return self._trimmed(1, mass * math.exp(-spent) * shares, absorbed, TINY)
 
     def _mass(self) -> float:
         return float(abs(self.window.values).sum())
@@ -235,12 +290,20 @@ class Steps(Run):
         super().__init__(chain, start, tol, SMALLEST)
         self.chances, self.dt = chances, dt
 
+    def _longest(self, fastest: float) -> float:
+        return MOST_JUMPS * self.dt
+
+    def _lifetimes(self, elapsed: float, log_lifetime: float) -> float:
+        lost = math.exp(math.log(self.dt) - log_lifetime)  # in one step
+        stretch = -math.log1p(-lost) / lost if lost else 1
+        return stretch * super()._lifetimes(elapsed, log_lifetime)
+
     def _uniformize(self, until: float, cut: float) -> None:
         left = round((until - self.now) / self.dt)
         count = min(left, _JUMPS_AT_ONCE)
         low, high, state = self._widened(count, count)
         up, down, stay = (chance[low:high].clip(0) for chance in self.chances)
         mix_powers(state, up, down, stay, count, np.ones(1))
-        self.now = until - (left - count) * self.dt
+        self.now = until if count == left else (round(self.now / self.dt) + count) * self.dt
         self.window = self._trimmed(low, state, self.window.absorbed, cut)
         self.rounding += ROUNDING * count

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from epiderive.agents.arguments import Integers
-from epiderive.agents.chains import LONGEST, Chain, Run, Steps, Window
+from epiderive.agents.chains import Chain, Run, Steps, Window
 from epiderive.agents.general import General, Snapshot, shown
 from epiderive.agents.loops import SMALLEST, TINY
-from epiderive.agents.uniformization import check_length, jump_rate
+from epiderive.agents.sojourns import Sojourns
+from epiderive.agents.uniformization import jump_rate
 from epiderive.core import Floats, InputError, check_output_size
 from epiderive.core.progress import progress
 from epiderive.generated import agents_numpy as formulas
@@ -25,13 +26,16 @@ _CHEAP, _AFFORDABLE = 2e8, 2e9
 _MANY_SECTORS = 8
 _LARGEST_LOG_WEIGHT = 1280  # amplitudes below TINY must not matter
 _DEEPEST = 1e-205  # how far Padé steps follow a dying outbreak
+_RAREST = 1e-140  # an outbreak that ends more rarely has its far tails cut
 _WEAK = 1e-6  # below this beta N t, the first order has more digits than the exact form
 
 
 def sector_chain(size: int, sector: int, beta: float, gamma: float) -> Chain:
     counts = np.arange(sector, size - sector + 1)
     up, down, loss = formulas.sector_rates(size, sector, counts, beta, gamma)
-    return Chain(up, down, loss, absorbs=not sector)
+    if sector or not gamma:
+        return Chain(up, down, loss, absorbs=not sector)
+    return Chain(up, down, loss, True, lambda: Sojourns(size, beta, gamma).slowest_mode())
 
 
 def log_weights(size: int, start: int) -> Iterator[Floats]:
@@ -111,8 +115,8 @@ class Complete(General):
 
     @cached_property
     def _can_die(self) -> bool:
-        """Whether an established outbreak can end within the longest time that a run may take."""
-        return self._chain(0).barrier < math.log(LONGEST)
+        """Whether an established outbreak ends often enough for its far tails to be followed."""
+        return self._chain(0).barrier < -math.log(_RAREST)
 
     def _floor(self, tol: float) -> float:
         """The least probability that Padé steps follow. Far tails cost ten times the work."""
@@ -121,7 +125,7 @@ class Complete(General):
     def _follow(self, sector: int, times: Floats, tol: float) -> Iterator[Snapshot]:
         top = self._chain(0)
         if self.dt:
-            check_length(jump_rate(float(top.exit.max()), self.dt), times)
+            jump_rate(float(top.exit.max()), self.dt)  # refuses a step that is too long
         exact = self.dt > 0 or top.uniformizing_cost(times, tol) <= _CHEAP
         run = self._run(sector, tol, SMALLEST if exact else self._floor(tol))
         with progress("evolving") as report:

@@ -1,23 +1,20 @@
 """The master equation on any graph, over all 2^N configurations."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from epiderive.agents.arguments import Integers, Population, configuration
 from epiderive.agents.loops import SMALLEST, sums_by_halves
-from epiderive.agents.uniformization import (
-    ROUNDING,
-    Jump,
-    jump_rate,
-    observed,
-    uniformized,
-    vectors_needed,
-)
+from epiderive.agents.markov import FEW_JUMPS, SEARCH_VECTORS, Markov, lazy_rate
+from epiderive.agents.uniformization import vectors_needed
 from epiderive.core import Floats
 
 
@@ -75,31 +72,65 @@ class General:
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update({"dt": 0.0} | state)  # the first release's pickles have no steps
 
-    def _begun(self, vectors: int) -> tuple[Jump, float, Floats]:
+    def _markov(self, times: Floats, vectors: int) -> Markov:
         self.population.require_vectors(vectors + 1)
         generator = self.population.generator()
-        rate = jump_rate(float(generator.diagonal.max()), self.dt)
-        state = np.zeros(2**self.population.size)
-        state[configuration(self.start)] = 1
-        return lambda x, out: generator.apply(x, out, rate, -1 / rate), rate, state
+        rate = lazy_rate(generator.diagonal, self.dt)
+        if rate * float(times[-1]) > FEW_JUMPS:
+            self.population.require_vectors(vectors + SEARCH_VECTORS)
+        return Markov(
+            lambda state, out: generator.apply(state, out, rate, -1 / rate),
+            rate,
+            generator.diagonal,
+            configuration(self.start),
+            2 * self.population.size,  # every agent may have to be infected and to recover
+            self.dt > 0,
+        )
+
+    def _components(self, markov: Markov, times: Floats) -> list[NDArray[np.bool_]]:
+        """Masks of the graph's components, if a long run gains by solving them apart.
+
+        Each has slow modes of its own. In steps, one component's change excludes another's.
+        """
+        if self.dt or markov.rate * float(times[-1]) <= FEW_JUMPS:
+            return []
+        rates = self.population.weights() * self.population.beta[:, None]
+        count, labels = connected_components(sparse.csr_array(rates), directed=False)
+        return list(labels == np.arange(count)[:, None]) if count > 1 else []
+
+    def _states(self, times: Floats, spare: int) -> tuple[Iterator[Floats], Floats]:
+        markov = self._markov(times, vectors_needed(2**self.population.size) + spare)
+        if not (components := self._components(markov, times)):
+            return markov.states(times)
+        factors, rounding = [], np.zeros(len(times))
+        for inside in components:
+            start = np.flatnonzero(np.isin(np.flatnonzero(inside), self.start))
+            states, bounds = General(self.population.part(inside), start, 0.0)._states(times, 0)
+            factors.append(map(np.reshape, states, repeat(1 + inside[::-1])))  # an axis an agent
+            rounding += bounds
+        products = (reduce(np.multiply, parts).ravel() for parts in zip(*factors, strict=True))
+        return products, rounding
+
+    def _observed(
+        self, times: Floats, observe: Callable[[Floats], Floats]
+    ) -> tuple[Floats, Floats]:
+        markov = self._markov(times, 3)
+        if not self._components(markov, times):
+            return markov.observed(times, observe)
+        states, rounding = self._states(times, 2)
+        return np.array([*map(observe, states)]), rounding
 
     def states(self, times: Floats, spare: int = 0) -> Iterator[Floats]:
         """P at each time, valid until the next is taken; the caller needs `spare` more vectors."""
-        size = self.population.size
-        begun = self._begun(vectors_needed(2**size) + spare)
-        # To reach a configuration, every agent may have to be infected and to recover.
-        return uniformized(*begun, times, 2 * size, discrete=self.dt > 0)
+        return self._states(times, spare)[0]
 
     def snapshots(self, times: Floats) -> Iterator[Snapshot]:
         size = self.population.size
-        jump, rate, state = self._begun(3)
-        table = observed(jump, rate, state, times, size, tally, self.dt > 0)
-        for sums, rounding in zip(table, ROUNDING * rate * times, strict=True):
+        for sums, rounding in zip(*self._observed(times, tally), strict=True):
             yield Snapshot(1, sums[1 : size + 1], sums[0], rounding, infected=sums[size + 1 :])
 
     def infected(self, times: Floats) -> Floats:
-        size = self.population.size
-        return shown(observed(*self._begun(3), times, size, tally, self.dt > 0)[:, size + 1 :])
+        return shown(self._observed(times, tally)[0][:, self.population.size + 1 :])
 
     def norms(self, times: Floats) -> tuple[Floats, Floats, Floats]:
         """|P|^2, half its rate of fall <P|H|P>, and the uncertainty of that."""
@@ -110,6 +141,5 @@ class General:
         return norm2, fall, 1e-12 * outflow
 
     def probability(self, times: Floats, agents: Integers) -> Floats:
-        number, reach = [configuration(agents)], 2 * self.population.size
-        found = observed(*self._begun(3), times, reach, lambda state: state[number], self.dt > 0)
-        return shown(found[:, 0])
+        number = [configuration(agents)]
+        return shown(self._observed(times, lambda state: state[number])[0][:, 0])

@@ -116,3 +116,14 @@ def sums_by_halves(table: Floats, groups: Any) -> tuple[Floats, Floats]:
             total += values[n]
         by_row[row] = total
     return by_group, by_row
+
+
+@jit
+def ratio_bounds(values: Floats, shape: Floats) -> tuple[float, float]:
+    """The least and largest ratio to `shape` where that is followed; (inf, 0) if it is nowhere."""
+    low, high = np.inf, 0.0
+    for n in range(len(shape)):
+        if shape[n] >= SMALLEST:
+            ratio = values[n] / shape[n]
+            low, high = min(low, ratio), max(high, ratio)
+    return low, high

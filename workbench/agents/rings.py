@@ -9,7 +9,8 @@ from scipy import sparse
 
 from epiderive.agents.arguments import Population, as_population, choose_method, configuration
 from epiderive.agents.general import General, Snapshot
-from epiderive.agents.uniformization import ROUNDING, Vector, jump_rate, sparse_jump, uniformized
+from epiderive.agents.markov import Markov, Unsettled, lazy_rate
+from epiderive.agents.uniformization import Vector, sparse_jump
 from epiderive.core import Floats
 
 
@@ -106,10 +107,15 @@ class Ring(General):
     def snapshots(self, times: Floats) -> Iterator[Snapshot]:
         orbits = Orbits(self.population, "generator")
         infected, root = np.bitwise_count(orbits.first), np.sqrt(orbits.period)
-        rate = jump_rate(float(orbits.diagonal.max()), self.dt)
-        state = (np.arange(len(root)) == orbits.orbit[configuration(self.start)]) / root
-        jump = sparse_jump(orbits.block(0), rate)
-        states = uniformized(jump, rate, state, times, orbits.size, discrete=self.dt > 0)
-        for at, amplitudes in enumerate(states):
-            counts = np.bincount(infected, amplitudes * root).astype(float)
-            yield Snapshot(1, counts[1:], counts[0], ROUNDING * (rate * times[at] + at))
+        rate = lazy_rate(orbits.diagonal, self.dt)
+        # Scaled so, the amplitudes are the orbits' probabilities.
+        jump = sparse_jump(orbits.block(0) * root[:, None] / root, rate)
+        start = int(orbits.orbit[configuration(self.start)])
+        markov = Markov(jump, rate, orbits.diagonal, start, orbits.size, self.dt > 0)
+        try:
+            found = markov.observed(times, lambda state: np.bincount(infected, state).astype(float))
+        except Unsettled:  # links that skip agents can make several rings
+            yield from super().snapshots(times)
+            return
+        for counts, rounding in zip(*found, strict=True):
+            yield Snapshot(1, counts[1:], counts[0], rounding)

@@ -18,6 +18,7 @@ from epiderive.core.arguments import as_positive, as_times, as_tol
 from epiderive.core.results import ON_REQUEST, ByTime, ByTimeAndNode
 
 _KEPT_NUMBERS = 2**26  # a larger distribution is worked out again if it is asked for
+_LATE = 1e6  # after so many jumps H P cancels, and differences in time have more digits
 
 
 def moments(first: int, counts: Floats, extinct: float = 0.0) -> tuple[float, float]:
@@ -133,6 +134,9 @@ def first_minimum(engine: General) -> float:
         raise InputError("nothing can happen in this configuration, so |P|² has no minimum")
 
     def fall_at(time: float) -> float:
+        if time * rate > _LATE and not isinstance(engine, Complete):
+            norm2 = engine.norms(time * (1 + 1e-3 * np.array([-2, -1, 1, 2])))[0]
+            return float(norm2 @ [-1, 8, -8, 1] / (24e-3 * time))
         return float(engine.norms(np.array([time]))[1][0])
 
     falling, end, seen = 0.0, 1 / rate, [(0.0, rate)] * 2

@@ -23,7 +23,7 @@ Jump: TypeAlias = Callable[[Vector, Vector], object]
 ROUNDING = (
     5e-16  # what a jump may add to the summed error; it tends to round the same way each time
 )
-_MOST_JUMPS = 1e7
+MOST_JUMPS = 1e7
 _WORKING_BYTES = 1.1e9
 _MOST_OUTPUTS, _MOST_POWERS = 8, 4
 _OBSERVED_AT_ONCE = 256
@@ -82,11 +82,16 @@ def _rows(count: int, like: Vector) -> Vector:
     return store[skip:][: count * len(like)].reshape(count, -1)
 
 
+def check_finite(rate: float, times: Floats) -> None:
+    if rate * float(times[-1]) > 1 / TINY:
+        raise InputError(f"times reach {times[-1]:g}, which is too long for these rates")
+
+
 def check_length(rate: float, times: Floats) -> None:
-    if rate * float(times[-1]) > _MOST_JUMPS:
+    if rate * float(times[-1]) > MOST_JUMPS:
         raise InputError(
             f"times reach {times[-1]:g}, but with rates that add up to {rate:g} this method keeps "
-            f"its digits only until t = {_MOST_JUMPS / rate:.3g}"
+            f"its digits only until t = {MOST_JUMPS / rate:.3g}"
         )
 
 
