@@ -17,10 +17,10 @@ from epiderive.codegen.ir import GenerationError
 
 # Each back end's files in `runtime/`. They import what differs from `interface`, and no two of
 # them define one name.
-_SHARED = ("typedefs", "arguments", "stepping", "stopping")
+_SHARED = ("typedefs", "arguments", "weights", "advancing", "stepping", "stopping", "rates")
 _LAYERS = {
-    "numpy": ("floats", "interpreted", "vectors"),
-    "numba": ("floats", "instructions", "compiled", "loops"),
+    "numpy": ("floats", "interpreted", "vectors", "jacobians"),
+    "numba": ("floats", "instructions", "compiled", "loops", "jacobians"),
     "mpmath": ("multiprecision", "interpreted", "loops"),
 }
 

@@ -45,7 +45,7 @@ def unformatted(modules: Iterable[Module]) -> dict[str, str]:
 
 def _assembled(module: Module, backend: str, code: str) -> str:
     imports, support = support_for(code, backend)
-    names = [function.name for function in module.functions]
+    names = [name for spec in module.functions for name in spec.functions]
     digest = hashlib.sha256(repr(module).encode()).hexdigest()[:16]
     header = [
         f"{MARK} `{ascii(module.command)[1:-1]}`. Do not edit.",
@@ -54,7 +54,7 @@ def _assembled(module: Module, backend: str, code: str) -> str:
             [module.summary, fill(f"Back end: {backend}. Functions: {', '.join(names)}.", 100)]
         ),
     ]
-    public = sorted([*names, *(name for name in support if name in ("Control", "Links"))])
+    public = sorted([*names, *(name for name in support if name in ("Control", "Links", "Ode"))])
     # The formulas come first, so their decorators, which are support code, are applied last.
     decorated = re.compile(r"^@(\w+)\n(?=def (\w+))", re.MULTILINE)
     applied = [f"{name} = {decorator}({name})" for decorator, name in decorated.findall(code)]

@@ -14,6 +14,11 @@ class Spec:
     name: str
     summary: str
 
+    @property
+    def functions(self) -> tuple[str, ...]:
+        """The public names in the generated code."""
+        return (self.name,)
+
 
 class ZeroNetFlux(sp.Basic):
     """A requirement on (`w[i, j]`, `x[i]`): as much of x arrives at each node as leaves it."""
@@ -64,6 +69,11 @@ class Dynamics(Spec):
     ranges: dict[sp.Symbol, Range] = field(default_factory=dict)
     events: tuple[tuple[tuple[sp.Expr, ...], dict[sp.Indexed, sp.Expr]], ...] = ()
     is_changeable: bool = False
+
+    @property
+    def functions(self) -> tuple[str, ...]:
+        """Equations that are solved whole also offer their rates and Jacobian to other solvers."""
+        return (self.name,) if self.small else (self.name, f"{self.name}_ode")
 
 
 @dataclass(frozen=True)

@@ -762,6 +762,7 @@ class Links:
         self.spread: Callable[..., None] | None = None
         self.room = 4  # the numbers that `spread` needs for each node
         self.balanced_for = b""
+        self.order: Array | None = None  # of the nodes in factors, once it is needed
         self._copies: dict[int, Links] = {}
         self._original: tuple[Links, int] | None = None
 

@@ -959,13 +959,13 @@ def _accelerated(emit: Callable[..., Any], results: int = 0) -> Callable[[_F], _
 
 
 def _emit_wide_sum(
-    code: _Instructions, out: Any, factors: Any, blocks: Any, values: Any, stride: Any, *ends: Any
+    code: _Instructions, out: Any, factors: Any, blocks: Any, *given: Any, width: int = _WIDE
 ) -> None:
-    vector = code.vector(_WIDE)
-    total = code.variable(vector([0.0] * _WIDE))
+    vector, (values, stride, *ends) = code.vector(width), given
+    total = code.variable(vector([0.0] * width))
     with code.loop(*ends) as (at, _):
         block = values.load(code.index(blocks.load(at), stride), vector)
-        code.add_product(total, code.repeated(factors.load(at), _WIDE), block)
+        code.add_product(total, code.repeated(factors.load(at), width), block)
     out.store(code.word(0), code.builder.load(total))
 
 
@@ -1016,6 +1016,7 @@ class Links:
         self.spread: Callable[..., None] | None = None
         self.room = 4  # the numbers that `spread` needs for each node
         self.balanced_for = b""
+        self.order: Array | None = None  # of the nodes in factors, once it is needed
         self._copies: dict[int, Links] = {}
         self._original: tuple[Links, int] | None = None
 

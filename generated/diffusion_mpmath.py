@@ -5,17 +5,18 @@
 T[i, j] is the share of those who leave node j that go to node i. A function without rho_x counts
 people in units of it. h is 1 for the paper's steps, and 0 for continuous time.
 
-Back end: mpmath. Functions: next_state, continuous, infection_chance, largest_beta, reaction,
-endemic_level, critical_population, resting_susceptible, resting_infected, margin, threshold_term,
-class_quadratic, class_state, city_shares, stationary_parts, link_flow, mode_gain, mode_loss,
-symmetric_travel, class_next_state, class_continuous, class_link, change_parts, onset_terms,
-correlated_next_state, correlated_continuous.
+Back end: mpmath. Functions: next_state, continuous, continuous_ode, infection_chance, largest_beta,
+reaction, endemic_level, critical_population, resting_susceptible, resting_infected, margin,
+threshold_term, class_quadratic, class_state, city_shares, stationary_parts, link_flow, mode_gain,
+mode_loss, symmetric_travel, class_next_state, class_continuous, class_continuous_ode, class_link,
+change_parts, onset_terms, correlated_next_state, correlated_continuous, correlated_continuous_ode.
 """
 
 from __future__ import annotations
 
 import math
 import operator
+import warnings
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cache, cached_property
@@ -171,9 +172,51 @@ def continuous(
         n_nodes, beta, mu, rho_x, D_S, D_I, links.rows, links.columns, links.weights
     )
     out = _integrate(
-        _continuous_steps, (4, 4), _spread_rows, (S, I), constants, links, t, 0, control
+        _Kernel(_continuous_steps, (4, 4), _spread_rows, ((2, False),), False),
+        (S, I),
+        constants,
+        links,
+        t,
+        0,
+        control,
     )
     return np.asarray(out[:, 0])
+
+
+def continuous_ode(
+    beta: Numbers, mu: Numbers, rho_x: Numbers, D_S: Numbers, D_I: Numbers, T: Matrix
+) -> Ode:
+    """The rates of `continuous` and their Jacobian, as `solve_ivp` takes them.
+
+    beta, mu, rho_x, D_S, D_I: one number.
+    T: a square matrix, dense or sparse. [i, j] is to node i from node j.
+
+    Requires beta >= 0, mu >= 0, D_S >= 0, D_I >= 0, rho_x > 0, T >= 0 off the diagonal, that each column of T, from one node, adds up to 1.
+
+    Returns an `Ode`. Its y is [S, I] laid flat, with the nodes last.
+    """
+    beta = _number("beta", beta)
+    mu = _number("mu", mu)
+    rho_x = _number("rho_x", rho_x)
+    D_S = _number("D_S", D_S)
+    D_I = _number("D_I", D_I)
+    links = _links(T)
+    n_nodes = links.n_nodes
+    _require(beta >= 0, "beta >= 0")
+    _require(mu >= 0, "mu >= 0")
+    _require(D_S >= 0, "D_S >= 0")
+    _require(D_I >= 0, "D_I >= 0")
+    _require(rho_x > 0, "rho_x > 0")
+    _require(links.least >= 0, "T >= 0 off the diagonal")
+    _require(
+        abs(links.column_sums - 1) <= 1e-6, "that each column of T, from one node, adds up to 1"
+    )
+    constants = _continuous_constants(
+        n_nodes, beta, mu, rho_x, D_S, D_I, links.rows, links.columns, links.weights
+    )
+    return _ode(
+        _Kernel(_continuous_steps, (4, 4), _spread_rows, ((2, False),), False), 2, constants, links
+    )
 
 
 def _continuous_constants(
@@ -211,18 +254,18 @@ def _continuous_steps(
     constants: Array,
     times: Array,
     clock: Any,
-    _run: Any,
+    _shared: Any,
     room: Array,
     links: Any,
     routines: Any,
     steps: int,
 ) -> None:
-    _move, _multiply, _travel = routines
+    _onward, _multiply, _travel = routines
     S, I, I_plus_S_plus_rho_x_unit, quotient = 0, 1, 2, 3
     arriving_S, arriving_I, I_times_S, cauchy = 0, 1, 2, 3
     own_rho_x, own_D_S, own_mu, minus_beta, own_D_I, own_beta, minus_mu = 0, 1, 2, 3, 4, 5, 6
     n_nodes = series.shape[3]
-    for _ in range(steps):
+    for _ in range(max(steps, 1)):
         for power in range(series.shape[1] - 1):
             step = clock.step / (power + 1)
             for order in range(series.shape[2]):
@@ -260,7 +303,9 @@ def _continuous_steps(
                         * (-series[I, power, order, node] + scratch[arriving_I, node])
                         + constants[own_beta, node] * series[quotient, power, order, node]
                     )
-        _call(_move, (series, times, clock, _run), _advance)
+        if not steps:
+            return
+        _call(_onward, (series, times, clock, _shared), _advance)
         if clock.is_over:
             return
 
@@ -1073,9 +1118,60 @@ def class_continuous(
         n_nodes, beta, mu, rho_x, D_S, D_I, is_class, links.rows, links.columns, links.weights
     )
     out = _integrate(
-        _class_continuous_steps, (4, 6), _spread_rows, (S, I), constants, links, t, 0, control
+        _Kernel(_class_continuous_steps, (4, 6), _spread_rows, ((2, False),), False),
+        (S, I),
+        constants,
+        links,
+        t,
+        0,
+        control,
     )
     return np.asarray(out[:, 0])
+
+
+def class_continuous_ode(
+    beta: Numbers,
+    mu: Numbers,
+    rho_x: Numbers,
+    D_S: Numbers,
+    D_I: Numbers,
+    is_class: Numbers,
+    star: Matrix,
+) -> Ode:
+    """The rates of `class_continuous` and their Jacobian, as `solve_ivp` takes them.
+
+    beta, mu, rho_x, D_S, D_I: one number.
+    is_class: one number, or one a node.
+    star: a square matrix, dense or sparse. [i, j] is to node i from node j.
+
+    Requires beta >= 0, mu >= 0, D_S >= 0, D_I >= 0, rho_x > 0, is_class >= 0, star >= 0 off the diagonal, is_class <= 1.
+
+    Returns an `Ode`. Its y is [S, I] laid flat, with the nodes last.
+    """
+    beta = _number("beta", beta)
+    mu = _number("mu", mu)
+    rho_x = _number("rho_x", rho_x)
+    D_S = _number("D_S", D_S)
+    D_I = _number("D_I", D_I)
+    links = _links(star)
+    n_nodes, (is_class,) = _nodes(links.n_nodes, is_class=is_class)
+    _require(beta >= 0, "beta >= 0")
+    _require(mu >= 0, "mu >= 0")
+    _require(D_S >= 0, "D_S >= 0")
+    _require(D_I >= 0, "D_I >= 0")
+    _require(rho_x > 0, "rho_x > 0")
+    _require(is_class >= 0, "is_class >= 0")
+    _require(links.least >= 0, "star >= 0 off the diagonal")
+    _require(is_class <= 1, "is_class <= 1")
+    constants = _class_continuous_constants(
+        n_nodes, beta, mu, rho_x, D_S, D_I, is_class, links.rows, links.columns, links.weights
+    )
+    return _ode(
+        _Kernel(_class_continuous_steps, (4, 6), _spread_rows, ((2, False),), False),
+        2,
+        constants,
+        links,
+    )
 
 
 def _class_continuous_constants(
@@ -1143,13 +1239,13 @@ def _class_continuous_steps(
     constants: Array,
     times: Array,
     clock: Any,
-    _run: Any,
+    _shared: Any,
     room: Array,
     links: Any,
     routines: Any,
     steps: int,
 ) -> None:
-    _move, _multiply, _travel = routines
+    _onward, _multiply, _travel = routines
     S, I, I_plus_S_plus_rho_x_unit, quotient = 0, 1, 2, 3
     arriving_add, arriving_add2, I_times_S, cauchy, add, add2 = 0, 1, 2, 3, 4, 5
     (
@@ -1168,7 +1264,7 @@ def _class_continuous_steps(
         factor4,
     ) = 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12
     n_nodes = series.shape[3]
-    for _ in range(steps):
+    for _ in range(max(steps, 1)):
         for power in range(series.shape[1] - 1):
             step = clock.step / (power + 1)
             for order in range(series.shape[2]):
@@ -1221,7 +1317,9 @@ def _class_continuous_steps(
                             + constants[own_beta, node] * series[quotient, power, order, node]
                         )
                     )
-        _call(_move, (series, times, clock, _run), _advance)
+        if not steps:
+            return
+        _call(_onward, (series, times, clock, _shared), _advance)
         if clock.is_over:
             return
 
@@ -1509,9 +1607,53 @@ def correlated_continuous(
         n_nodes, beta, mu, rho_x, D_S, D_I, k, links.rows, links.columns, links.weights
     )
     out = _integrate(
-        _correlated_continuous_steps, (4, 6), _spread_rows, (S, I), constants, links, t, 0, control
+        _Kernel(_correlated_continuous_steps, (4, 6), _spread_rows, ((2, False),), False),
+        (S, I),
+        constants,
+        links,
+        t,
+        0,
+        control,
     )
     return np.asarray(out[:, 0])
+
+
+def correlated_continuous_ode(
+    beta: Numbers, mu: Numbers, rho_x: Numbers, D_S: Numbers, D_I: Numbers, k: Numbers, P: Matrix
+) -> Ode:
+    """The rates of `correlated_continuous` and their Jacobian, as `solve_ivp` takes them.
+
+    beta, mu, rho_x, D_S, D_I: one number.
+    k: one number, or one a node.
+    P: a square matrix, dense or sparse. [i, j] is to node i from node j.
+
+    Requires beta >= 0, mu >= 0, D_S >= 0, D_I >= 0, rho_x > 0, k > 0, P >= 0 off the diagonal.
+
+    Returns an `Ode`. Its y is [S, I] laid flat, with the nodes last.
+    """
+    beta = _number("beta", beta)
+    mu = _number("mu", mu)
+    rho_x = _number("rho_x", rho_x)
+    D_S = _number("D_S", D_S)
+    D_I = _number("D_I", D_I)
+    links = _links(P)
+    n_nodes, (k,) = _nodes(links.n_nodes, k=k)
+    _require(beta >= 0, "beta >= 0")
+    _require(mu >= 0, "mu >= 0")
+    _require(D_S >= 0, "D_S >= 0")
+    _require(D_I >= 0, "D_I >= 0")
+    _require(rho_x > 0, "rho_x > 0")
+    _require(k > 0, "k > 0")
+    _require(links.least >= 0, "P >= 0 off the diagonal")
+    constants = _correlated_continuous_constants(
+        n_nodes, beta, mu, rho_x, D_S, D_I, k, links.rows, links.columns, links.weights
+    )
+    return _ode(
+        _Kernel(_correlated_continuous_steps, (4, 6), _spread_rows, ((2, False),), False),
+        2,
+        constants,
+        links,
+    )
 
 
 def _correlated_continuous_constants(
@@ -1564,13 +1706,13 @@ def _correlated_continuous_steps(
     constants: Array,
     times: Array,
     clock: Any,
-    _run: Any,
+    _shared: Any,
     room: Array,
     links: Any,
     routines: Any,
     steps: int,
 ) -> None:
-    _move, _multiply, _travel = routines
+    _onward, _multiply, _travel = routines
     S, I, I_plus_S_plus_rho_x_unit, quotient = 0, 1, 2, 3
     arriving_S_over_k, arriving_I_over_k, S_over_k, I_times_S, cauchy, I_over_k = 0, 1, 2, 3, 4, 5
     (
@@ -1585,7 +1727,7 @@ def _correlated_continuous_steps(
         D_I_k,
     ) = 0, 1, 2, 3, 4, 5, 6, 7, 8
     n_nodes = series.shape[3]
-    for _ in range(steps):
+    for _ in range(max(steps, 1)):
         for power in range(series.shape[1] - 1):
             step = clock.step / (power + 1)
             for order in range(series.shape[2]):
@@ -1628,7 +1770,9 @@ def _correlated_continuous_steps(
                         + series[I, power, order, node] * constants[minus_D_I_minus_mu, node]
                         + constants[own_beta, node] * series[quotient, power, order, node]
                     )
-        _call(_move, (series, times, clock, _run), _advance)
+        if not steps:
+            return
+        _call(_onward, (series, times, clock, _shared), _advance)
         if clock.is_over:
             return
 
@@ -1748,6 +1892,7 @@ class Links:
         self.spread: Callable[..., None] | None = None
         self.room = 4  # the numbers that `spread` needs for each node
         self.balanced_for = b""
+        self.order: Array | None = None  # of the nodes in factors, once it is needed
         self._copies: dict[int, Links] = {}
         self._original: tuple[Links, int] | None = None
 
@@ -1795,40 +1940,11 @@ def _links(matrix: Matrix) -> Links:
     return matrix if isinstance(matrix, Links) else Links(matrix)
 
 
-class Control(NamedTuple):
-    """How an integrator works.
-
-    tol: the errors of all steps, each relative to its own state, add up to less than this;
-        by default three digits short of the working precision.
-    growth: a bound on the rate at which errors can grow. A state below `size` times
-        exp(-growth * time left) cannot matter to the result, and is followed less closely.
-    size: each node's size; by default the sum of its states.
-    least: a lower limit for all states, or one for each, that rounding may not pass.
-    progress: called with the share of the work done, now and then in a long run.
-    own: if above 0, each value of order 0 is also held to about this share of itself, however
-        small it is beside `size`. That holds down to 1e-250, where values are lost.
-    on_loss: with `own`, called at the end if a value has come near to being lost.
-    hold: with `own`, values are held at this level and so cannot be lost; if it is negative, those
-        below its size are dropped. The difference that this makes shows what lost ones can do.
-    start: the time at which the states are given. Above 0, events at that time are over.
-    """
-
-    tol: Any = None
-    growth: Any = math.inf
-    size: Any = None
-    least: Any = -math.inf
-    progress: Callable[[float], None] | None = None
-    own: Any = 0
-    on_loss: Callable[[], None] | None = None
-    hold: Any = 0
-    start: Any = 0
-
-
 # Values below this are not followed to their own digits.
 _TINY = 1e-250
 
-# Values below this can feel that.
-_FAINT = 1e-220
+# An implicit step costs about so many Taylor steps.
+_IMPLICIT_COST = 10
 
 
 def _exp(x: Any) -> Any:
@@ -1836,6 +1952,37 @@ def _exp(x: Any) -> Any:
 
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+
+
+def _inline(function: _F) -> _F:
+    return function
+
+
+@_inline
+def _fill_floor(
+    floor: Array, series: Array, n_states: int, size: Array, share: Any, tiny: float
+) -> None:
+    """`share` of each node's size, or of the sum of its states where the size is negative."""
+    for node in range(len(floor)):
+        total = size[node]
+        if total < 0:
+            total = 0.0
+            for state in range(n_states):
+                total += abs(series[state, 0, 0, node])
+        floor[node] = share * total + tiny
+
+
+@_inline
+def _set_floor(series: Array, times: Array, clock: Any, shared: Any) -> Any:
+    """Work out the level in each node below which errors count as absolute. Returns the least."""
+    out, spare, _, _, settings = shared
+    tiny, share = max(abs(settings.hold), _TINY), _exp(-settings.growth * (times[-1] - clock.now))
+    _fill_floor(spare[1], series, len(out), spare[0], share, tiny)
+    return tiny
+
+
+# Values below this can feel that.
+_FAINT = 1e-220
 
 
 def _compiled(function: _F) -> _F:
@@ -1847,19 +1994,118 @@ def _in_place(function: _F) -> _F:
     return _compiled(function)
 
 
-def _inline(function: _F) -> _F:
-    return function
+def _polynomial_in_panels(out: Array, series: Array, state: int, order: int, x: Any) -> bool:
+    return False
 
 
 @_inline
 def _polynomial(out: Array, series: Array, state: int, order: int, x: Any) -> None:
     """Horner's rule, for an even degree."""
+    if _polynomial_in_panels(out, series, state, order, x):
+        return
     for node in range(len(out)):
         out[node] = series[state, -1, order, node]
     for power in range(series.shape[1] - 2, 0, -2):
         upper, lower = series[state, power, order], series[state, power - 1, order]
         for node in range(len(out)):
             out[node] = (out[node] * x + upper[node]) * x + lower[node]
+
+
+@_inline
+def _keep_alive(new: Array, old: Array, faint: float, tiny: Any, level: Any) -> int:
+    """Count faint values that have not been 0 throughout; those below `tiny` become `level`."""
+    count = 0
+    for node in range(len(new)):
+        if abs(new[node]) < faint and (new[node] != 0 or old[node] != 0):
+            count += 1
+            if abs(new[node]) < tiny:
+                new[node] = level
+    return count
+
+
+@_inline
+def _copy_at_least(out: Array, values: Array, least: Any) -> None:
+    for node in range(len(out)):
+        out[node] = max(values[node], least)
+
+
+@_in_place
+def _move(series: Array, times: Array, clock: Any, shared: Any, then: Any) -> None:
+    """Go along the states' polynomials until `then`, and fill in the outputs on the way."""
+    out, spare, least, _, settings = shared
+    now, step, values = clock.now, clock.step, spare[2]
+    tiny, level = max(abs(settings.hold), _TINY), max(settings.hold, 0.0)
+    when = first = int(clock.output)
+    while when < len(times) and times[when] <= then:
+        when += 1
+    for state in range(len(out)):
+        for order in range(series.shape[2]):
+            for output in range(first, when + 1):  # innermost, as the terms then stay in the cache
+                time = times[output] if output < when else then
+                _polynomial(values, series, state, order, (time - now) / step)
+                if output == when and settings.own > 0 and order == 0:
+                    # Noise that was left below `tiny` could grow later, like a seed.
+                    clock.faint += _keep_alive(values, series[state, 0, 0], _FAINT, tiny, level)
+                target = out[state, order, output] if output < when else series[state, 0, order]
+                _copy_at_least(target, values, least[state])
+    clock.now, clock.output = then, when
+
+
+@_inline
+def _long_error(
+    series: Array, n_states: int, rows: Array, x: Any, spare: Array, tol: Any, own: Any, tiny: Any
+) -> Any:
+    """The largest error of a long step over what is allowed; `_weights` explains the `rows`.
+
+    The error and its slope have no zero in common, so that no fast decay can hide from both.
+    """
+    floor, error, slope = spare[1], spare[2], spare[3]
+    first, last, largest, total = int(rows[3, 1]), series.shape[1] - 1, 0.0, 0.0
+    for state in range(n_states):
+        for order in range(series.shape[2]):
+            for node in range(len(floor)):
+                error[node] = slope[node] = 0.0
+            factor = x**first
+            for power in range(first, last + 1):
+                term = series[state, power, order]
+                a, b = rows[1, power] * factor, rows[2, power] * factor
+                for node in range(len(floor)):
+                    error[node] += a * term[node]
+                    slope[node] += b * term[node]
+                factor *= x
+            value, share = series[state, 0, order], own if own > 0 and order == 0 else 1.0
+            for node in range(len(floor)):
+                size = abs(value[node])
+                allowed = min(tol * (size + floor[node]), share * (size + tiny))
+                ratio = max(abs(error[node]), abs(slope[node])) / allowed
+                largest = max(largest, ratio)
+                total += ratio
+    return largest if total < math.inf else math.inf
+
+
+@_inline
+def _longer(
+    series: Array, clock: Any, shared: Any, plain: Any, fastest: Any, allowed: Any, tiny: Any
+) -> tuple[int, Any]:
+    """The kind of weights that go furthest past the `plain` stretch, and how far that is.
+
+    `fastest` is the rate of decay that bounds the step, and `allowed` the error for one step.
+    """
+    out, spare, _, weights, settings = shared
+    furthest = min(clock.reach, (clock.stop - clock.now) / clock.step)
+    best, stretch = 0, plain
+    for kind in range(len(weights) - 1, 0, -1):
+        x = min(weights[kind, 3, 0] / fastest, furthest)
+        for _ in range(2):
+            if not x > 1.05 * stretch:
+                break
+            # A value falls by no more than a factor of 8 in a step that passes.
+            own = settings.own * x / (clock.now / clock.step + x) / 8
+            excess = _long_error(series, len(out), weights[kind], x, spare, allowed * x, own, tiny)
+            if excess <= 1:
+                best, stretch = kind, x
+            x *= 0.97 / max(excess, 1.0) ** (1 / (weights[kind, 3, 1] - 1))
+    return best, stretch
 
 
 @_inline
@@ -1888,98 +2134,112 @@ def _own_error(series: Array, state: int, x: Any, values: Array, tiny: float) ->
 
 
 @_inline
-def _keep_alive(new: Array, old: Array, faint: float, tiny: Any, level: Any) -> int:
-    """Count faint values that have not been 0 throughout; those below `tiny` become `level`."""
-    count = 0
-    for node in range(len(new)):
-        if abs(new[node]) < faint and (new[node] != 0 or old[node] != 0):
-            count += 1
-            if abs(new[node]) < tiny:
-                new[node] = level
-    return count
-
-
-@_inline
-def _fill_floor(
-    floor: Array, series: Array, n_states: int, size: Array, share: Any, tiny: float
-) -> None:
-    """`share` of each node's size, or of the sum of its states where the size is negative."""
-    for node in range(len(floor)):
-        total = size[node]
-        if total < 0:
-            total = 0.0
-            for state in range(n_states):
-                total += abs(series[state, 0, 0, node])
-        floor[node] = share * total + tiny
-
-
-@_inline
-def _copy_at_least(out: Array, values: Array, least: Any) -> None:
-    for node in range(len(out)):
-        out[node] = max(values[node], least)
-
-
-@_inline
 def _scale(values: Array, factor: Any) -> None:
     for node in range(len(values)):
         values[node] *= factor
 
 
 @_in_place
-def _advance(series: Array, times: Array, clock: Any, run: Any) -> None:
-    """Move as far along the Taylor polynomial as the tolerance allows.
-
-    The coefficients are those of (t - now) / step. `_integrate` explains `clock` and `run`.
-    """
-    out, size, spare, least, settings = run
-    tol, growth, own = settings.tol, settings.growth, settings.own
-    now, step, end = clock.now, clock.step, times[-1]
-    n_states, degree = out.shape[0], series.shape[1] - 1
-    tiny, level = max(abs(settings.hold), _TINY), max(settings.hold, 0.0)
-    _fill_floor(spare, series, n_states, size, _exp(-growth * (end - now)), tiny)
-    stretch = clock.reach
+def _advance(series: Array, times: Array, clock: Any, shared: Any) -> None:
+    """Move as far along the Taylor polynomial as the tolerance allows."""
+    out, spare, _, weights, settings = shared
+    now, step, n_states, degree = clock.now, clock.step, len(out), series.shape[1] - 1
+    tiny, floor, values = _set_floor(series, times, clock, shared), spare[1], spare[2]
+    stretch, allowed = clock.reach, settings.tol * step / (clock.origin + times[-1])
+    clock.taken += 1
     # The error is what `_damping` takes off the last two terms: about 1/6 and 2/3 of them.
-    last_two = (degree - 1, 2.5, settings.before_last), (degree, 1.0, settings.last)
-    for power, slack, weight in last_two:
-        term = _largest_term(series, n_states, power, spare)
+    term = fastest = 0 * step
+    for power, slack in ((degree - 1, 2.5), (degree, 1.0)):
+        before, term = term, _largest_term(series, n_states, power, floor)
         if not term < math.inf:
             clock.step = step / 1000
             clock.is_over = 1 if now + clock.step == now else 0
             return
         if term > 0:
             root = 1 / (power - 1)
-            stretch = min(stretch, (slack * tol * step / (clock.origin + end)) ** root / term**root)
+            stretch = min(stretch, (slack * allowed) ** root / term**root)
+            fastest = degree * term / before if before > 0 else fastest
+    kind, smooth = 0, 0 * step
+    # So far out, the last terms are those of a fast decay that has already run its course.
+    if fastest * stretch > 0.35 * degree:
+        kind, stretch = _longer(series, clock, shared, stretch, fastest, allowed, tiny)
+        change = 0 * step + _TINY
+        for power in range(1, 3):
+            change = max(change, _largest_term(series, n_states, power, floor) ** (1 / power))
+        smooth = step / change
+    for power in range(int(weights[kind, 3, 1]) + 1 if kind else degree - 1, degree + 1):
         for state in range(n_states):
             for order in range(series.shape[2]):
-                _scale(series[state, power, order], weight)
-    then = min(now + stretch * step, clock.stop)
+                _scale(series[state, power, order], weights[kind, 0, power])
+    is_whole = stretch >= (clock.stop - now) / step
+    then = clock.stop if is_whole else min(now + stretch * step, clock.stop)
     # A value that decays, or starts at 0, is judged by where it ends.
-    while own > 0 and then > now:
+    while settings.own > 0 and then > now and kind == 0:
         worst = 0.0
         for state in range(n_states):
-            _polynomial(spare, series, state, 0, (then - now) / step)
-            worst = max(worst, _own_error(series, state, (then - now) / step, spare, tiny))
-        allowed = own * (then - now) / then
-        if worst <= allowed:
+            _polynomial(values, series, state, 0, (then - now) / step)
+            worst = max(worst, _own_error(series, state, (then - now) / step, values, tiny))
+        own = settings.own * (then - now) / then
+        if worst <= own:
             break
-        sooner = now + (then - now) * 0.9 * max(1e-3, (allowed / worst) ** (1 / degree))
+        sooner = now + (then - now) * 0.9 * max(1e-3, (own / worst) ** (1 / degree))
         then = sooner if sooner < then else now  # a step of a few last bits can round back
-    when = first = int(clock.output)
-    while when < len(times) and times[when] <= then:
-        when += 1
-    for state in range(n_states):
-        for order in range(series.shape[2]):
-            for output in range(first, when):  # innermost, as the terms then stay in the cache
-                _polynomial(spare, series, state, order, (times[output] - now) / step)
-                _copy_at_least(out[state, order, output], spare, least[state])
-            _polynomial(spare, series, state, order, (then - now) / step)
-            if own > 0 and order == 0:
-                # Noise that was left below `tiny` could grow later, like a seed.
-                clock.faint += _keep_alive(spare, series[state, 0, 0], _FAINT, tiny, level)
-            _copy_at_least(series[state, 0, order], spare, least[state])
-    clock.now, clock.output, clock.is_over = then, when, 0 if now < then < clock.stop else 1
+    _move(series, times, clock, shared, then)
     # States that start at 0 make the first step far too short to be a scale for the second.
     clock.step = step if now == 0 < then or then == clock.stop else then - now
+    clock.smooth = smooth
+    # Values that are held at a level, or are mere noise, hide that the rest is smooth.
+    if then > now and clock.end - then > 5 * _IMPLICIT_COST * (then - now):
+        is_smooth = smooth > _IMPLICIT_COST * (then - now)
+        clock.patience -= 1 if is_smooth else 0.05 if smooth > 0 else 0.005
+    clock.is_over = 0 if now < then < clock.stop and clock.patience > 0 else 1
+
+
+class Control(NamedTuple):
+    """How an integrator works.
+
+    tol: the errors of all steps, each relative to its own state, add up to less than this;
+        by default three digits short of the working precision.
+    growth: a bound on the rate at which errors can grow. A state below `size` times
+        exp(-growth * time left) cannot matter to the result, and is followed less closely.
+    size: each node's size; by default the sum of its states.
+    least: a lower limit for all states, or one for each, that rounding may not pass.
+    progress: called with the share of the work done, now and then in a long run.
+    own: if above 0, each value of order 0 is also held to about this share of itself, however
+        small it is beside `size`. That holds down to 1e-250, where values are lost.
+    on_loss: with `own`, called at the end if a value has come near to being lost.
+    hold: with `own`, values are held at this level and so cannot be lost; if it is negative, those
+        below its size are dropped. The difference that this makes shows what lost ones can do.
+    start: the time at which the states are given. Above 0, events at that time are over.
+    on_rounding: called at the end with what rounding may have added in implicit steps, in the
+        measure of `tol`. By default there is a RuntimeWarning if that passes both `tol` and 1e-8.
+    """
+
+    tol: Any = None
+    growth: Any = math.inf
+    size: Any = None
+    least: Any = -math.inf
+    progress: Callable[[float], None] | None = None
+    own: Any = 0
+    on_loss: Callable[[], None] | None = None
+    hold: Any = 0
+    start: Any = 0
+    on_rounding: Callable[[float], None] | None = None
+
+
+class _Kernel(NamedTuple):
+    """A generated recurrence, with the rows of its series and of its scratch.
+
+    `steps` takes up to so many steps as its count says. With 0 it only works out the first powers.
+    With -1, if it `is_guarded`, it takes the states' series as given, and finds how far a step may
+    reach. `crossings` has its products with the links: their rows, and whether they go backwards.
+    """
+
+    steps: Callable[..., None]
+    slots: tuple[int, int]
+    spread: Callable[..., None] | None
+    crossings: tuple[tuple[int, bool], ...]
+    is_guarded: bool
 
 
 def _zeros(shape: tuple[int, ...]) -> Array:
@@ -1993,12 +2253,22 @@ def _aligned(shape: tuple[int, ...]) -> Array:
     return room[start : start - 8].reshape(shape)
 
 
-_MOST_STEPS = 1e8
+# Past this degree, the terms of a long step cancel by more digits than a float has.
+_LONGEST_DEGREE = 24
 
 
-@cache
-def _damping(degree: int) -> tuple[float, float]:
-    """Weights for the last two terms that keep fast decays stable over a longer step.
+def _exact_solution(rows: list[list[Fraction]]) -> list[float]:
+    """Exact elimination, as these systems are far too ill-conditioned for floats."""
+    table = np.array(rows, object)
+    for at in range(len(table)):
+        pivot = table[at] / table[at, at]
+        table -= np.outer(table[:, at], pivot)
+        table[at] = pivot
+    return [float(x) for x in table[:, -1]]
+
+
+def _damping(degree: int) -> list[float]:
+    """For the last two terms.
 
     The plain polynomial of exp(-x) passes 1 near x = 1.4 + 0.37 degree. These weights give it two
     zeros beyond that, which makes steps half as long again where fast travel limits them.
@@ -2007,17 +2277,57 @@ def _damping(degree: int) -> tuple[float, float]:
     for offset in (450, 530):
         x = Fraction(offset + 37 * degree, 100)
         *head, before_last, last = ((-x) ** n / math.factorial(n) for n in range(degree + 1))
-        rows.append((before_last, last, -sum(head)))
-    (a, b, e), (c, d, f) = rows
-    return float((e * d - b * f) / (a * d - b * c)), float((a * f - e * c) / (a * d - b * c))
+        rows.append([before_last, last, -sum(head)])
+    return [1.0] * (degree - 1) + _exact_solution(rows)
 
 
-def _empty(shape: tuple[int, ...]) -> Array:
-    return _zeros(shape)
+def _stable_span(degree: int, exact: int) -> int:
+    """A fit to the span over which `_stabilizing` keeps the polynomial of exp(-x) below 0.7."""
+    return int(1.185 * degree**2 / exact - 0.918 * exact + 2.2)
 
 
-def _default_tol() -> Any:
-    return 1000 * mp.eps
+def _stabilizing(degree: int, exact: int, span: int) -> list[float]:
+    """Keep the terms through `exact`. The rest make exp(-x)'s polynomial least on [0, span].
+
+    It is least in Chebyshev's mean square, whose moments are rational.
+    """
+    terms = [Fraction((-span) ** n, math.factorial(n)) for n in range(degree + 1)]
+    moments = [Fraction(math.comb(2 * n, n), 4**n) for n in range(2 * degree + 1)]
+    products = [
+        [term * moments[m + n] for n, term in enumerate(terms)]
+        for m in range(exact + 1, degree + 1)
+    ]
+    rows = [[*row[exact + 1 :], -sum(row[: exact + 1], Fraction())] for row in products]
+    return [1.0] * (exact + 1) + _exact_solution(rows)
+
+
+@cache
+def _weights(degree: int, is_long: bool) -> Array:
+    """[kind, row, power]. Kind 0 is damped, and those after it take ever longer steps.
+
+    Row 0 has the weights. Row 1 has what they differ by from those of one order less, which is
+    taken for the error, and row 2 the same for that error's slope. Row 3 starts with the span.
+    """
+    fewer = (6, 8, 10, 12) if is_long and degree <= _LONGEST_DEGREE else ()
+    orders = [degree - count for count in fewer if degree - count >= 8]
+    table = np.zeros((1 + len(orders), 4, degree + 1))
+    table[0, 0] = _damping(degree)
+    for rows, exact in zip(table[1:], orders, strict=True):
+        rows[3, :2] = (span := _stable_span(degree, exact)), exact
+        rows[0] = _stabilizing(degree, exact, span)
+        rows[1] = rows[0] - _stabilizing(degree, exact - 1, span)
+        rows[2] = rows[1] * np.arange(degree + 1) / degree
+    return _array(table)
+
+
+_MOST_STEPS = 1e8
+
+# So many steps must look stiff before implicit ones are tried.
+_PATIENCE = 4
+
+
+def _is_float() -> bool:
+    return False
 
 
 def _digits(tol: Any) -> float:
@@ -2032,9 +2342,19 @@ def _routine(function: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
     return function
 
 
+def _stiff_path(run: Any) -> Any:
+    return None
+
+
+def _cauchy_in_panels(out: Array, series: Array, a: int, b: int, power: int, first: int) -> bool:
+    return False
+
+
 @_inline
 def _cauchy(out: Array, series: Array, a: int, b: int, power: int, order: int, first: int) -> None:
     """One coefficient of the product of two series; `first` = 1 leaves out a's leading term."""
+    if order == 0 and _cauchy_in_panels(out, series, a, b, power, first):
+        return
     for node in range(len(out)):
         out[node] = 0
     square = a == b and first == 0
@@ -2047,10 +2367,126 @@ def _cauchy(out: Array, series: Array, a: int, b: int, power: int, order: int, f
                 out[node] += count * left[node] * right[node]
 
 
+class _Run:
+    """The arrays of one integration. `stops` leads it past switches and events."""
+
+    def __init__(
+        self,
+        kernel: _Kernel,
+        start: Array,
+        constants: tuple[Array, ...],
+        links: Links,
+        times: Array,
+        out: Array,
+        control: Control,
+        stops: Any,
+    ) -> None:
+        self.kernel, self.links, self.times, self.control = kernel, links, times, control
+        (n_states, n_orders, _, n_nodes), tol = out.shape, control.tol
+        # Order k starts as t^k, so it needs k more powers.
+        degree = 2 * math.ceil((8 + n_orders + _digits(min(tol, control.own or tol))) / 2)
+        self.series = series = _aligned((kernel.slots[0], degree + 1, n_orders, n_nodes))
+        series[:n_states, 0, 0] = start
+        self.scratch, spare = _aligned((kernel.slots[1], n_nodes)), _zeros((4, n_nodes))
+        spare[0] = -1 if control.size is None else _array(control.size)
+        self.factors = _array(constants).reshape(-1, n_nodes)
+        settings = _record(tol=tol, growth=control.growth, own=control.own, hold=control.hold)
+        least = _zeros((n_states,)) + _array(control.least)
+        self.shared = out, spare, least, _weights(degree, _is_float()), settings
+        # `now`, `stop` and the leg's `end` count from `origin`. `output` is the next one, `reach`
+        # the most steps to move at once, and `faint` counts values. Over that reach an underflow
+        # stays below `_TINY`. The states change by about themselves in the time `smooth`.
+        self.clock = _record(
+            origin=control.start,
+            now=0,
+            stop=0,
+            end=0,
+            step=times[-1] or 1,
+            output=np.count_nonzero(times == control.start),
+            is_over=0,
+            reach=max(100, 10 ** (56 / degree)),
+            faint=0,
+            taken=0,
+            smooth=0,
+            patience=_PATIENCE,
+        )
+        # Control comes back often enough for progress and for Ctrl-C.
+        self.batch = 1 + 10**8 // (degree * n_orders * len(links.weights) + degree * series.size)
+        self.room, spread = _zeros((links.room * n_nodes + 64,)), links.spread or kernel.spread
+        travel = self.scratch, 0, 0, links.packed, self.room
+        self.routines = (
+            _routine(_advance, (series, times, self.clock, self.shared)),
+            _routine(_cauchy, (self.room, series, 0, 0, 0, 0, 0)),
+            _routine(spread, travel) if spread and kernel.spread else 0,
+        )
+        self.more = stops.arguments(links) if stops else ()
+        self.n_states = n_states
+        self.left = times
+        self.stiff: Any = None
+        self.derivatives: Any = None
+
+    def probe(self, n_orders: int) -> Array:
+        """Room for the series through power 1."""
+        return _aligned((len(self.series), 2, n_orders, self.links.n_nodes))
+
+    def arguments(self, series: Array, clock: Any, count: int) -> tuple[Any, ...]:
+        """What the kernel takes."""
+        arrays = series, self.scratch, self.factors, self.left, clock, self.shared, self.room
+        return *arrays, self.links.packed, self.routines, count, *self.more
+
+    def take(self, count: int) -> None:
+        self.kernel.steps(*self.arguments(self.series, self.clock, count))
+
+    def leg(self, origin: Any, until: Any) -> Any:
+        """Go on to `until`, or to a switch before it, and return the time that is reached.
+
+        Time counts from 0 again, as a state that starts from 0 needs very short steps.
+        """
+        clock, self.left, now = self.clock, self.times - origin, 0.0
+        clock.origin, clock.now, clock.taken = origin, 0 * origin, 0
+        clock.stop = clock.end = until - origin
+        while True:
+            taken, is_stiff = clock.taken, self.stiff is not None and self.stiff.take()
+            if not is_stiff:
+                self.take(self.batch)
+            before, now = now, clock.now
+            if now == clock.stop:
+                return until if now == until - origin else min(origin + now, until)
+            if not is_stiff:
+                self._review(now - before, clock.taken - taken)
+            if self.control.progress is not None:
+                self.control.progress(float((origin + now) / self.times[-1]))
+
+    def _review(self, moved: Any, steps: Any) -> None:
+        """After some Taylor steps: refuse to go on, or try implicit ones, if there is a reason."""
+        clock = self.clock
+        now, time = clock.now, float(clock.origin + clock.now)
+        if now + clock.step == now:
+            raise FloatingPointError(f"the solution blows up, or is undefined, at t = {time:.9g}")
+        if clock.patience <= 0:
+            self.stiff = self.stiff or _stiff_path(self)
+            clock.patience = self.stiff.begin() if self.stiff else math.inf
+            return
+        # Steps start short where a front runs into empty nodes, but then they keep growing.
+        is_steady = clock.taken > 1000 and clock.step * clock.taken < 3 * now
+        is_hopeless = self.stiff is None or self.stiff.losses > 3
+        if is_steady and is_hopeless and (self.left[-1] - now) * steps > _MOST_STEPS * moved:
+            raise FloatingPointError(
+                f"steps of {float(clock.step):.2g} at t = {time:.6g} cannot reach "
+                f"t = {float(self.times[-1]):.6g}: the states change too fast for so long a time"
+            )
+
+
+def _empty(shape: tuple[int, ...]) -> Array:
+    return _zeros(shape)
+
+
+def _default_tol() -> Any:
+    return 1000 * mp.eps
+
+
 def _integrate(
-    steps: Callable[..., None],
-    slots: tuple[int, int],
-    spread: Callable[..., None] | None,
+    kernel: _Kernel,
     states: tuple[Array, ...],
     constants: tuple[Array, ...],
     links: Links,
@@ -2059,93 +2495,87 @@ def _integrate(
     control: Control | None,
     stops: Any = None,
 ) -> Array:
-    """The states as [state, order, time, node]. `stops` leads it past switches and events."""
-    tol, growth, size, least, progress, own, on_loss, hold, origin = control or Control()
-    origin = _array(origin).item()
+    """The states as [state, order, time, node]."""
+    control = control or Control()
+    origin, tol = _array(control.start).item(), control.tol
     tol = _default_tol() if tol is None else tol
     if len(times) and (not 0 <= origin <= times[0] or np.count_nonzero(times[1:] < times[:-1])):
         raise ValueError(f"t must be sorted, and {float(origin):g} or later")
     if operator.index(order) < 0 or not 0 < tol < 1:
         raise ValueError("order must be 0 or more, and tol between 0 and 1")
-    n_nodes = links.n_nodes
-    out = _empty((len(states), order + 1, len(times), n_nodes))
+    out = _empty((len(states), order + 1, len(times), links.n_nodes))
     at_start = int(np.count_nonzero(times == origin))
     out[:, 1:, :at_start] = 0
     start = np.array(states)
     out[:, 0, :at_start] = start[:, None]
     if not len(times) or (at_start == len(times) and stops is None):
         return out
-    # Order k starts as t^k, so it needs k more powers.
-    degree = 2 * math.ceil((9 + order + _digits(min(tol, own or tol))) / 2)
-    series = _aligned((slots[0], degree + 1, order + 1, n_nodes))
-    series[: len(states), 0, 0] = start
-    scratch, (sizes, spare) = _aligned((slots[1], n_nodes)), _zeros((2, n_nodes))
-    sizes[:] = -1 if size is None else _array(size)
-    factors = _array(constants).reshape(-1, n_nodes)
-    before_last, last = _damping(degree)
-    settings = _record(
-        tol=tol, growth=growth, own=own, hold=hold, before_last=before_last, last=last
-    )
-    run = out, sizes, spare, _zeros((len(states),)) + _array(least), settings
-    # `now` and `stop` count from `origin`. `output` is the next one, `reach` the most steps to move
-    # at once, and `faint` counts values. Over that reach an underflow stays below `_TINY`.
-    clock = _record(
-        origin=origin,
-        now=0,
-        stop=0,
-        step=times[-1] or 1,
-        output=at_start,
-        is_over=0,
-        reach=max(100, 10 ** (56 / degree)),
-        faint=0,
-    )
-    # Control comes back often enough for progress and for Ctrl-C.
-    batch = 1 + 10**8 // (degree * (order + 1) * len(links.weights) + degree * series.size)
-    packed, room = links.packed, _zeros((links.room * n_nodes + 64,))
-    routines = (
-        _routine(_advance, (series, times, clock, run)),
-        _routine(_cauchy, (room, series, 0, 0, 0, 0, 0)),
-        _routine(links.spread or spread, (scratch, 0, 0, packed, room)) if spread else 0,
-    )
-    more = stops.arguments(links) if stops else ()
-
-    def take(count: int, left: Array = times) -> None:
-        steps(series, scratch, factors, left, clock, run, room, packed, routines, count, *more)
-
-    def leg(origin: Any, until: Any) -> Any:
-        """Go on to `until`, or to a switch before it, and return the time that is reached.
-
-        Time counts from 0 again, as a state that starts from 0 needs very short steps.
-        """
-        left, taken, now = times - origin, 0, 0.0
-        clock.origin, clock.now, clock.stop = origin, 0 * origin, until - origin
-        while True:
-            take(batch, left)
-            before, now, taken = now, clock.now, taken + batch
-            if now == clock.stop:
-                return until if now == until - origin else min(origin + now, until)
-            if now + clock.step == now:
-                raise FloatingPointError(
-                    f"the solution blows up, or is undefined, at t = {float(origin + now):.9g}"
-                )
-            # Steps start short where a front runs into empty nodes, but then they keep growing.
-            is_steady = taken > 1000 and clock.step * taken < 3 * now
-            if is_steady and (left[-1] - now) * batch > _MOST_STEPS * (now - before):
-                raise FloatingPointError(
-                    f"steps of {float(clock.step):.2g} at t = {float(origin + now):.6g} cannot "
-                    f"reach t = {float(times[-1]):.6g}: the fastest rate is too fast for so long a "
-                    "time"
-                )
-            if progress is not None:
-                progress(float((origin + now) / times[-1]))
-
+    control = control._replace(tol=tol, start=origin)
+    run = _Run(kernel, start, constants, links, times, out, control, stops)
     if stops is None:
-        leg(origin, times[-1])
+        run.leg(origin, times[-1])
     else:
-        stops.run(leg, take, series, factors, clock, out, times, progress)
-    if on_loss is not None and clock.faint:
-        on_loss()
+        stops.run(run, out)
+    if control.on_loss is not None and run.clock.faint:
+        control.on_loss()
+    if run.stiff is not None:
+        run.stiff.finish()
     return out
+
+
+class Ode(NamedTuple):
+    """For `solve_ivp(ode.rates, span, y, "BDF", jac=ode.jacobian)`; both take (t, y).
+
+    The Jacobian is sparse, except in mpmath. LSODA needs `.toarray()` of it. An `Ode` works in
+    arrays of its own, so each thread needs one.
+    """
+
+    rates: Callable[[Any, Any], Array]
+    jacobian: Callable[[Any, Any], Any]
+
+
+def _jacobian(run: Any, series: Array, clock: Any) -> Array:
+    """Dense, and one column at a time."""
+    seeds, columns = series[: run.n_states, 0, 1], []
+    for place in np.ndindex(seeds.shape):
+        seeds[place] = mp.one
+        run.kernel.steps(*run.arguments(series, clock, 0))
+        seeds[place] = mp.zero
+        columns.append(series[: run.n_states, 1, 1].flatten())
+    return np.array(columns).T
+
+
+def _ode(
+    kernel: _Kernel, n_states: int, constants: tuple[Array, ...], links: Links, stops: Any = None
+) -> Ode:
+    shape = n_states, links.n_nodes
+    out, control = _zeros((n_states, 1, 1, links.n_nodes)), Control(_default_tol())
+    run = _Run(kernel, _zeros(shape), constants, links, _array([1]), out, control, stops)
+    clock, once, twice = run.clock, run.probe(1), run.probe(2)
+    if stops:
+        stops.attach(run)
+        if stops.layout.events:
+            warnings.warn("these rates hold between events, and leave them out", stacklevel=3)
+
+    def load(series: Array, t: Any, y: Any) -> None:
+        if (states := _array(y)).shape != (n_states * links.n_nodes,):
+            raise ValueError(f"y has shape {states.shape}; give {shape} laid flat")
+        series[:n_states, 0, 0] = states.reshape(shape)
+        clock.origin = time = _array(t).item()
+        if stops:
+            run.series[:n_states, 0, 0] = series[:n_states, 0, 0]
+            stops.place(time)
+
+    def rates(t: Any, y: Any) -> Array:
+        load(once, t, y)
+        kernel.steps(*run.arguments(once, clock, 0))
+        return np.array(once[:n_states, 1, 0]).ravel()
+
+    def jacobian(t: Any, y: Any) -> Any:
+        load(twice, t, y)
+        return _jacobian(run, twice, clock)
+
+    return Ode(rates, jacobian)
 
 
 # Also fractions, and decimal strings.
@@ -2153,7 +2583,7 @@ Numbers: TypeAlias = Any
 
 
 def _call(routine: Any, arguments: tuple[Any, ...], function: Callable[..., None]) -> None:
-    function(*arguments)
+    routine(*arguments)
 
 
 def _spread(out: Array, links: Any, values: Array) -> None:
@@ -2210,15 +2640,19 @@ _correlated_continuous_steps = _in_place(_correlated_continuous_steps)
 __all__ = [
     "Control",
     "Links",
+    "Ode",
     "change_parts",
     "city_shares",
     "class_continuous",
+    "class_continuous_ode",
     "class_link",
     "class_next_state",
     "class_quadratic",
     "class_state",
     "continuous",
+    "continuous_ode",
     "correlated_continuous",
+    "correlated_continuous_ode",
     "correlated_next_state",
     "critical_population",
     "endemic_level",

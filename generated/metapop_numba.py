@@ -8,7 +8,8 @@ omega runs opposite to flows[origin, destination]: it is flows.T over the origin
 
 Back end: numba. Functions: logistic_constants, zeroth_order, log_integrating_factor, q_integral,
 first_order, first_order_solution, validity_indicator, short_time_limit, mode_growth,
-travel_diagonal, infected, compartments, orders, amplitude_orders, linear_stage.
+travel_diagonal, infected, infected_ode, compartments, compartments_ode, orders, amplitude_orders,
+linear_stage, linear_stage_ode.
 """
 
 from __future__ import annotations
@@ -16,12 +17,14 @@ from __future__ import annotations
 import math
 import operator
 import sys
+import warnings
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
 from functools import cache, cached_property
 from importlib import import_module
+from itertools import accumulate
 from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numba
@@ -29,6 +32,7 @@ import numpy as np
 from numba.extending import intrinsic, overload, register_jitable
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 
 def logistic_constants(
@@ -622,8 +626,41 @@ def infected(
     constants = _infected_constants(
         n_nodes, beta, gamma, N, links.rows, links.columns, links.weights
     )
-    out = _integrate(_infected_steps, (1, 2), _spread_row, (I,), constants, links, t, 0, control)
+    out = _integrate(
+        _Kernel(_infected_steps, (1, 2), _spread_row, ((1, False),), False),
+        (I,),
+        constants,
+        links,
+        t,
+        0,
+        control,
+    )
     return np.asarray(out[0, 0])
+
+
+def infected_ode(beta: Numbers, gamma: Numbers, N: Numbers, omega: Matrix) -> Ode:
+    """The rates of `infected` and their Jacobian, as `solve_ivp` takes them.
+
+    beta, gamma, N: one number, or one a node.
+    omega: a square matrix, dense or sparse. [i, j] is to node i from node j.
+
+    Requires beta >= 0, gamma >= 0, N > 0, omega >= 0 off the diagonal, zero net flux of N under omega.
+
+    Returns an `Ode`. Its y is [I] laid flat, with the nodes last.
+    """
+    links = _links(omega)
+    n_nodes, (beta, gamma, N) = _nodes(links.n_nodes, beta=beta, gamma=gamma, N=N)
+    _require(beta >= 0, "beta >= 0")
+    _require(gamma >= 0, "gamma >= 0")
+    _require(N > 0, "N > 0")
+    _require(links.least >= 0, "omega >= 0 off the diagonal")
+    _require_zero_net_flux(links, N, "omega", "N")
+    constants = _infected_constants(
+        n_nodes, beta, gamma, N, links.rows, links.columns, links.weights
+    )
+    return _ode(
+        _Kernel(_infected_steps, (1, 2), _spread_row, ((1, False),), False), 1, constants, links
+    )
 
 
 def _infected_constants(
@@ -641,18 +678,18 @@ def _infected_steps(
     constants: Array,
     times: Array,
     clock: Any,
-    _run: Any,
+    _shared: Any,
     room: Array,
     links: Any,
     routines: Any,
     steps: int,
 ) -> None:
-    _move, _multiply, _travel = routines
+    _onward, _multiply, _travel = routines
     I = 0
     arriving_I, I_times_I = 0, 1
     factor, minus_beta_over_N = 0, 1
     n_nodes = series.shape[3]
-    for _ in range(steps):
+    for _ in range(max(steps, 1)):
         for power in range(series.shape[1] - 1):
             step = clock.step / (power + 1)
             for order in range(series.shape[2]):
@@ -666,7 +703,9 @@ def _infected_steps(
                         + scratch[I_times_I, node] * constants[minus_beta_over_N, node]
                         + scratch[arriving_I, node]
                     )
-        _call(_move, (series, times, clock, _run), _advance)
+        if not steps:
+            return
+        _call(_onward, (series, times, clock, _shared), _advance)
         if clock.is_over:
             return
 
@@ -705,9 +744,41 @@ def compartments(
         n_nodes, beta, gamma, links.rows, links.columns, links.weights
     )
     out = _integrate(
-        _compartments_steps, (4, 4), _spread_rows, (S, I), constants, links, t, 0, control
+        _Kernel(_compartments_steps, (4, 4), _spread_rows, ((2, False),), False),
+        (S, I),
+        constants,
+        links,
+        t,
+        0,
+        control,
     )
     return np.asarray(out[:, 0])
+
+
+def compartments_ode(beta: Numbers, gamma: Numbers, omega: Matrix) -> Ode:
+    """The rates of `compartments` and their Jacobian, as `solve_ivp` takes them.
+
+    beta, gamma: one number, or one a node.
+    omega: a square matrix, dense or sparse. [i, j] is to node i from node j.
+
+    Requires beta >= 0, gamma >= 0, omega >= 0 off the diagonal.
+
+    Returns an `Ode`. Its y is [S, I] laid flat, with the nodes last.
+    """
+    links = _links(omega)
+    n_nodes, (beta, gamma) = _nodes(links.n_nodes, beta=beta, gamma=gamma)
+    _require(beta >= 0, "beta >= 0")
+    _require(gamma >= 0, "gamma >= 0")
+    _require(links.least >= 0, "omega >= 0 off the diagonal")
+    constants = _compartments_constants(
+        n_nodes, beta, gamma, links.rows, links.columns, links.weights
+    )
+    return _ode(
+        _Kernel(_compartments_steps, (4, 4), _spread_rows, ((2, False),), False),
+        2,
+        constants,
+        links,
+    )
 
 
 def _compartments_constants(
@@ -728,18 +799,18 @@ def _compartments_steps(
     constants: Array,
     times: Array,
     clock: Any,
-    _run: Any,
+    _shared: Any,
     room: Array,
     links: Any,
     routines: Any,
     steps: int,
 ) -> None:
-    _move, _multiply, _travel = routines
+    _onward, _multiply, _travel = routines
     S, I, I_plus_S, quotient = 0, 1, 2, 3
     arriving_S, arriving_I, I_times_S, cauchy = 0, 1, 2, 3
     gamma2, minus_summed_omega, minus_beta, beta2, minus_gamma_minus_summed_omega = 0, 1, 2, 3, 4
     n_nodes = series.shape[3]
-    for _ in range(steps):
+    for _ in range(max(steps, 1)):
         for power in range(series.shape[1] - 1):
             step = clock.step / (power + 1)
             for order in range(series.shape[2]):
@@ -773,7 +844,9 @@ def _compartments_steps(
                         + scratch[arriving_I, node]
                         + constants[beta2, node] * series[quotient, power, order, node]
                     )
-        _call(_move, (series, times, clock, _run), _advance)
+        if not steps:
+            return
+        _call(_onward, (series, times, clock, _shared), _advance)
         if clock.is_over:
             return
 
@@ -810,7 +883,15 @@ def orders(
     _require_zero_net_flux(links, N, "omega", "N")
     _require(I + _slack(I) >= 0, "I >= 0")
     constants = _orders_constants(n_nodes, beta, gamma, N, links.rows, links.columns, links.weights)
-    out = _integrate(_orders_steps, (2, 3), _spread_row, (I,), constants, links, t, order, control)
+    out = _integrate(
+        _Kernel(_orders_steps, (2, 3), _spread_row, ((1, False),), False),
+        (I,),
+        constants,
+        links,
+        t,
+        order,
+        control,
+    )
     return np.asarray(out[0])
 
 
@@ -830,18 +911,18 @@ def _orders_steps(
     constants: Array,
     times: Array,
     clock: Any,
-    _run: Any,
+    _shared: Any,
     room: Array,
     links: Any,
     routines: Any,
     steps: int,
 ) -> None:
-    _move, _multiply, _travel = routines
+    _onward, _multiply, _travel = routines
     I, add = 0, 1
     arriving_I, I_times_I, shifted_add = 0, 1, 2
     minus_summed_omega, beta_minus_gamma, minus_beta_over_N = 0, 1, 2
     n_nodes = series.shape[3]
-    for _ in range(steps):
+    for _ in range(max(steps, 1)):
         for power in range(series.shape[1] - 1):
             step = clock.step / (power + 1)
             for order in range(series.shape[2]):
@@ -860,7 +941,9 @@ def _orders_steps(
                         + scratch[I_times_I, node] * constants[minus_beta_over_N, node]
                         + scratch[shifted_add, node]
                     )
-        _call(_move, (series, times, clock, _run), _advance)
+        if not steps:
+            return
+        _call(_onward, (series, times, clock, _shared), _advance)
         if clock.is_over:
             return
 
@@ -900,7 +983,13 @@ def amplitude_orders(
         n_nodes, beta, gamma, N, links.rows, links.columns, links.weights
     )
     out = _integrate(
-        _amplitude_orders_steps, (2, 2), _spread_row, (I,), constants, links, t, order, control
+        _Kernel(_amplitude_orders_steps, (2, 2), _spread_row, ((1, False),), False),
+        (I,),
+        constants,
+        links,
+        t,
+        order,
+        control,
     )
     return np.asarray(out[0])
 
@@ -920,18 +1009,18 @@ def _amplitude_orders_steps(
     constants: Array,
     times: Array,
     clock: Any,
-    _run: Any,
+    _shared: Any,
     room: Array,
     links: Any,
     routines: Any,
     steps: int,
 ) -> None:
-    _move, _multiply, _travel = routines
+    _onward, _multiply, _travel = routines
     I, I_times_I = 0, 1
     arriving_I, shifted_I_times_I = 0, 1
     factor, minus_beta_over_N = 0, 1
     n_nodes = series.shape[3]
-    for _ in range(steps):
+    for _ in range(max(steps, 1)):
         for power in range(series.shape[1] - 1):
             step = clock.step / (power + 1)
             for order in range(series.shape[2]):
@@ -952,7 +1041,9 @@ def _amplitude_orders_steps(
                         + scratch[arriving_I, node]
                         + constants[minus_beta_over_N, node] * scratch[shifted_I_times_I, node]
                     )
-        _call(_move, (series, times, clock, _run), _advance)
+        if not steps:
+            return
+        _call(_onward, (series, times, clock, _shared), _advance)
         if clock.is_over:
             return
 
@@ -987,9 +1078,38 @@ def linear_stage(
         n_nodes, beta, gamma, links.rows, links.columns, links.weights
     )
     out = _integrate(
-        _linear_stage_steps, (1, 1), _spread_row, (I,), constants, links, t, 0, control
+        _Kernel(_linear_stage_steps, (1, 1), _spread_row, ((1, False),), False),
+        (I,),
+        constants,
+        links,
+        t,
+        0,
+        control,
     )
     return np.asarray(out[0, 0])
+
+
+def linear_stage_ode(beta: Numbers, gamma: Numbers, omega: Matrix) -> Ode:
+    """The rates of `linear_stage` and their Jacobian, as `solve_ivp` takes them.
+
+    beta, gamma: one number, or one a node.
+    omega: a square matrix, dense or sparse. [i, j] is to node i from node j.
+
+    Requires beta >= 0, gamma >= 0, omega >= 0 off the diagonal.
+
+    Returns an `Ode`. Its y is [I] laid flat, with the nodes last.
+    """
+    links = _links(omega)
+    n_nodes, (beta, gamma) = _nodes(links.n_nodes, beta=beta, gamma=gamma)
+    _require(beta >= 0, "beta >= 0")
+    _require(gamma >= 0, "gamma >= 0")
+    _require(links.least >= 0, "omega >= 0 off the diagonal")
+    constants = _linear_stage_constants(
+        n_nodes, beta, gamma, links.rows, links.columns, links.weights
+    )
+    return _ode(
+        _Kernel(_linear_stage_steps, (1, 1), _spread_row, ((1, False),), False), 1, constants, links
+    )
 
 
 def _linear_stage_constants(
@@ -1006,18 +1126,18 @@ def _linear_stage_steps(
     constants: Array,
     times: Array,
     clock: Any,
-    _run: Any,
+    _shared: Any,
     room: Array,
     links: Any,
     routines: Any,
     steps: int,
 ) -> None:
-    _move, _multiply, _travel = routines
+    _onward, _multiply, _travel = routines
     I = 0
     arriving_I = 0
     factor = 0
     n_nodes = series.shape[3]
-    for _ in range(steps):
+    for _ in range(max(steps, 1)):
         for power in range(series.shape[1] - 1):
             step = clock.step / (power + 1)
             for order in range(series.shape[2]):
@@ -1029,7 +1149,9 @@ def _linear_stage_steps(
                         series[I, power, order, node] * constants[factor, node]
                         + scratch[arriving_I, node]
                     )
-        _call(_move, (series, times, clock, _run), _advance)
+        if not steps:
+            return
+        _call(_onward, (series, times, clock, _shared), _advance)
         if clock.is_over:
             return
 
@@ -1350,13 +1472,13 @@ def _accelerated(emit: Callable[..., Any], results: int = 0) -> Callable[[_F], _
 
 
 def _emit_wide_sum(
-    code: _Instructions, out: Any, factors: Any, blocks: Any, values: Any, stride: Any, *ends: Any
+    code: _Instructions, out: Any, factors: Any, blocks: Any, *given: Any, width: int = _WIDE
 ) -> None:
-    vector = code.vector(_WIDE)
-    total = code.variable(vector([0.0] * _WIDE))
+    vector, (values, stride, *ends) = code.vector(width), given
+    total = code.variable(vector([0.0] * width))
     with code.loop(*ends) as (at, _):
         block = values.load(code.index(blocks.load(at), stride), vector)
-        code.add_product(total, code.repeated(factors.load(at), _WIDE), block)
+        code.add_product(total, code.repeated(factors.load(at), width), block)
     out.store(code.word(0), code.builder.load(total))
 
 
@@ -1407,6 +1529,7 @@ class Links:
         self.spread: Callable[..., None] | None = None
         self.room = 4  # the numbers that `spread` needs for each node
         self.balanced_for = b""
+        self.order: Array | None = None  # of the nodes in factors, once it is needed
         self._copies: dict[int, Links] = {}
         self._original: tuple[Links, int] | None = None
 
@@ -1479,40 +1602,11 @@ def _links(matrix: Matrix) -> Links:
     return matrix if isinstance(matrix, Links) else Links(matrix)
 
 
-class Control(NamedTuple):
-    """How an integrator works.
-
-    tol: the errors of all steps, each relative to its own state, add up to less than this;
-        by default three digits short of the working precision.
-    growth: a bound on the rate at which errors can grow. A state below `size` times
-        exp(-growth * time left) cannot matter to the result, and is followed less closely.
-    size: each node's size; by default the sum of its states.
-    least: a lower limit for all states, or one for each, that rounding may not pass.
-    progress: called with the share of the work done, now and then in a long run.
-    own: if above 0, each value of order 0 is also held to about this share of itself, however
-        small it is beside `size`. That holds down to 1e-250, where values are lost.
-    on_loss: with `own`, called at the end if a value has come near to being lost.
-    hold: with `own`, values are held at this level and so cannot be lost; if it is negative, those
-        below its size are dropped. The difference that this makes shows what lost ones can do.
-    start: the time at which the states are given. Above 0, events at that time are over.
-    """
-
-    tol: Any = None
-    growth: Any = math.inf
-    size: Any = None
-    least: Any = -math.inf
-    progress: Callable[[float], None] | None = None
-    own: Any = 0
-    on_loss: Callable[[], None] | None = None
-    hold: Any = 0
-    start: Any = 0
-
-
 # Values below this are not followed to their own digits.
 _TINY = 1e-250
 
-# Values below this can feel that.
-_FAINT = 1e-220
+# An implicit step costs about so many Taylor steps.
+_IMPLICIT_COST = 10
 
 
 @_inline
@@ -1521,14 +1615,168 @@ def _exp(x: Any) -> Any:
 
 
 @_inline
+def _fill_floor(
+    floor: Array, series: Array, n_states: int, size: Array, share: Any, tiny: float
+) -> None:
+    """`share` of each node's size, or of the sum of its states where the size is negative."""
+    for node in range(len(floor)):
+        total = size[node]
+        if total < 0:
+            total = 0.0
+            for state in range(n_states):
+                total += abs(series[state, 0, 0, node])
+        floor[node] = share * total + tiny
+
+
+@_inline
+def _set_floor(series: Array, times: Array, clock: Any, shared: Any) -> Any:
+    """Work out the level in each node below which errors count as absolute. Returns the least."""
+    out, spare, _, _, settings = shared
+    tiny, share = max(abs(settings.hold), _TINY), _exp(-settings.growth * (times[-1] - clock.now))
+    _fill_floor(spare[1], series, len(out), spare[0], share, tiny)
+    return tiny
+
+
+# Values below this can feel that.
+_FAINT = 1e-220
+
+
+def _emit_horner(code: _Instructions, out: Any, series: Any, last: Any, *given: Any) -> None:
+    builder, vector, (stride, count, x) = code.builder, code.vector(_WIDE), given
+    total, factor = code.variable(vector([0.0] * _WIDE)), code.repeated(x, _WIDE)
+    with code.loop(code.word(0), count) as (at, _):
+        term = series.load(builder.sub(last, builder.mul(at, stride)), vector)
+        builder.store(code.plus_product(term, builder.load(total), factor), total)
+    out.store(code.word(0), builder.load(total))
+
+
+@_accelerated(_emit_horner)
+def _horner(out: Array, series: Array, last: int, stride: int, count: int, x: float) -> None:
+    for lane in range(_WIDE):
+        total = 0.0
+        for at in range(count):
+            total = total * x + series.flat[last - at * stride + lane]
+        out[lane] = total
+
+
+@_inline
+def _polynomial_in_panels(out: Array, series: Array, state: int, order: int, x: float) -> bool:
+    (_, powers, orders, n) = series.shape
+    last = (((state + 1) * powers - 1) * orders + order) * n
+    for start in range(0, n if n >= _WIDE else 0, _WIDE):
+        at = min(start, n - _WIDE)
+        _horner(out[at:], series, last + at, orders * n, powers, x)
+    return n >= _WIDE
+
+
+@_inline
 def _polynomial(out: Array, series: Array, state: int, order: int, x: Any) -> None:
     """Horner's rule, for an even degree."""
+    if _polynomial_in_panels(out, series, state, order, x):
+        return
     for node in range(len(out)):
         out[node] = series[state, -1, order, node]
     for power in range(series.shape[1] - 2, 0, -2):
         upper, lower = series[state, power, order], series[state, power - 1, order]
         for node in range(len(out)):
             out[node] = (out[node] * x + upper[node]) * x + lower[node]
+
+
+@_inline
+def _keep_alive(new: Array, old: Array, faint: float, tiny: Any, level: Any) -> int:
+    """Count faint values that have not been 0 throughout; those below `tiny` become `level`."""
+    count = 0
+    for node in range(len(new)):
+        if abs(new[node]) < faint and (new[node] != 0 or old[node] != 0):
+            count += 1
+            if abs(new[node]) < tiny:
+                new[node] = level
+    return count
+
+
+@_inline
+def _copy_at_least(out: Array, values: Array, least: Any) -> None:
+    for node in range(len(out)):
+        out[node] = max(values[node], least)
+
+
+@_in_place
+def _move(series: Array, times: Array, clock: Any, shared: Any, then: Any) -> None:
+    """Go along the states' polynomials until `then`, and fill in the outputs on the way."""
+    out, spare, least, _, settings = shared
+    now, step, values = clock.now, clock.step, spare[2]
+    tiny, level = max(abs(settings.hold), _TINY), max(settings.hold, 0.0)
+    when = first = int(clock.output)
+    while when < len(times) and times[when] <= then:
+        when += 1
+    for state in range(len(out)):
+        for order in range(series.shape[2]):
+            for output in range(first, when + 1):  # innermost, as the terms then stay in the cache
+                time = times[output] if output < when else then
+                _polynomial(values, series, state, order, (time - now) / step)
+                if output == when and settings.own > 0 and order == 0:
+                    # Noise that was left below `tiny` could grow later, like a seed.
+                    clock.faint += _keep_alive(values, series[state, 0, 0], _FAINT, tiny, level)
+                target = out[state, order, output] if output < when else series[state, 0, order]
+                _copy_at_least(target, values, least[state])
+    clock.now, clock.output = then, when
+
+
+@_inline
+def _long_error(
+    series: Array, n_states: int, rows: Array, x: Any, spare: Array, tol: Any, own: Any, tiny: Any
+) -> Any:
+    """The largest error of a long step over what is allowed; `_weights` explains the `rows`.
+
+    The error and its slope have no zero in common, so that no fast decay can hide from both.
+    """
+    floor, error, slope = spare[1], spare[2], spare[3]
+    first, last, largest, total = int(rows[3, 1]), series.shape[1] - 1, 0.0, 0.0
+    for state in range(n_states):
+        for order in range(series.shape[2]):
+            for node in range(len(floor)):
+                error[node] = slope[node] = 0.0
+            factor = x**first
+            for power in range(first, last + 1):
+                term = series[state, power, order]
+                a, b = rows[1, power] * factor, rows[2, power] * factor
+                for node in range(len(floor)):
+                    error[node] += a * term[node]
+                    slope[node] += b * term[node]
+                factor *= x
+            value, share = series[state, 0, order], own if own > 0 and order == 0 else 1.0
+            for node in range(len(floor)):
+                size = abs(value[node])
+                allowed = min(tol * (size + floor[node]), share * (size + tiny))
+                ratio = max(abs(error[node]), abs(slope[node])) / allowed
+                largest = max(largest, ratio)
+                total += ratio
+    return largest if total < math.inf else math.inf
+
+
+@_inline
+def _longer(
+    series: Array, clock: Any, shared: Any, plain: Any, fastest: Any, allowed: Any, tiny: Any
+) -> tuple[int, Any]:
+    """The kind of weights that go furthest past the `plain` stretch, and how far that is.
+
+    `fastest` is the rate of decay that bounds the step, and `allowed` the error for one step.
+    """
+    out, spare, _, weights, settings = shared
+    furthest = min(clock.reach, (clock.stop - clock.now) / clock.step)
+    best, stretch = 0, plain
+    for kind in range(len(weights) - 1, 0, -1):
+        x = min(weights[kind, 3, 0] / fastest, furthest)
+        for _ in range(2):
+            if not x > 1.05 * stretch:
+                break
+            # A value falls by no more than a factor of 8 in a step that passes.
+            own = settings.own * x / (clock.now / clock.step + x) / 8
+            excess = _long_error(series, len(out), weights[kind], x, spare, allowed * x, own, tiny)
+            if excess <= 1:
+                best, stretch = kind, x
+            x *= 0.97 / max(excess, 1.0) ** (1 / (weights[kind, 3, 1] - 1))
+    return best, stretch
 
 
 @_inline
@@ -1557,106 +1805,130 @@ def _own_error(series: Array, state: int, x: Any, values: Array, tiny: float) ->
 
 
 @_inline
-def _keep_alive(new: Array, old: Array, faint: float, tiny: Any, level: Any) -> int:
-    """Count faint values that have not been 0 throughout; those below `tiny` become `level`."""
-    count = 0
-    for node in range(len(new)):
-        if abs(new[node]) < faint and (new[node] != 0 or old[node] != 0):
-            count += 1
-            if abs(new[node]) < tiny:
-                new[node] = level
-    return count
-
-
-@_inline
-def _fill_floor(
-    floor: Array, series: Array, n_states: int, size: Array, share: Any, tiny: float
-) -> None:
-    """`share` of each node's size, or of the sum of its states where the size is negative."""
-    for node in range(len(floor)):
-        total = size[node]
-        if total < 0:
-            total = 0.0
-            for state in range(n_states):
-                total += abs(series[state, 0, 0, node])
-        floor[node] = share * total + tiny
-
-
-@_inline
-def _copy_at_least(out: Array, values: Array, least: Any) -> None:
-    for node in range(len(out)):
-        out[node] = max(values[node], least)
-
-
-@_inline
 def _scale(values: Array, factor: Any) -> None:
     for node in range(len(values)):
         values[node] *= factor
 
 
 @_in_place
-def _advance(series: Array, times: Array, clock: Any, run: Any) -> None:
-    """Move as far along the Taylor polynomial as the tolerance allows.
-
-    The coefficients are those of (t - now) / step. `_integrate` explains `clock` and `run`.
-    """
-    out, size, spare, least, settings = run
-    tol, growth, own = settings.tol, settings.growth, settings.own
-    now, step, end = clock.now, clock.step, times[-1]
-    n_states, degree = out.shape[0], series.shape[1] - 1
-    tiny, level = max(abs(settings.hold), _TINY), max(settings.hold, 0.0)
-    _fill_floor(spare, series, n_states, size, _exp(-growth * (end - now)), tiny)
-    stretch = clock.reach
+def _advance(series: Array, times: Array, clock: Any, shared: Any) -> None:
+    """Move as far along the Taylor polynomial as the tolerance allows."""
+    out, spare, _, weights, settings = shared
+    now, step, n_states, degree = clock.now, clock.step, len(out), series.shape[1] - 1
+    tiny, floor, values = _set_floor(series, times, clock, shared), spare[1], spare[2]
+    stretch, allowed = clock.reach, settings.tol * step / (clock.origin + times[-1])
+    clock.taken += 1
     # The error is what `_damping` takes off the last two terms: about 1/6 and 2/3 of them.
-    last_two = (degree - 1, 2.5, settings.before_last), (degree, 1.0, settings.last)
-    for power, slack, weight in last_two:
-        term = _largest_term(series, n_states, power, spare)
+    term = fastest = 0 * step
+    for power, slack in ((degree - 1, 2.5), (degree, 1.0)):
+        before, term = term, _largest_term(series, n_states, power, floor)
         if not term < math.inf:
             clock.step = step / 1000
             clock.is_over = 1 if now + clock.step == now else 0
             return
         if term > 0:
             root = 1 / (power - 1)
-            stretch = min(stretch, (slack * tol * step / (clock.origin + end)) ** root / term**root)
+            stretch = min(stretch, (slack * allowed) ** root / term**root)
+            fastest = degree * term / before if before > 0 else fastest
+    kind, smooth = 0, 0 * step
+    # So far out, the last terms are those of a fast decay that has already run its course.
+    if fastest * stretch > 0.35 * degree:
+        kind, stretch = _longer(series, clock, shared, stretch, fastest, allowed, tiny)
+        change = 0 * step + _TINY
+        for power in range(1, 3):
+            change = max(change, _largest_term(series, n_states, power, floor) ** (1 / power))
+        smooth = step / change
+    for power in range(int(weights[kind, 3, 1]) + 1 if kind else degree - 1, degree + 1):
         for state in range(n_states):
             for order in range(series.shape[2]):
-                _scale(series[state, power, order], weight)
-    then = min(now + stretch * step, clock.stop)
+                _scale(series[state, power, order], weights[kind, 0, power])
+    is_whole = stretch >= (clock.stop - now) / step
+    then = clock.stop if is_whole else min(now + stretch * step, clock.stop)
     # A value that decays, or starts at 0, is judged by where it ends.
-    while own > 0 and then > now:
+    while settings.own > 0 and then > now and kind == 0:
         worst = 0.0
         for state in range(n_states):
-            _polynomial(spare, series, state, 0, (then - now) / step)
-            worst = max(worst, _own_error(series, state, (then - now) / step, spare, tiny))
-        allowed = own * (then - now) / then
-        if worst <= allowed:
+            _polynomial(values, series, state, 0, (then - now) / step)
+            worst = max(worst, _own_error(series, state, (then - now) / step, values, tiny))
+        own = settings.own * (then - now) / then
+        if worst <= own:
             break
-        sooner = now + (then - now) * 0.9 * max(1e-3, (allowed / worst) ** (1 / degree))
+        sooner = now + (then - now) * 0.9 * max(1e-3, (own / worst) ** (1 / degree))
         then = sooner if sooner < then else now  # a step of a few last bits can round back
-    when = first = int(clock.output)
-    while when < len(times) and times[when] <= then:
-        when += 1
-    for state in range(n_states):
-        for order in range(series.shape[2]):
-            for output in range(first, when):  # innermost, as the terms then stay in the cache
-                _polynomial(spare, series, state, order, (times[output] - now) / step)
-                _copy_at_least(out[state, order, output], spare, least[state])
-            _polynomial(spare, series, state, order, (then - now) / step)
-            if own > 0 and order == 0:
-                # Noise that was left below `tiny` could grow later, like a seed.
-                clock.faint += _keep_alive(spare, series[state, 0, 0], _FAINT, tiny, level)
-            _copy_at_least(series[state, 0, order], spare, least[state])
-    clock.now, clock.output, clock.is_over = then, when, 0 if now < then < clock.stop else 1
+    _move(series, times, clock, shared, then)
     # States that start at 0 make the first step far too short to be a scale for the second.
     clock.step = step if now == 0 < then or then == clock.stop else then - now
+    clock.smooth = smooth
+    # Values that are held at a level, or are mere noise, hide that the rest is smooth.
+    if then > now and clock.end - then > 5 * _IMPLICIT_COST * (then - now):
+        is_smooth = smooth > _IMPLICIT_COST * (then - now)
+        clock.patience -= 1 if is_smooth else 0.05 if smooth > 0 else 0.005
+    clock.is_over = 0 if now < then < clock.stop and clock.patience > 0 else 1
 
 
-_MOST_STEPS = 1e8
+class Control(NamedTuple):
+    """How an integrator works.
+
+    tol: the errors of all steps, each relative to its own state, add up to less than this;
+        by default three digits short of the working precision.
+    growth: a bound on the rate at which errors can grow. A state below `size` times
+        exp(-growth * time left) cannot matter to the result, and is followed less closely.
+    size: each node's size; by default the sum of its states.
+    least: a lower limit for all states, or one for each, that rounding may not pass.
+    progress: called with the share of the work done, now and then in a long run.
+    own: if above 0, each value of order 0 is also held to about this share of itself, however
+        small it is beside `size`. That holds down to 1e-250, where values are lost.
+    on_loss: with `own`, called at the end if a value has come near to being lost.
+    hold: with `own`, values are held at this level and so cannot be lost; if it is negative, those
+        below its size are dropped. The difference that this makes shows what lost ones can do.
+    start: the time at which the states are given. Above 0, events at that time are over.
+    on_rounding: called at the end with what rounding may have added in implicit steps, in the
+        measure of `tol`. By default there is a RuntimeWarning if that passes both `tol` and 1e-8.
+    """
+
+    tol: Any = None
+    growth: Any = math.inf
+    size: Any = None
+    least: Any = -math.inf
+    progress: Callable[[float], None] | None = None
+    own: Any = 0
+    on_loss: Callable[[], None] | None = None
+    hold: Any = 0
+    start: Any = 0
+    on_rounding: Callable[[float], None] | None = None
 
 
-@cache
-def _damping(degree: int) -> tuple[float, float]:
-    """Weights for the last two terms that keep fast decays stable over a longer step.
+class _Kernel(NamedTuple):
+    """A generated recurrence, with the rows of its series and of its scratch.
+
+    `steps` takes up to so many steps as its count says. With 0 it only works out the first powers.
+    With -1, if it `is_guarded`, it takes the states' series as given, and finds how far a step may
+    reach. `crossings` has its products with the links: their rows, and whether they go backwards.
+    """
+
+    steps: Callable[..., None]
+    slots: tuple[int, int]
+    spread: Callable[..., None] | None
+    crossings: tuple[tuple[int, bool], ...]
+    is_guarded: bool
+
+
+# Past this degree, the terms of a long step cancel by more digits than a float has.
+_LONGEST_DEGREE = 24
+
+
+def _exact_solution(rows: list[list[Fraction]]) -> list[float]:
+    """Exact elimination, as these systems are far too ill-conditioned for floats."""
+    table = np.array(rows, object)
+    for at in range(len(table)):
+        pivot = table[at] / table[at, at]
+        table -= np.outer(table[:, at], pivot)
+        table[at] = pivot
+    return [float(x) for x in table[:, -1]]
+
+
+def _damping(degree: int) -> list[float]:
+    """For the last two terms.
 
     The plain polynomial of exp(-x) passes 1 near x = 1.4 + 0.37 degree. These weights give it two
     zeros beyond that, which makes steps half as long again where fast travel limits them.
@@ -1665,18 +1937,57 @@ def _damping(degree: int) -> tuple[float, float]:
     for offset in (450, 530):
         x = Fraction(offset + 37 * degree, 100)
         *head, before_last, last = ((-x) ** n / math.factorial(n) for n in range(degree + 1))
-        rows.append((before_last, last, -sum(head)))
-    (a, b, e), (c, d, f) = rows
-    return float((e * d - b * f) / (a * d - b * c)), float((a * f - e * c) / (a * d - b * c))
+        rows.append([before_last, last, -sum(head)])
+    return [1.0] * (degree - 1) + _exact_solution(rows)
 
 
-@_either_way
-def _empty(shape: tuple[int, ...]) -> Array:
-    return np.empty(shape)
+def _stable_span(degree: int, exact: int) -> int:
+    """A fit to the span over which `_stabilizing` keeps the polynomial of exp(-x) below 0.7."""
+    return int(1.185 * degree**2 / exact - 0.918 * exact + 2.2)
 
 
-def _default_tol() -> Any:
-    return 1e-13
+def _stabilizing(degree: int, exact: int, span: int) -> list[float]:
+    """Keep the terms through `exact`. The rest make exp(-x)'s polynomial least on [0, span].
+
+    It is least in Chebyshev's mean square, whose moments are rational.
+    """
+    terms = [Fraction((-span) ** n, math.factorial(n)) for n in range(degree + 1)]
+    moments = [Fraction(math.comb(2 * n, n), 4**n) for n in range(2 * degree + 1)]
+    products = [
+        [term * moments[m + n] for n, term in enumerate(terms)]
+        for m in range(exact + 1, degree + 1)
+    ]
+    rows = [[*row[exact + 1 :], -sum(row[: exact + 1], Fraction())] for row in products]
+    return [1.0] * (exact + 1) + _exact_solution(rows)
+
+
+@cache
+def _weights(degree: int, is_long: bool) -> Array:
+    """[kind, row, power]. Kind 0 is damped, and those after it take ever longer steps.
+
+    Row 0 has the weights. Row 1 has what they differ by from those of one order less, which is
+    taken for the error, and row 2 the same for that error's slope. Row 3 starts with the span.
+    """
+    fewer = (6, 8, 10, 12) if is_long and degree <= _LONGEST_DEGREE else ()
+    orders = [degree - count for count in fewer if degree - count >= 8]
+    table = np.zeros((1 + len(orders), 4, degree + 1))
+    table[0, 0] = _damping(degree)
+    for rows, exact in zip(table[1:], orders, strict=True):
+        rows[3, :2] = (span := _stable_span(degree, exact)), exact
+        rows[0] = _stabilizing(degree, exact, span)
+        rows[1] = rows[0] - _stabilizing(degree, exact - 1, span)
+        rows[2] = rows[1] * np.arange(degree + 1) / degree
+    return _array(table)
+
+
+_MOST_STEPS = 1e8
+
+# So many steps must look stiff before implicit ones are tried.
+_PATIENCE = 4
+
+
+def _is_float() -> bool:
+    return True
 
 
 def _digits(tol: Any) -> float:
@@ -1744,9 +2055,49 @@ def _routine(function: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
     return _routines[key]
 
 
+def _emit_pairs(code: _Instructions, out: Any, series: Any, a: Any, b: Any, *counts: Any) -> None:
+    builder, vector, (stride, doubled, count) = code.builder, code.vector(_WIDE), counts
+    total = code.variable(vector([0.0] * _WIDE))
+    for ends in ((code.word(0), doubled), (doubled, count)):
+        builder.store(builder.fadd(builder.load(total), builder.load(total)), total)
+        with code.loop(*ends) as (at, _):
+            shift = builder.mul(at, stride)
+            pair = builder.add(a, shift), builder.sub(b, shift)
+            code.add_product(total, *(series.load(place, vector) for place in pair))
+    out.store(code.word(0), builder.load(total))
+
+
+@_accelerated(_emit_pairs)
+def _pairs_sum(
+    out: Array, series: Array, a: int, b: int, stride: int, doubled: int, count: int
+) -> None:
+    """Products of `count` entries from a upwards and from b downwards; the first ones twice."""
+    for lane in range(_WIDE):
+        total = 0.0
+        for at in range(count):
+            product = series.flat[a + at * stride + lane] * series.flat[b - at * stride + lane]
+            total += 2 * product if at < doubled else product
+        out[lane] = total
+
+
+@_inline
+def _cauchy_in_panels(out: Array, series: Array, a: int, b: int, power: int, first: int) -> bool:
+    """Order 0 of `_cauchy`, if there are nodes enough. The last panel may overlap."""
+    n, powers = len(out), series.shape[1]
+    stride, is_square = series.shape[2] * n, a == b and first == 0
+    doubled, count = ((power + 1) // 2, power // 2 + 1) if is_square else (0, power + 1 - first)
+    for start in range(0, n if n >= _WIDE else 0, _WIDE):
+        at = min(start, n - _WIDE)
+        left, right = (a * powers + first) * stride + at, (b * powers + power - first) * stride + at
+        _pairs_sum(out[at:], series, left, right, stride, doubled, count)
+    return n >= _WIDE
+
+
 @_inline
 def _cauchy(out: Array, series: Array, a: int, b: int, power: int, order: int, first: int) -> None:
     """One coefficient of the product of two series; `first` = 1 leaves out a's leading term."""
+    if order == 0 and _cauchy_in_panels(out, series, a, b, power, first):
+        return
     for node in range(len(out)):
         out[node] = 0
     square = a == b and first == 0
@@ -1759,112 +2110,130 @@ def _cauchy(out: Array, series: Array, a: int, b: int, power: int, order: int, f
                 out[node] += count * left[node] * right[node]
 
 
-def _integrate(
-    steps: Callable[..., None],
-    slots: tuple[int, int],
-    spread: Callable[..., None] | None,
-    states: tuple[Array, ...],
-    constants: tuple[Array, ...],
-    links: Links,
-    times: Array,
-    order: int,
-    control: Control | None,
-    stops: Any = None,
-) -> Array:
-    """The states as [state, order, time, node]. `stops` leads it past switches and events."""
-    tol, growth, size, least, progress, own, on_loss, hold, origin = control or Control()
-    origin = _array(origin).item()
-    tol = _default_tol() if tol is None else tol
-    if len(times) and (not 0 <= origin <= times[0] or np.count_nonzero(times[1:] < times[:-1])):
-        raise ValueError(f"t must be sorted, and {float(origin):g} or later")
-    if operator.index(order) < 0 or not 0 < tol < 1:
-        raise ValueError("order must be 0 or more, and tol between 0 and 1")
-    n_nodes = links.n_nodes
-    out = _empty((len(states), order + 1, len(times), n_nodes))
-    at_start = int(np.count_nonzero(times == origin))
-    out[:, 1:, :at_start] = 0
-    start = np.array(states)
-    out[:, 0, :at_start] = start[:, None]
-    if not len(times) or (at_start == len(times) and stops is None):
-        return out
-    # Order k starts as t^k, so it needs k more powers.
-    degree = 2 * math.ceil((9 + order + _digits(min(tol, own or tol))) / 2)
-    series = _aligned((slots[0], degree + 1, order + 1, n_nodes))
-    series[: len(states), 0, 0] = start
-    scratch, (sizes, spare) = _aligned((slots[1], n_nodes)), _zeros((2, n_nodes))
-    sizes[:] = -1 if size is None else _array(size)
-    factors = _array(constants).reshape(-1, n_nodes)
-    before_last, last = _damping(degree)
-    settings = _record(
-        tol=tol, growth=growth, own=own, hold=hold, before_last=before_last, last=last
-    )
-    run = out, sizes, spare, _zeros((len(states),)) + _array(least), settings
-    # `now` and `stop` count from `origin`. `output` is the next one, `reach` the most steps to move
-    # at once, and `faint` counts values. Over that reach an underflow stays below `_TINY`.
-    clock = _record(
-        origin=origin,
-        now=0,
-        stop=0,
-        step=times[-1] or 1,
-        output=at_start,
-        is_over=0,
-        reach=max(100, 10 ** (56 / degree)),
-        faint=0,
-    )
-    # Control comes back often enough for progress and for Ctrl-C.
-    batch = 1 + 10**8 // (degree * (order + 1) * len(links.weights) + degree * series.size)
-    packed, room = links.packed, _zeros((links.room * n_nodes + 64,))
-    routines = (
-        _routine(_advance, (series, times, clock, run)),
-        _routine(_cauchy, (room, series, 0, 0, 0, 0, 0)),
-        _routine(links.spread or spread, (scratch, 0, 0, packed, room)) if spread else 0,
-    )
-    more = stops.arguments(links) if stops else ()
-
-    def take(count: int, left: Array = times) -> None:
-        steps(series, scratch, factors, left, clock, run, room, packed, routines, count, *more)
-
-    def leg(origin: Any, until: Any) -> Any:
-        """Go on to `until`, or to a switch before it, and return the time that is reached.
-
-        Time counts from 0 again, as a state that starts from 0 needs very short steps.
-        """
-        left, taken, now = times - origin, 0, 0.0
-        clock.origin, clock.now, clock.stop = origin, 0 * origin, until - origin
-        while True:
-            take(batch, left)
-            before, now, taken = now, clock.now, taken + batch
-            if now == clock.stop:
-                return until if now == until - origin else min(origin + now, until)
-            if now + clock.step == now:
-                raise FloatingPointError(
-                    f"the solution blows up, or is undefined, at t = {float(origin + now):.9g}"
-                )
-            # Steps start short where a front runs into empty nodes, but then they keep growing.
-            is_steady = taken > 1000 and clock.step * taken < 3 * now
-            if is_steady and (left[-1] - now) * batch > _MOST_STEPS * (now - before):
-                raise FloatingPointError(
-                    f"steps of {float(clock.step):.2g} at t = {float(origin + now):.6g} cannot "
-                    f"reach t = {float(times[-1]):.6g}: the fastest rate is too fast for so long a "
-                    "time"
-                )
-            if progress is not None:
-                progress(float((origin + now) / times[-1]))
-
-    if stops is None:
-        leg(origin, times[-1])
-    else:
-        stops.run(leg, take, series, factors, clock, out, times, progress)
-    if on_loss is not None and clock.faint:
-        on_loss()
-    return out
+@_in_place
+def _spread_tape(scratch: Array, first: int, count: int, links: Any, room: Array) -> None:
+    """In place of products, note the rows and give others. `room[0]` is the place on the tape."""
+    n = scratch.shape[1]
+    for row in range(first, first + count):
+        at = 1 + int(room[0])
+        _copy_at_least(room[at : at + n], scratch[row], -math.inf)
+        _copy_at_least(scratch[row], room[at + n : at + 2 * n], -math.inf)
+        room[0] += 2 * n
 
 
-Numbers: TypeAlias = ArrayLike
+@cache
+def _no_packing() -> Any:
+    return np.zeros((0, 0)), *(np.zeros(0, x) for x in (np.uint32, np.int64, np.uint32, float))
 
 
-def _compiled(function: _F) -> _F:
-    return jit(function, **_if_known(no_cfunc_wrapper=True))
+class _Derivatives:
+    """`places[state, node]` numbers the Jacobian's rows and columns."""
+
+    def __init__(self, run: Any, places: Array) -> None:
+        links, n, crossings = run.links, run.links.n_nodes, run.kernel.crossings
+        self.run, self.places = run, places
+        self.ends = [0, *accumulate(rows for rows, _ in crossings)]
+        self.room = np.zeros(1 + 4 * self.ends[-1] * n)
+        # [order, row, what was given or what is returned, node]
+        self.tape = self.room[1:].reshape(2, -1, 2, n)
+        ahead = sparse.csr_array((links.weights, (links.rows, links.columns)), (n, n))
+        self.products = [ahead.T.tocsr() if is_back else ahead for _, is_back in crossings]
+        each = [
+            x for x, (rows, _) in zip(self.products, crossings, strict=True) for _ in range(rows)
+        ]
+        self.links = each[0] if len(each) == 1 else each and sparse.block_diag(each, "csr")
+
+    def _local(self, series: Array, clock: Any) -> dict[tuple[bool, bool], Any]:
+        """The derivatives within nodes, by whether they are of, and by, what crosses the links."""
+        run, tape, n_states, n = self.run, self.tape, *self.places.shape
+        given = list(run.arguments(series, clock, 0))
+        routine = _routine(_spread_tape, (run.scratch, 0, 0, _no_packing(), self.room))
+        given[6:9] = self.room, _no_packing(), (*run.routines[:2], routine if tape.size else 0)
+        given[11:] = [_no_packing()] * len(given[11:])
+
+        def slopes() -> Array:
+            self.room[0] = 0
+            run.kernel.steps(*given)
+            return np.concatenate([series[:n_states, 1, 1], tape[1, :, 0]])
+
+        series[:n_states, 0, 1] = tape[:] = 0
+        for product, first, last in zip(self.products, self.ends, self.ends[1:], strict=False):
+            slopes()
+            tape[0, first:last, 1] = (product @ tape[0, first:last, 0].T).T
+        # A series in a small parameter has terms of its own at order 1, which are no derivatives.
+        sources, large = slopes(), 2.0**100
+        numbers = np.concatenate([self.places, np.arange(len(tape[0]) * n).reshape(-1, n)])
+        entries: dict[tuple[bool, bool], list[Any]] = {(False, False): []}
+        for by, direction in enumerate([*series[:n_states, 0, 1], *tape[1, :, 1]]):
+            direction[:] = large
+            found = (slopes() - sources) / large
+            direction[:] = 0
+            for of in np.flatnonzero(found.any(axis=1)):
+                key = bool(of >= n_states), by >= n_states
+                entries.setdefault(key, []).append((found[of], numbers[of], numbers[by]))
+        sizes, blocks = (n_states * n, len(tape[0]) * n), {}
+        for key, own in entries.items():
+            values, *at = map(np.concatenate, zip(*own, strict=True)) if own else ([], [], [])
+            blocks[key] = sparse.csr_array((values, at), (sizes[key[0]], sizes[key[1]]), float)
+        return blocks
+
+    def matrix(self, series: Array, clock: Any, most: float = math.inf) -> Any:
+        """Paths over several links are left out if they would make over `most` entries."""
+        local = self._local(series, clock)
+        whole = local[False, False]
+        if (False, True) in local and (True, False) in local:
+            onward = local[True, False]
+            for _ in self.products:
+                arriving = self.links @ onward
+                whole = whole + local[False, True] @ arriving
+                if (True, True) not in local:
+                    break
+                onward = local[True, True] @ arriving
+                if np.diff(onward.indptr)[self.links.indices].sum(dtype=float) > most:
+                    break
+        return whole
+
+
+_STAGES = 7
+
+# The tables. All but that of the points are linear maps of the stages, 8 by 8.
+_SLOPES = 0
+
+_TO_SHIFTS = 1
+
+_FROM_SHIFTS = 2
+
+_SAMPLES = 3
+
+_POINTS = 4
+
+
+@cache
+def _radau_tables() -> tuple[Array, Array]:
+    """The shifts, and the tables. That of the points also has samples and barycentric weights."""
+    roots = np.polynomial.Legendre([0] * (_STAGES - 1) + [-1, 1]).roots()
+    points = np.append(0, (1 + roots) / 2)
+    points[-1] = 1
+    gaps = points[:, None] - points + np.eye(8)
+    weights = 1 / gaps.prod(axis=1)
+    slopes = weights / weights[:, None] / gaps - np.eye(8)
+    slopes -= np.diag(slopes.sum(axis=1))
+    shifts, vectors = np.linalg.eig(slopes[1:, 1:])
+    chosen = np.argsort(shifts.imag)[3:]  # the real one, and one of each pair
+    back = vectors[:, chosen].T * np.array([[1], [2], [2], [2]])
+    onto = np.linalg.inv(vectors)[chosen].T
+    # The first sample sees what is left of a fast decay, and the others lie between the points.
+    samples = np.append(points[1] / 3, (points[[2, 3, 5]] + points[[3, 4, 6]]) / 2)
+    basis = weights / (samples[:, None] - points)
+    basis /= basis.sum(axis=1, keepdims=True)
+    tables = np.zeros((6, 8, 8))
+    tables[_SLOPES, :7, :7] = slopes[1:, 1:].T
+    tables[_TO_SHIFTS, :7] = np.hstack([onto.real, onto.imag])
+    tables[_FROM_SHIFTS, :, :7] = np.vstack([back.real, -back.imag])
+    tables[_SAMPLES, :7] = np.vstack([basis, basis @ slopes]).T[1:]
+    tables[_POINTS, 0, :7], tables[_POINTS, 1, :4] = points[1:], samples
+    tables[_POINTS, 2, :7] = weights[1:]
+    return np.append(shifts[chosen].real, shifts[chosen].imag), tables.reshape(6, 64)
 
 
 def _emit_call(code: _Instructions, routine: Any, arguments: Any, function: Any) -> None:
@@ -1878,6 +2247,960 @@ def _emit_call(code: _Instructions, routine: Any, arguments: Any, function: Any)
 @_accelerated(_emit_call)
 def _call(routine: Any, arguments: tuple[Any, ...], function: Callable[..., None]) -> None:
     function(*arguments)
+
+
+_MOST_ITERATIONS = 12
+
+
+def _emit_narrow_sum(code: _Instructions, *given: Any) -> None:
+    _emit_wide_sum(code, *given[:4], code.word(8), *given[4:], width=8)
+
+
+@_accelerated(_emit_narrow_sum)
+def _narrow_sum(
+    out: Array, factors: Array, blocks: Array, values: Array, start: int, stop: int
+) -> None:
+    """out = the sum over `at` of factors[at] times the 8 numbers of unknown `blocks[at]`."""
+    for lane in range(8):
+        total = 0.0
+        for at in range(start, stop):
+            total += factors[at] * values[8 * int(blocks[at]) + lane]
+        out[lane] = total
+
+
+@_in_place
+def _mapped(out: Array, values: Array, table: Array, lanes: Array) -> None:
+    """Each unknown's 8 numbers times a matrix."""
+    for at in range(0, len(out), 8):
+        _narrow_sum(out[at:], values[at:], lanes, table, 0, 8)
+
+
+def _emit_run(code: _Instructions, kernel: Any, arguments: Any) -> None:
+    _emit_call(code, kernel, arguments, None)
+
+
+@_accelerated(_emit_run)
+def _run_kernel(kernel: Any, arguments: tuple[Any, ...]) -> None:
+    """`kernel` is the function, or the routine that stands for it."""
+    kernel(*arguments)
+
+
+@_in_place
+def _evaluate(
+    kernel: Any, call: Any, arrays: Any, changes: Array, points: Array, order: int
+) -> None:
+    """The step times the rates of one order, at each of the points; `changes` has all orders."""
+    where, start, _, rates, _, _, _, pace = arrays
+    series, clock, step = call[0], call[4], pace.step
+    clock.step = step
+    for stage in range(len(points)):
+        clock.now = pace.now + points[stage] * step
+        for k in range(order + 1):
+            for p in range(len(where)):
+                series[where[p, 0], 0, k, where[p, 1]] = start[k, p] + changes[k, 8 * p + stage]
+        _run_kernel(kernel, call)
+        for p in range(len(where)):
+            held = step * pace.source if order == 0 and start[0, p] != 0 else 0.0
+            rates[0, 8 * p + stage] = series[where[p, 0], 1, order, where[p, 1]] + held
+    pace.work += len(points) * pace.per_rate
+
+
+_ROUNDING = 2.0**-53
+
+
+@_inline
+def _allowed(before: float, after: float, floor: float, pace: Any, order: int) -> float:
+    """The error that the polynomial of one unknown may have."""
+    before, after = abs(before), abs(after)
+    allowed = pace.tol * (max(before, after) + floor)
+    if pace.own > 0 and order == 0:
+        allowed = min(allowed, pace.own * (min(before, after) or after) + pace.lost)
+        # Values that are held at a level first rise to where the source keeps them.
+        allowed = 1e-230 if pace.source > 0 and pace.taken < 4 and before < 1e-235 else allowed
+    return allowed + 100 * _ROUNDING * max(before, after) + _TINY * 1e-10
+
+
+@_inline
+def _set_sizes(arrays: Any, matrix: Any, floor: Array, order: int) -> float:
+    """Each unknown's allowed error, its unit, and the rounding of its rate over the step.
+
+    Its own decay leaves the `least` of that. The result is the largest share that rounding has of
+    what is allowed.
+    """
+    (where, start, stages, _, sizes, _, _, pace), (starts, columns, values, _) = arrays, matrix
+    allowed, units, noise, least, worst = sizes[0], sizes[1], sizes[2], sizes[3], 0.0
+    for p in range(len(where)):
+        y, total, decay = start[order, p], 0.0, 0.0
+        for at in range(starts[p], starts[p + 1]):
+            decay = abs(values[at]) if columns[at] == p else decay
+            for k in range(order + 1):
+                total += abs(values[at] * start[k, columns[at]])
+        noise[p] = 2 * _ROUNDING * pace.step * total
+        least[p] = noise[p] / (1 + pace.step * decay / 8)
+        allowed[p] = _allowed(y, y, floor[where[p, 1]], pace, order) + least[p]
+        if y == 0:
+            allowed[p] += pace.tol * abs(stages[0, order, 8 * p + _STAGES - 1])
+        units[p] = 1.0 if pace.is_whole else allowed[p]
+        worst = max(worst, noise[p] / allowed[p])
+    return worst
+
+
+@_inline
+def _damps_growth(where: Array, states: Array, pivots: Array) -> bool:
+    """A step that is long beside a mode's growth would damp it. A node's pivots then show that."""
+    is_odd = False
+    for p in range(len(where)):
+        is_odd ^= pivots[8 * p] < 0 and states[p] != 0
+        if is_odd and (p + 1 == len(where) or where[p + 1, 1] != where[p, 1]):
+            return True
+    return False
+
+
+@_inline
+def _correct(stages: Array, change: Array, sizes: Array, share: float) -> float:
+    """Apply Newton's change. The result is its size, over this `share` of the allowed error."""
+    allowed, units, noise, size, total = sizes[0], sizes[1], sizes[2], 0.0, 0.0
+    for p in range(len(units)):
+        largest = 0.0
+        for at in range(8 * p, 8 * p + _STAGES):
+            stages[at] += change[at] * units[p]
+            largest = max(largest, abs(change[at]))
+        total += change[8 * p]
+        rounding = 2 * noise[p] + 100 * _ROUNDING * abs(stages[8 * p + _STAGES - 1])
+        size = max(size, largest * units[p] / (share * allowed[p] + rounding))
+    return size if math.isfinite(total) else math.inf
+
+
+# An error that is mere rounding must look small, or steps would never grow.
+_NOISE_MARGIN = 16
+
+
+@_inline
+def _excess(arrays: Any, errors: Array, floor: Array, whole: Array, order: int) -> float:
+    """The largest of the errors over what is allowed. `whole` is each node's size."""
+    where, start, stages, _, sizes, _, _, pace = arrays
+    units, noise, worst, total, rounding = sizes[1], sizes[2], 0.0, 0.0, 0.0
+    for p in range(len(where)):
+        before, least = start[order, p], floor[where[p, 1]]
+        after, largest = before + stages[0, order, 8 * p + _STAGES - 1], 0.0
+        for at in range(8 * p, 8 * p + 4):
+            largest = max(largest, abs(errors[at]) + abs(errors[at + 4]))
+            total += errors[at]
+        allowed = _allowed(before, after, least, pace, order) + _NOISE_MARGIN * noise[p]
+        worst = max(worst, largest * units[p] / allowed)
+        # What grows carries its relative error along.
+        scale = abs(after) + least if abs(after) > abs(before) else abs(before) + whole[where[p, 1]]
+        rounding = max(rounding, noise[p] / (scale + 1e-200))
+    pace.noise = rounding if order == 0 else pace.noise
+    return worst if math.isfinite(total) else math.inf
+
+
+# Where `scalars` keeps its numbers, after the shifts at 0.
+_ONE = 8
+
+_SUM = 24
+
+
+def _halves(code: _Instructions, memory: Any, at: Any) -> tuple[Any, Any]:
+    return memory.load(at, code.vector(4)), memory.load(
+        code.builder.add(at, code.word(4)), code.vector(4)
+    )
+
+
+def _emit_less_dot(code: _Instructions, out: Any, a: Any, b: Any, count: Any, factor: Any) -> None:
+    builder, zero = code.builder, code.word(0)
+    sums = [code.variable(code.vector(4)([0.0] * 4)) for _ in range(4)]
+    with code.loop(zero, code.index(count, 8), 8) as (at, _):
+        left, right = _halves(code, a, at), _halves(code, b, at)
+        for place, total in enumerate(sums):
+            code.add_product(total, left[place // 2], right[place % 2])
+    rr, ri, ir, ii = map(builder.load, sums)
+    (real, imaginary), (c, d) = _halves(code, out, zero), _halves(code, factor, zero)
+    real = builder.fsub(real, builder.fsub(rr, ii))
+    imaginary = builder.fsub(imaginary, builder.fadd(ri, ir))
+    out.store(zero, builder.fsub(builder.fmul(real, c), builder.fmul(imaginary, d)))
+    out.store(code.word(4), code.plus_product(builder.fmul(real, d), imaginary, c))
+
+
+@_accelerated(_emit_less_dot)
+def _less_dot(out: Array, a: Array, b: Array, count: int, factor: Array) -> None:
+    """out = (out - the sum of `count` products a b) times factor."""
+    for lane in range(4):
+        total = complex(out[lane], out[lane + 4])
+        for at in range(lane, 8 * count, 8):
+            total -= complex(a[at], a[at + 4]) * complex(b[at], b[at + 4])
+        total *= complex(factor[lane], factor[lane + 4])
+        out[lane], out[lane + 4] = total.real, total.imag
+
+
+@_inline
+def _divide(out: Array, above: Array, below: Array, sign: float) -> None:
+    """One number in each lane. A lane that has nothing left to solve gives 0."""
+    for lane in range(4):
+        a, b, c, d = above[lane], above[lane + 4], below[lane], below[lane + 4]
+        square = c * c + d * d
+        scale = sign / square if square != 0 else 0.0
+        out[lane], out[lane + 4] = (a * c + b * d) * scale, (b * c - a * d) * scale
+
+
+@_in_place
+def _factor(system: Any, step: float, units: Array) -> None:
+    """Factor the matrices, with each unknown in its own unit."""
+    (starts, columns, values, scaled), (first, offsets, lower, upper, pivots), scalars, _ = system
+    one, pivot = scalars[_ONE:], scalars[_SUM : _SUM + 8]
+    for at in range(len(lower)):
+        lower[at] = upper[at] = 0.0
+    for p in range(len(first)):
+        diagonal, per_unit = 0.0, -step / units[p]
+        for at in range(starts[p], starts[p + 1]):
+            q = int(columns[at])
+            scaled[at] = entry = values[at] * units[q] * per_unit if values[at] else 0.0
+            if q == p:
+                diagonal += entry
+            elif first[max(p, q)] <= min(p, q):
+                triangle, place = lower if q < p else upper, 8 * (offsets[max(p, q)] + min(p, q))
+                for lane in range(4):
+                    triangle[place + lane] += entry
+        # Row p and column p have all their entries only when the later rows have been read.
+        pivots[8 * p] = diagonal
+    for p in range(len(first)):
+        for q in range(first[p], p):
+            low = max(first[p], first[q])
+            own, other, at = 8 * (offsets[p] + low), 8 * (offsets[q] + low), 8 * (offsets[p] + q)
+            _less_dot(upper[at:], lower[other:], upper[own:], q - low, one)
+            _less_dot(lower[at:], lower[own:], upper[other:], q - low, pivots[8 * q :])
+        for lane in range(4):
+            pivot[lane], pivot[lane + 4] = scalars[lane] + pivots[8 * p], scalars[lane + 4]
+        own = 8 * (offsets[p] + first[p])
+        _less_dot(pivot, lower[own:], upper[own:], p - first[p], one)
+        _divide(pivots[8 * p :], one, pivot, 1.0)
+
+
+_MOST_ROUNDS = 2000
+
+_FACTOR = 16
+
+_RHO = 32
+
+_ALPHA = 40
+
+_OMEGA = 48
+
+
+def _emit_less_multiple(code: _Instructions, out: Any, a: Any, count: Any, factor: Any) -> None:
+    builder, (c, d) = code.builder, _halves(code, factor, code.word(0))
+    minus_c, minus_d, plus = builder.fneg(c), builder.fneg(d), code.plus_product
+    with code.loop(code.word(0), code.index(count, 8), 8) as (at, _):
+        (real, imaginary), (x, y) = _halves(code, out, at), _halves(code, a, at)
+        out.store(at, plus(plus(real, x, minus_c), y, d))
+        out.store(builder.add(at, code.word(4)), plus(plus(imaginary, x, minus_d), y, minus_c))
+
+
+@_accelerated(_emit_less_multiple)
+def _less_multiple(out: Array, a: Array, count: int, factor: Array) -> None:
+    """out -= a times factor, for `count` unknowns."""
+    for lane in range(4):
+        for at in range(lane, 8 * count, 8):
+            product = complex(a[at], a[at + 4]) * complex(factor[lane], factor[lane + 4])
+            out[at] -= product.real
+            out[at + 4] -= product.imag
+
+
+@_inline
+def _assign(out: Array, values: Array, factor: float) -> None:
+    for at in range(len(out)):
+        out[at] = factor * values[at]
+
+
+@_inline
+def _largest(values: Array) -> float:
+    largest = other = 0.0
+    for at in range(0, len(values), 2):
+        largest, other = max(largest, abs(values[at])), max(other, abs(values[at + 1]))
+    return max(largest, other)
+
+
+@_in_place
+def _substitute(system: Any, x: Array) -> None:
+    _, (first, offsets, lower, upper, pivots), scalars, _ = system
+    one = scalars[_ONE:]
+    for p in range(len(first)):
+        if first[p] < p:
+            own = 8 * (offsets[p] + first[p])
+            _less_dot(x[8 * p :], lower[own:], x[8 * first[p] :], p - first[p], one)
+    for p in range(len(first) - 1, -1, -1):
+        _less_dot(x[8 * p :], x, x, 0, pivots[8 * p :])
+        own = 8 * (offsets[p] + first[p])
+        _less_multiple(x[8 * first[p] :], upper[own:], p - first[p], x[8 * p :])
+
+
+@_in_place
+def _preconditioned(system: Any, given: Array, solved: Array, product: Array) -> None:
+    """Solve roughly for `given`, and multiply the result by the whole matrices."""
+    (starts, columns, _, scaled), _, scalars, _ = system
+    _assign(solved, given, 1.0)
+    _substitute(system, solved)
+    for p in range(len(starts) - 1):
+        _narrow_sum(product[8 * p :], scaled, columns, solved, starts[p], starts[p + 1])
+    _assign(scalars[_FACTOR : _FACTOR + 8], scalars, -1.0)
+    _less_multiple(product, solved, len(starts) - 1, scalars[_FACTOR:])
+
+
+@_inline
+def _dot(out: Array, a: Array, b: Array, scalars: Array) -> None:
+    """Minus the sum of the products."""
+    for lane in range(8):
+        out[lane] = 0.0
+    _less_dot(out, a, b, len(a) // 8, scalars[_ONE:])
+
+
+@_inline
+def _conjugate(out: Array, values: Array) -> None:
+    for at in range(len(out)):
+        out[at] = -values[at] if at & 4 else values[at]
+
+
+@_in_place
+def _solve(system: Any, x: Array, share: float, enough: float, pace: Any) -> None:
+    """Replace x by the solution, to this `share` of it or to `enough`; or by NaN if that fails."""
+    _, _, scalars, work = system
+    if pace.is_whole:
+        _substitute(system, x)
+        pace.work += pace.per_solve
+        return
+    left, shadow, direction, image, solved, spare = (
+        work[0],
+        work[1],
+        work[2],
+        work[3],
+        work[4],
+        work[5],
+    )
+    n, factor, total = len(x) // 8, scalars[_FACTOR : _FACTOR + 8], scalars[_SUM : _SUM + 8]
+    rho, alpha, omega = scalars[_RHO : _RHO + 8], scalars[_ALPHA : _ALPHA + 8], scalars[_OMEGA:]
+    for at in range(len(x)):
+        left[at], direction[at], x[at] = x[at], x[at], 0.0
+    _conjugate(shadow, left)
+    _dot(rho, shadow, left, scalars)
+    for done in range(_MOST_ROUNDS):
+        is_first, pace.work = done % 2 == 0, pace.work + pace.per_solve
+        product, weight = image if is_first else spare, alpha if is_first else omega
+        _preconditioned(system, direction if is_first else left, solved, product)
+        if is_first:
+            _dot(total, shadow, image, scalars)
+            _divide(alpha, rho, total, 1.0)
+        else:
+            _conjugate(work[6], spare)
+            _dot(total, work[6], spare, scalars)
+            _dot(omega, work[6], left, scalars)
+            _divide(omega, omega, total, 1.0)
+        _less_multiple(left, product, n, weight)
+        _assign(factor, weight, -1.0)
+        _less_multiple(x, solved, n, factor)
+        # The shifts are above 8, and damp a residual by that at least. The error of slow modes
+        # would hide behind the fast ones in a preconditioned residual.
+        if not math.isfinite(total[0] + total[1] + total[2] + total[3]):
+            break
+        if _largest(left) <= 8 * max(share * _largest(x), enough):
+            return
+        if not is_first:
+            _less_multiple(direction, image, n, omega)
+            _dot(total, shadow, left, scalars)
+            _divide(factor, total, rho, -1.0)
+            _divide(alpha, alpha, omega, 1.0)
+            _less_dot(factor, x, x, 0, alpha)
+            _assign(rho, total, 1.0)
+            _assign(spare, left, 1.0)
+            _less_multiple(spare, direction, n, factor)
+            _assign(direction, spare, 1.0)
+    _assign(x, x, math.nan)
+
+
+@_in_place
+def _collocate(kernel: Any, call: Any, arrays: Any, system: Any, routine: Any, order: int) -> None:
+    """Solve for one order's stages, and set `pace.excess`, which is infinite if that fails.
+
+    The error is judged by the polynomial's defect at four samples. That is passed through the
+    inverse matrices, as the equations themselves would damp it.
+    """
+    where, start, stages, rates, sizes, tables, lanes, pace = arrays
+    own, defect, x, floor = stages[0, order], rates[0], rates[1], call[5][1][1]
+    units, noise, pace.excess = sizes[1], sizes[2], math.inf
+    is_noisy = _set_sizes(arrays, system[0], floor, order) > 1e-3
+    if pace.factored != pace.step or not pace.is_whole:
+        _factor(system, pace.step, units)
+        pace.factored, pace.work = pace.step, pace.work + pace.per_factor
+    if _damps_growth(where, start[0], system[1][4]):
+        return
+    if is_noisy:  # a fast decay takes up its own noise, but a conserved total does not
+        for at in range(len(x)):
+            x[at] = 0.0 if at & 7 else system[2][0] * noise[at >> 3] / units[at >> 3]
+        _call(routine, (system, x, 0.03, 1e-4, pace), _solve)
+        for p in range(len(where)):
+            noise[p] = min(max(sizes[3, p], abs(x[8 * p]) * units[p]), 1e3 * noise[p] + sizes[0, p])
+    # What the iterations leave adds up from step to step, unlike the error within a step.
+    share, before, is_solved = min(0.03, 1 / (1 + pace.total)), math.inf, False
+    share *= 1e-3 if order + 1 < len(start) else 1  # and it drives later orders, which may be small
+    for done in range(1, _MOST_ITERATIONS + 2):
+        if is_solved:
+            _mapped(stages[2, order], own, tables[_SAMPLES], lanes)
+        points = tables[_POINTS, 8:12] if is_solved else tables[_POINTS, :_STAGES]
+        _evaluate(kernel, call, arrays, stages[2 if is_solved else 0], points, order)
+        if is_solved:
+            break
+        _mapped(x, own, tables[_SLOPES], lanes)
+        for p in range(len(units)):
+            per_unit = 1 / units[p]
+            for at in range(8 * p, 8 * p + _STAGES):
+                defect[at] = (defect[at] - x[at]) * per_unit
+        _mapped(x, defect, tables[_TO_SHIFTS], lanes)
+        _call(routine, (system, x, 0.01, share / 4, pace), _solve)
+        _mapped(defect, x, tables[_FROM_SHIFTS], lanes)
+        size = _correct(own, defect, sizes, share)
+        rate = max(size / before, 0.02) if done > 1 else 0.5
+        is_solved, before = size * min(2 * rate, 1) <= 1, size
+        pace.iterations = max(pace.iterations, done)
+        is_slow = done == _MOST_ITERATIONS or (done > 2 and rate > 0.7)
+        if size == math.inf or (is_slow and not is_solved):
+            return
+    for p in range(len(where)):
+        for at in range(8 * p, 8 * p + 4):
+            x[at], x[at + 4] = (defect[at] - stages[2, order, at + 4]) / units[p], 0.0
+    _call(routine, (system, x, 0.1, 0.05, pace), _solve)
+    pace.excess = _excess(arrays, x, floor, call[5][1][3], order)
+
+
+_ONWARD = 5
+
+
+@_inline
+def _predict(arrays: Any) -> None:
+    """Carry on the last step's polynomial."""
+    _, _, stages, _, _, tables, lanes, pace = arrays
+    points, weights, table = tables[_POINTS], tables[_POINTS, 16:], tables[_ONWARD]
+    for new in range(_STAGES):
+        x = 1 + points[new] * pace.step / pace.last if pace.last else 2.0
+        product = x
+        for old in range(_STAGES):
+            product *= x - points[old]
+        for old in range(_STAGES):
+            change = product * weights[old] / (x - points[old]) - (old == _STAGES - 1)
+            table[8 * old + new] = change if pace.last else 0.0
+    for order in range(stages.shape[1]):
+        _mapped(stages[0, order], stages[1, order], table, lanes)
+
+
+@_in_place
+def _dense_jacobian(kernel: Any, twice: Any, where: Array, values: Array) -> None:
+    """One column at a time. Order 1 may have terms of its own, which a large seed leaves behind."""
+    series, size = twice[0], len(where)
+    for q in range(size):
+        series[where[q, 0], 0, 1, where[q, 1]] = 2.0**200
+        _run_kernel(kernel, twice)
+        series[where[q, 0], 0, 1, where[q, 1]] = 0.0
+        for p in range(size):
+            values[size * p + q] = series[where[p, 0], 1, 1, where[p, 1]] / 2.0**200
+
+
+@_inline
+def _as_series(series: Array, arrays: Any) -> None:
+    """The stages' polynomials by powers. Divided differences keep the digits of their values."""
+    where, start, stages, _, _, tables, _, _ = arrays
+    points, terms = tables[_POINTS], tables[_POINTS, 24:]
+    for order in range(len(start)):
+        for p in range(len(where)):
+            for at in range(_STAGES):
+                terms[at] = stages[0, order, 8 * p + at] / points[at]
+            for gap in range(1, _STAGES):
+                for at in range(_STAGES - 1, gap - 1, -1):
+                    change = terms[at] - terms[at - 1]
+                    terms[at] = change / (points[at] - points[at - gap])
+            for point in range(_STAGES - 2, -1, -1):
+                for at in range(point, _STAGES - 1):
+                    terms[at] -= points[point] * terms[at + 1]
+            for power in range(1, series.shape[1]):
+                term = terms[power - 1] if power <= _STAGES else 0.0
+                series[where[p, 0], power, order, where[p, 1]] = term
+
+
+@_in_place
+def _radau_steps(
+    kernel: Any, calls: Any, arrays: Any, system: Any, routines: Any, count: int
+) -> None:
+    """Try up to `count` steps. It returns early for a sparse Jacobian, or if they do not pay.
+
+    The kernel's `calls` are for the guards, for the rates, and for their derivatives.
+    """
+    (whole, once, twice), (collocating, solving, moving) = calls, routines
+    where, start, stages, _, _, _, _, pace = arrays
+    series, times, clock, shared = whole[0], whole[3], whole[4], whole[5]
+    for _ in range(count):
+        now, left = clock.now, clock.end - clock.now
+        pace.step = step = left if left < 1.05 * pace.step else pace.step
+        _set_floor(series, times, clock, shared)
+        _fill_floor(shared[1][3], series, len(shared[0]), shared[1][0], 1.0, _TINY)
+        _predict(arrays)
+        for order in range(len(start)):
+            for p in range(len(where)):
+                start[order, p] = series[where[p, 0], 0, order, where[p, 1]]
+        if pace.age < 0:
+            for p in range(len(where)):
+                ahead = stages[0, 0, 8 * p + _STAGES // 2]
+                twice[0][where[p, 0], 0, 0, where[p, 1]] = start[0, p] + ahead
+            twice[4].now, twice[4].step, pace.factored = now + step / 2, 1.0, 0.0
+            if not pace.is_dense:
+                pace.is_waiting = 1
+                return
+            _dense_jacobian(kernel, twice, where, system[0][2])
+            pace.age, pace.work = 0, pace.work + 2 * len(where) * pace.per_rate
+        excess, reach, pace.now, pace.iterations = 0.0, math.inf, now, 0
+        for order in range(len(start)):
+            _call(collocating, (kernel, once, arrays, system, solving, order), _collocate)
+            excess = max(excess, pace.excess)
+            if excess > 1:
+                break
+        if excess <= 1:
+            _as_series(series, arrays)
+            clock.step, clock.stop = step, clock.end
+            if pace.is_guarded:
+                _run_kernel(kernel, whole)
+                reach, pace.work = clock.reach, pace.work + pace.per_explicit
+        is_good = excess <= 1 and reach > 0.999
+        growth = min(0.9 / (excess + 1e-9) ** (1 / 8), 4.0, 0.9 * reach if reach > 0 else 0.1)
+        if is_good:
+            then = min(clock.stop, now + step) if step < left else clock.stop
+            _call(moving, (series, times, clock, shared, then), _move)
+            pace.last, pace.age = step, pace.age + 1 if pace.iterations < 5 else -1
+            pace.taken, pace.total = pace.taken + 1, pace.total + 1
+            pace.rounding, pace.noisiest = (
+                pace.rounding + pace.noise / 4,
+                max(pace.noisiest, pace.noise),
+            )
+            for order in range(len(start)):
+                _assign(stages[1, order], stages[0, order], 1.0)
+            growth = min(growth, 1.5) if pace.iterations > 7 else growth
+            # The factors serve again for a step of the same length.
+            growth = 1.0 if 0.95 < growth < 1.2 and pace.age > 0 and pace.is_whole else growth
+            growth = max(growth, pace.planned / step) if step == left else growth
+        elif excess == math.inf:
+            growth, pace.age, pace.last = 0.4, -1, 0.0
+        pace.planned = pace.step = step * max(growth, 0.1)
+        gain = (clock.now - now) * pace.per_time - pace.work
+        pace.gain, pace.cost = pace.gain + gain, pace.work
+        pace.credit = min(pace.credit + gain, max(pace.credit, 8 * pace.work))
+        pace.work = 0.0
+        if clock.now == clock.stop or pace.credit < 0 or clock.now + pace.step == clock.now:
+            return
+
+
+# Up to so many unknowns, the Jacobian is dense.
+_DENSE = 110
+
+# Each triangle of the factors may have so many entries for each of the Jacobian, and so many more.
+_FILL = 3
+
+_FREE_FILL = 1e6
+
+# What `pace` holds beside its settings.
+_COUNTED = (
+    *("now", "step", "planned", "last", "factored", "age", "is_waiting", "iterations", "excess"),
+    *("taken", "total", "noise", "noisiest", "rounding", "source"),
+    *("work", "cost", "gain", "credit", "per_time", "per_solve", "per_factor"),
+)
+
+
+def _node_order(links: Any) -> Array:
+    """One that keeps the factors' envelope small."""
+    if links.order is None:
+        pattern = sparse.csr_array(
+            (np.ones(len(links.rows)), (links.rows, links.columns)), (links.n_nodes,) * 2
+        )
+        links.order = reverse_cuthill_mckee(pattern + pattern.T, symmetric_mode=True)
+    return np.asarray(links.order)
+
+
+class _Stiff:
+    """Implicit steps for a run, for as long as they cost less than its Taylor steps did.
+
+    `credit` is the work that they may still lose, and `gain` what they have saved. The Jacobian
+    has served `age` steps, and is due if that is negative.
+    """
+
+    def __init__(self, run: Any) -> None:
+        (_, degree, n_orders, n), n_states, control = run.series.shape, run.n_states, run.control
+        self.run, self.size, self.losses, self.is_on = run, n_states * n, 0, False
+        size, is_dense = self.size, self.size <= _DENSE
+        nodes = np.arange(n) if is_dense else _node_order(run.links)
+        self.where = where = np.empty((size, 2), np.int64)
+        where[:, 0], where[:, 1] = np.arange(size) % n_states, np.repeat(nodes, n_states)
+        rows, links = sum(rows for rows, _ in run.kernel.crossings), len(run.links.weights)
+        is_packed = len(run.links.packed[0]) or run.links.spread or rows > 2
+        per_slot = n * (run.kernel.slots[0] + run.kernel.slots[1])
+        per_rate = n_orders * (60 + (0.15 if is_packed else 0.35) * rows * links + 0.5 * per_slot)
+        per_explicit = 1000 + degree * (per_rate + 0.03 * degree * n_orders**2 * per_slot)
+        self.pace = _record(
+            **dict.fromkeys(_COUNTED, 0),
+            tol=control.tol / 4,
+            own=control.own,
+            lost=0 if control.hold > 0 else 4 * max(-control.hold, _TINY),
+            is_dense=is_dense,
+            is_whole=is_dense,
+            is_guarded=run.kernel.is_guarded,
+            per_rate=per_rate + 8 * size * n_orders,
+            per_explicit=per_explicit,
+        )
+        stages, rates = _aligned((3, n_orders, 8 * size)), _aligned((2, 8 * size))
+        start, sizes, lanes = np.zeros((n_orders, size)), np.zeros((4, size)), np.arange(8)
+        self.arrays = (
+            where,
+            start,
+            stages,
+            rates,
+            sizes,
+            _radau_tables()[1].copy(),
+            lanes,
+            self.pace,
+        )
+        self.scalars, self.moment = np.zeros(_OMEGA + 8), np.array([run.clock])[0]
+        self.scalars[:8], self.scalars[_ONE : _ONE + 4] = _radau_tables()[0], 1
+        self.probes = run.probe(n_orders), run.probe(2)
+        self.kernel = _routine(run.kernel.steps, run.arguments(run.series, run.clock, 0))
+        self.whole_cost = math.inf
+        self.routines: Any = None
+        self.derivatives: Any = None
+        self.system: Any = None
+        full = size if is_dense else 0
+        columns = np.tile(np.arange(full, dtype=np.uint32), full)
+        self._lay_out(full * np.arange(size + 1), columns, np.zeros(full**2), np.zeros(size, int))
+
+    def _lay_out(self, starts: Array, columns: Array, values: Array, first: Array) -> None:
+        """`first` is the envelope of whole factors. Others keep to each node's own block."""
+        places, n_states = np.arange(self.size), self.run.n_states
+        if not self.pace.is_whole:
+            first = places - places % n_states
+        widths = places - first
+        count = int(widths.sum())
+        if self.system is not None and np.array_equal(first, self.system[1][0]):
+            factors = self.system[1]
+        else:
+            triangles = _aligned((8 * count,)), _aligned((8 * count,)), _aligned((8 * self.size,))
+            factors = first, np.cumsum(widths) - places, *triangles
+        work = _aligned((7, 0 if self.pace.is_whole else 8 * self.size))
+        self.system = (starts, columns, values, np.zeros(len(values))), factors, self.scalars, work
+        self.pace.per_factor, self.pace.per_solve = self._costs(
+            first, len(values), self.pace.is_whole
+        )
+
+    def _costs(self, first: Array, entries: int, is_whole: bool) -> tuple[float, float]:
+        """Those of a factorization and of one solve, or of one round of one."""
+        widths = np.arange(self.size, dtype=float) - first
+        before = np.cumsum(widths) - widths
+        products = np.minimum(widths**2, 2 * (before - before[first]))
+        solving = 2 * widths.sum() + 10 * self.size + (0 if is_whole else entries + 30 * self.size)
+        return 3 * entries + (products + 10 * widths).sum() + 20 * self.size, solving
+
+    def _refresh(self) -> None:
+        """A new sparse Jacobian, at the state that the steps have put into the second probe."""
+        run, pace, size = self.run, self.pace, self.size
+        if self.derivatives is None:
+            places = np.zeros((run.n_states, run.links.n_nodes), np.int32)
+            places[tuple(self.where.T)] = np.arange(size)
+            self.derivatives = _Derivatives(run, places)
+        most = 10 * (run.n_states * len(run.links.weights) + _FREE_FILL)
+        matrix = self.derivatives.matrix(self.probes[1], self.moment, most)
+        rows, first = np.repeat(np.arange(size), np.diff(matrix.indptr)), np.arange(size)
+        np.minimum.at(first, np.maximum(rows, matrix.indices), np.minimum(rows, matrix.indices))
+        factoring, solving = self._costs(first, matrix.nnz, True)
+        fits = (np.arange(size) - first).sum() <= _FILL * matrix.nnz + _FREE_FILL
+        self.whole_cost = factoring + 5 * solving if fits else math.inf
+        rounds = 40 * (matrix.nnz + 40 * size)
+        self.pace.is_whole = self.whole_cost < (
+            math.inf if self.pace.is_whole else max(rounds, pace.cost)
+        )
+        starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
+        self._lay_out(starts, columns, matrix.data, first)
+        pace.age, pace.is_waiting, pace.work = 0, 0, pace.work + 5e5 + 30 * matrix.nnz
+
+    def begin(self) -> float:
+        """Take over from Taylor steps. The result is the patience of those that may follow."""
+        pace, clock = self.pace, self.run.clock
+        self.is_on, self.explicit = True, clock.step
+        # A step of modest length first lets any mode that grows show itself.
+        pace.planned = pace.step = min(max(clock.smooth / 3, 3 * clock.step), 30 * clock.step)
+        pace.per_time = pace.per_explicit / clock.step
+        pace.last, pace.age, pace.taken, pace.gain = 0, -1, 0, 0
+        steps = 100 * 1.5**self.losses
+        pace.credit = steps * pace.per_explicit + 4 * pace.per_factor + 2e6 * (not pace.is_dense)
+        # To raise values to a level after each step would be a jump, so an inflow holds them there.
+        pace.source = pace.source or max(self.run.control.hold, 0) * 1e4 / clock.step
+        return _PATIENCE
+
+    def take(self) -> bool:
+        """Take some steps, unless it is the turn of Taylor steps."""
+        if not self.is_on:
+            return False
+        run, pace, clock = self.run, self.pace, self.run.clock
+        if clock.now == 0:  # a new leg, with other rates or states
+            pace.last, pace.age = 0, -1
+        self.moment.origin = clock.origin
+        probing = (run.arguments(probe, self.moment, 0) for probe in self.probes)
+        calls = run.arguments(run.series, clock, -1), *probing
+        self._steps(calls, 1000 if pace.is_dense else 1)
+        if pace.is_waiting:
+            self._refresh()
+            self._steps(calls, 1)
+        if not self.pace.is_whole and pace.cost > 2 * self.whole_cost:
+            pace.age = -1
+        clock.step = self.explicit
+        if pace.credit < 0 or clock.now + pace.step == clock.now:
+            self.is_on, self.losses = False, 0 if pace.gain > 0 else self.losses + 1
+            clock.patience = _PATIENCE * 3.0**self.losses
+        return True
+
+    def _steps(self, calls: tuple[Any, ...], count: int) -> None:
+        series, _, _, times, clock, shared, *_ = calls[0]
+        kernel = self.kernel or self.run.kernel.steps
+        if self.routines is None:
+            solving = _routine(_solve, (self.system, self.scalars, 0.0, 0.0, self.pace))
+            self.routines = (
+                _routine(_collocate, (kernel, calls[1], self.arrays, self.system, solving, 0)),
+                solving,
+                _routine(_move, (series, times, clock, shared, 0.0)),
+            )
+        try:
+            _radau_steps(kernel, calls, self.arrays, self.system, self.routines, count)
+        except numba.TypingError:  # a call through an address cannot be built
+            if not self.kernel:
+                raise
+            self.kernel = self.routines = None
+            self._steps(calls, count)
+
+    def finish(self) -> None:
+        control, rounding = self.run.control, float(self.pace.rounding + 4 * self.pace.noisiest)
+        if control.on_rounding is not None:
+            control.on_rounding(rounding)
+        elif rounding > max(control.tol, 1e-8):
+            message = f"with rates so fast for so long a time, rounding can reach {rounding:.1e}"
+            warnings.warn(message, RuntimeWarning, stacklevel=4)
+
+
+def _stiff_path(run: Any) -> Any:
+    return _Stiff(run)
+
+
+class _Run:
+    """The arrays of one integration. `stops` leads it past switches and events."""
+
+    def __init__(
+        self,
+        kernel: _Kernel,
+        start: Array,
+        constants: tuple[Array, ...],
+        links: Links,
+        times: Array,
+        out: Array,
+        control: Control,
+        stops: Any,
+    ) -> None:
+        self.kernel, self.links, self.times, self.control = kernel, links, times, control
+        (n_states, n_orders, _, n_nodes), tol = out.shape, control.tol
+        # Order k starts as t^k, so it needs k more powers.
+        degree = 2 * math.ceil((8 + n_orders + _digits(min(tol, control.own or tol))) / 2)
+        self.series = series = _aligned((kernel.slots[0], degree + 1, n_orders, n_nodes))
+        series[:n_states, 0, 0] = start
+        self.scratch, spare = _aligned((kernel.slots[1], n_nodes)), _zeros((4, n_nodes))
+        spare[0] = -1 if control.size is None else _array(control.size)
+        self.factors = _array(constants).reshape(-1, n_nodes)
+        settings = _record(tol=tol, growth=control.growth, own=control.own, hold=control.hold)
+        least = _zeros((n_states,)) + _array(control.least)
+        self.shared = out, spare, least, _weights(degree, _is_float()), settings
+        # `now`, `stop` and the leg's `end` count from `origin`. `output` is the next one, `reach`
+        # the most steps to move at once, and `faint` counts values. Over that reach an underflow
+        # stays below `_TINY`. The states change by about themselves in the time `smooth`.
+        self.clock = _record(
+            origin=control.start,
+            now=0,
+            stop=0,
+            end=0,
+            step=times[-1] or 1,
+            output=np.count_nonzero(times == control.start),
+            is_over=0,
+            reach=max(100, 10 ** (56 / degree)),
+            faint=0,
+            taken=0,
+            smooth=0,
+            patience=_PATIENCE,
+        )
+        # Control comes back often enough for progress and for Ctrl-C.
+        self.batch = 1 + 10**8 // (degree * n_orders * len(links.weights) + degree * series.size)
+        self.room, spread = _zeros((links.room * n_nodes + 64,)), links.spread or kernel.spread
+        travel = self.scratch, 0, 0, links.packed, self.room
+        self.routines = (
+            _routine(_advance, (series, times, self.clock, self.shared)),
+            _routine(_cauchy, (self.room, series, 0, 0, 0, 0, 0)),
+            _routine(spread, travel) if spread and kernel.spread else 0,
+        )
+        self.more = stops.arguments(links) if stops else ()
+        self.n_states = n_states
+        self.left = times
+        self.stiff: Any = None
+        self.derivatives: Any = None
+
+    def probe(self, n_orders: int) -> Array:
+        """Room for the series through power 1."""
+        return _aligned((len(self.series), 2, n_orders, self.links.n_nodes))
+
+    def arguments(self, series: Array, clock: Any, count: int) -> tuple[Any, ...]:
+        """What the kernel takes."""
+        arrays = series, self.scratch, self.factors, self.left, clock, self.shared, self.room
+        return *arrays, self.links.packed, self.routines, count, *self.more
+
+    def take(self, count: int) -> None:
+        self.kernel.steps(*self.arguments(self.series, self.clock, count))
+
+    def leg(self, origin: Any, until: Any) -> Any:
+        """Go on to `until`, or to a switch before it, and return the time that is reached.
+
+        Time counts from 0 again, as a state that starts from 0 needs very short steps.
+        """
+        clock, self.left, now = self.clock, self.times - origin, 0.0
+        clock.origin, clock.now, clock.taken = origin, 0 * origin, 0
+        clock.stop = clock.end = until - origin
+        while True:
+            taken, is_stiff = clock.taken, self.stiff is not None and self.stiff.take()
+            if not is_stiff:
+                self.take(self.batch)
+            before, now = now, clock.now
+            if now == clock.stop:
+                return until if now == until - origin else min(origin + now, until)
+            if not is_stiff:
+                self._review(now - before, clock.taken - taken)
+            if self.control.progress is not None:
+                self.control.progress(float((origin + now) / self.times[-1]))
+
+    def _review(self, moved: Any, steps: Any) -> None:
+        """After some Taylor steps: refuse to go on, or try implicit ones, if there is a reason."""
+        clock = self.clock
+        now, time = clock.now, float(clock.origin + clock.now)
+        if now + clock.step == now:
+            raise FloatingPointError(f"the solution blows up, or is undefined, at t = {time:.9g}")
+        if clock.patience <= 0:
+            self.stiff = self.stiff or _stiff_path(self)
+            clock.patience = self.stiff.begin() if self.stiff else math.inf
+            return
+        # Steps start short where a front runs into empty nodes, but then they keep growing.
+        is_steady = clock.taken > 1000 and clock.step * clock.taken < 3 * now
+        is_hopeless = self.stiff is None or self.stiff.losses > 3
+        if is_steady and is_hopeless and (self.left[-1] - now) * steps > _MOST_STEPS * moved:
+            raise FloatingPointError(
+                f"steps of {float(clock.step):.2g} at t = {time:.6g} cannot reach "
+                f"t = {float(self.times[-1]):.6g}: the states change too fast for so long a time"
+            )
+
+
+@_either_way
+def _empty(shape: tuple[int, ...]) -> Array:
+    return np.empty(shape)
+
+
+def _default_tol() -> Any:
+    return 1e-13
+
+
+def _integrate(
+    kernel: _Kernel,
+    states: tuple[Array, ...],
+    constants: tuple[Array, ...],
+    links: Links,
+    times: Array,
+    order: int,
+    control: Control | None,
+    stops: Any = None,
+) -> Array:
+    """The states as [state, order, time, node]."""
+    control = control or Control()
+    origin, tol = _array(control.start).item(), control.tol
+    tol = _default_tol() if tol is None else tol
+    if len(times) and (not 0 <= origin <= times[0] or np.count_nonzero(times[1:] < times[:-1])):
+        raise ValueError(f"t must be sorted, and {float(origin):g} or later")
+    if operator.index(order) < 0 or not 0 < tol < 1:
+        raise ValueError("order must be 0 or more, and tol between 0 and 1")
+    out = _empty((len(states), order + 1, len(times), links.n_nodes))
+    at_start = int(np.count_nonzero(times == origin))
+    out[:, 1:, :at_start] = 0
+    start = np.array(states)
+    out[:, 0, :at_start] = start[:, None]
+    if not len(times) or (at_start == len(times) and stops is None):
+        return out
+    control = control._replace(tol=tol, start=origin)
+    run = _Run(kernel, start, constants, links, times, out, control, stops)
+    if stops is None:
+        run.leg(origin, times[-1])
+    else:
+        stops.run(run, out)
+    if control.on_loss is not None and run.clock.faint:
+        control.on_loss()
+    if run.stiff is not None:
+        run.stiff.finish()
+    return out
+
+
+class Ode(NamedTuple):
+    """For `solve_ivp(ode.rates, span, y, "BDF", jac=ode.jacobian)`; both take (t, y).
+
+    The Jacobian is sparse, except in mpmath. LSODA needs `.toarray()` of it. An `Ode` works in
+    arrays of its own, so each thread needs one.
+    """
+
+    rates: Callable[[Any, Any], Array]
+    jacobian: Callable[[Any, Any], Any]
+
+
+def _jacobian(run: Any, series: Array, clock: Any) -> Any:
+    if run.derivatives is None:
+        places = np.arange(run.n_states * run.links.n_nodes).reshape(run.n_states, -1)
+        run.derivatives = _Derivatives(run, places)
+    return run.derivatives.matrix(series, clock).tocsc()
+
+
+def _ode(
+    kernel: _Kernel, n_states: int, constants: tuple[Array, ...], links: Links, stops: Any = None
+) -> Ode:
+    shape = n_states, links.n_nodes
+    out, control = _zeros((n_states, 1, 1, links.n_nodes)), Control(_default_tol())
+    run = _Run(kernel, _zeros(shape), constants, links, _array([1]), out, control, stops)
+    clock, once, twice = run.clock, run.probe(1), run.probe(2)
+    if stops:
+        stops.attach(run)
+        if stops.layout.events:
+            warnings.warn("these rates hold between events, and leave them out", stacklevel=3)
+
+    def load(series: Array, t: Any, y: Any) -> None:
+        if (states := _array(y)).shape != (n_states * links.n_nodes,):
+            raise ValueError(f"y has shape {states.shape}; give {shape} laid flat")
+        series[:n_states, 0, 0] = states.reshape(shape)
+        clock.origin = time = _array(t).item()
+        if stops:
+            run.series[:n_states, 0, 0] = series[:n_states, 0, 0]
+            stops.place(time)
+
+    def rates(t: Any, y: Any) -> Array:
+        load(once, t, y)
+        kernel.steps(*run.arguments(once, clock, 0))
+        return np.array(once[:n_states, 1, 0]).ravel()
+
+    def jacobian(t: Any, y: Any) -> Any:
+        load(twice, t, y)
+        return _jacobian(run, twice, clock)
+
+    return Ode(rates, jacobian)
+
+
+Numbers: TypeAlias = ArrayLike
+
+
+def _compiled(function: _F) -> _F:
+    return jit(function, **_if_known(no_cfunc_wrapper=True))
 
 
 def _emit_row_sums(
@@ -2100,6 +3423,8 @@ def _spread_any(scratch: Array, first: int, count: int, links: Any, room: Array)
     dense, rows = links[:2]
     if len(dense) or len(rows):
         _spread_rows(scratch, first, count, links, room)
+    elif not len(links[2]):
+        _spread_tape(scratch, first, count, links, room)
     elif len(links[2]) > scratch.shape[1]:
         _spread_wide(scratch, first, count, links, room)
     else:
@@ -2130,12 +3455,16 @@ _linear_stage_steps = _in_place(_linear_stage_steps)
 __all__ = [
     "Control",
     "Links",
+    "Ode",
     "amplitude_orders",
     "compartments",
+    "compartments_ode",
     "first_order",
     "first_order_solution",
     "infected",
+    "infected_ode",
     "linear_stage",
+    "linear_stage_ode",
     "log_integrating_factor",
     "logistic_constants",
     "mode_growth",

@@ -218,7 +218,13 @@ def _scaled(
     n_nodes, (y, z, u, V) = _nodes(links.n_nodes, y=y, z=z, u=u, V=V)
     constants = __scaled_constants(n_nodes, V, links.rows, links.columns, links.weights)
     out = _integrate(
-        __scaled_steps, (14, 12), _spread_rows, (y, z, u), constants, links, t, order, control
+        _Kernel(__scaled_steps, (14, 12), _spread_rows, ((3, False),), False),
+        (y, z, u),
+        constants,
+        links,
+        t,
+        order,
+        control,
     )
     return np.asarray(out[:])
 
@@ -238,13 +244,13 @@ def __scaled_steps(
     constants: Array,
     times: Array,
     clock: Any,
-    _run: Any,
+    _shared: Any,
     room: Array,
     links: Any,
     routines: Any,
     steps: int,
 ) -> None:
-    _move, _multiply, _travel = routines
+    _onward, _multiply, _travel = routines
     (
         y,
         z,
@@ -276,7 +282,7 @@ def __scaled_steps(
         shifted_add,
     ) = 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11
     V2, minus_summed_omega = 0, 1
-    for _ in range(steps):
+    for _ in range(max(steps, 1)):
         for power in range(series.shape[1] - 1):
             step = clock.step / (power + 1)
             for order in range(series.shape[2]):
@@ -383,7 +389,9 @@ def __scaled_steps(
                     series[z, power, order, :] - series[z_times_z, power, order, :]
                 )
                 series[u, power + 1, order, :] = step * (-series[u, power, order, :])
-        _call(_move, (series, times, clock, _run), _advance)
+        if not steps:
+            return
+        _call(_onward, (series, times, clock, _shared), _advance)
         if clock.is_over:
             return
 
@@ -498,6 +506,7 @@ class Links:
         self.spread: Callable[..., None] | None = None
         self.room = 4  # the numbers that `spread` needs for each node
         self.balanced_for = b""
+        self.order: Array | None = None  # of the nodes in factors, once it is needed
         self._copies: dict[int, Links] = {}
         self._original: tuple[Links, int] | None = None
 
@@ -570,6 +579,197 @@ def _links(matrix: Matrix) -> Links:
     return matrix if isinstance(matrix, Links) else Links(matrix)
 
 
+# Values below this are not followed to their own digits.
+_TINY = 1e-250
+
+# An implicit step costs about so many Taylor steps.
+_IMPLICIT_COST = 10
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+def _inline(function: _F) -> _F:
+    return function
+
+
+@_inline
+def _exp(x: Any) -> Any:
+    return math.exp(x)
+
+
+def _fill_floor(
+    floor: Array, series: Array, n_states: int, size: Array, share: Any, tiny: float
+) -> None:
+    """`share` of each node's size, or of the sum of its states where the size is negative."""
+    floor[:] = share * np.where(size < 0, abs(series[:n_states, 0, 0]).sum(axis=0), size) + tiny
+
+
+@_inline
+def _set_floor(series: Array, times: Array, clock: Any, shared: Any) -> Any:
+    """Work out the level in each node below which errors count as absolute. Returns the least."""
+    out, spare, _, _, settings = shared
+    tiny, share = max(abs(settings.hold), _TINY), _exp(-settings.growth * (times[-1] - clock.now))
+    _fill_floor(spare[1], series, len(out), spare[0], share, tiny)
+    return tiny
+
+
+# Values below this can feel that.
+_FAINT = 1e-220
+
+
+def _compiled(function: _F) -> _F:
+    """Kernels run without warnings: what they return is checked for overflow."""
+    return np.errstate(all="ignore")(function)
+
+
+def _in_place(function: _F) -> _F:
+    return _compiled(function)
+
+
+def _polynomial(out: Array, series: Array, state: int, order: int, x: Any) -> None:
+    out[:] = np.polyval(series[state, ::-1, order], x)
+
+
+def _keep_alive(new: Array, old: Array, faint: float, tiny: Any, level: Any) -> int:
+    """Count faint values that have not been 0 throughout; those below `tiny` become `level`."""
+    chosen = (abs(new) < faint) & ((new != 0) | (old != 0))
+    new[chosen & (abs(new) < tiny)] = level
+    return int(chosen.sum())
+
+
+def _copy_at_least(out: Array, values: Array, least: Any) -> None:
+    np.maximum(values, least, out=out)
+
+
+@_in_place
+def _move(series: Array, times: Array, clock: Any, shared: Any, then: Any) -> None:
+    """Go along the states' polynomials until `then`, and fill in the outputs on the way."""
+    out, spare, least, _, settings = shared
+    now, step, values = clock.now, clock.step, spare[2]
+    tiny, level = max(abs(settings.hold), _TINY), max(settings.hold, 0.0)
+    when = first = int(clock.output)
+    while when < len(times) and times[when] <= then:
+        when += 1
+    for state in range(len(out)):
+        for order in range(series.shape[2]):
+            for output in range(first, when + 1):  # innermost, as the terms then stay in the cache
+                time = times[output] if output < when else then
+                _polynomial(values, series, state, order, (time - now) / step)
+                if output == when and settings.own > 0 and order == 0:
+                    # Noise that was left below `tiny` could grow later, like a seed.
+                    clock.faint += _keep_alive(values, series[state, 0, 0], _FAINT, tiny, level)
+                target = out[state, order, output] if output < when else series[state, 0, order]
+                _copy_at_least(target, values, least[state])
+    clock.now, clock.output = then, when
+
+
+def _long_error(
+    series: Array, n_states: int, rows: Array, x: Any, spare: Array, tol: Any, own: Any, tiny: Any
+) -> Any:
+    """The largest error of a long step over what is allowed; `_weights` explains the `rows`."""
+    sizes, powers = abs(series[:n_states, 0]), x ** np.arange(series.shape[1])
+    errors = abs(np.tensordot(rows[1:3] * powers, series[:n_states], (1, 1))).max(axis=0)
+    allowed = tol * (sizes + spare[1])
+    allowed[:, 0] = np.minimum(allowed[:, 0], (own or 1) * (sizes[:, 0] + tiny))
+    return np.nan_to_num(np.max(errors / allowed), nan=np.inf)
+
+
+@_inline
+def _longer(
+    series: Array, clock: Any, shared: Any, plain: Any, fastest: Any, allowed: Any, tiny: Any
+) -> tuple[int, Any]:
+    """The kind of weights that go furthest past the `plain` stretch, and how far that is.
+
+    `fastest` is the rate of decay that bounds the step, and `allowed` the error for one step.
+    """
+    out, spare, _, weights, settings = shared
+    furthest = min(clock.reach, (clock.stop - clock.now) / clock.step)
+    best, stretch = 0, plain
+    for kind in range(len(weights) - 1, 0, -1):
+        x = min(weights[kind, 3, 0] / fastest, furthest)
+        for _ in range(2):
+            if not x > 1.05 * stretch:
+                break
+            # A value falls by no more than a factor of 8 in a step that passes.
+            own = settings.own * x / (clock.now / clock.step + x) / 8
+            excess = _long_error(series, len(out), weights[kind], x, spare, allowed * x, own, tiny)
+            if excess <= 1:
+                best, stretch = kind, x
+            x *= 0.97 / max(excess, 1.0) ** (1 / (weights[kind, 3, 1] - 1))
+    return best, stretch
+
+
+def _largest_term(series: Array, n_states: int, power: int, floor: Array) -> Any:
+    """The largest coefficient of this power, relative to its own state plus the node's floor."""
+    return np.max(abs(series[:n_states, power]) / (abs(series[:n_states, 0]) + floor))
+
+
+def _own_error(series: Array, state: int, x: Any, values: Array, tiny: float) -> Any:
+    """The largest error of the damped polynomial at x, relative to its `values` there."""
+    terms = abs(series[state, -2, 0]) / 5 + 2 * x * abs(series[state, -1, 0])
+    return np.max(np.power(x, series.shape[1] - 2) * terms / (abs(values) + tiny))
+
+
+def _scale(values: Array, factor: Any) -> None:
+    values *= factor
+
+
+@_in_place
+def _advance(series: Array, times: Array, clock: Any, shared: Any) -> None:
+    """Move as far along the Taylor polynomial as the tolerance allows."""
+    out, spare, _, weights, settings = shared
+    now, step, n_states, degree = clock.now, clock.step, len(out), series.shape[1] - 1
+    tiny, floor, values = _set_floor(series, times, clock, shared), spare[1], spare[2]
+    stretch, allowed = clock.reach, settings.tol * step / (clock.origin + times[-1])
+    clock.taken += 1
+    # The error is what `_damping` takes off the last two terms: about 1/6 and 2/3 of them.
+    term = fastest = 0 * step
+    for power, slack in ((degree - 1, 2.5), (degree, 1.0)):
+        before, term = term, _largest_term(series, n_states, power, floor)
+        if not term < math.inf:
+            clock.step = step / 1000
+            clock.is_over = 1 if now + clock.step == now else 0
+            return
+        if term > 0:
+            root = 1 / (power - 1)
+            stretch = min(stretch, (slack * allowed) ** root / term**root)
+            fastest = degree * term / before if before > 0 else fastest
+    kind, smooth = 0, 0 * step
+    # So far out, the last terms are those of a fast decay that has already run its course.
+    if fastest * stretch > 0.35 * degree:
+        kind, stretch = _longer(series, clock, shared, stretch, fastest, allowed, tiny)
+        change = 0 * step + _TINY
+        for power in range(1, 3):
+            change = max(change, _largest_term(series, n_states, power, floor) ** (1 / power))
+        smooth = step / change
+    for power in range(int(weights[kind, 3, 1]) + 1 if kind else degree - 1, degree + 1):
+        for state in range(n_states):
+            for order in range(series.shape[2]):
+                _scale(series[state, power, order], weights[kind, 0, power])
+    is_whole = stretch >= (clock.stop - now) / step
+    then = clock.stop if is_whole else min(now + stretch * step, clock.stop)
+    # A value that decays, or starts at 0, is judged by where it ends.
+    while settings.own > 0 and then > now and kind == 0:
+        worst = 0.0
+        for state in range(n_states):
+            _polynomial(values, series, state, 0, (then - now) / step)
+            worst = max(worst, _own_error(series, state, (then - now) / step, values, tiny))
+        own = settings.own * (then - now) / then
+        if worst <= own:
+            break
+        sooner = now + (then - now) * 0.9 * max(1e-3, (own / worst) ** (1 / degree))
+        then = sooner if sooner < then else now  # a step of a few last bits can round back
+    _move(series, times, clock, shared, then)
+    # States that start at 0 make the first step far too short to be a scale for the second.
+    clock.step = step if now == 0 < then or then == clock.stop else then - now
+    clock.smooth = smooth
+    # Values that are held at a level, or are mere noise, hide that the rest is smooth.
+    if then > now and clock.end - then > 5 * _IMPLICIT_COST * (then - now):
+        is_smooth = smooth > _IMPLICIT_COST * (then - now)
+        clock.patience -= 1 if is_smooth else 0.05 if smooth > 0 else 0.005
+    clock.is_over = 0 if now < then < clock.stop and clock.patience > 0 else 1
+
+
 class Control(NamedTuple):
     """How an integrator works.
 
@@ -586,6 +786,8 @@ class Control(NamedTuple):
     hold: with `own`, values are held at this level and so cannot be lost; if it is negative, those
         below its size are dropped. The difference that this makes shows what lost ones can do.
     start: the time at which the states are given. Above 0, events at that time are over.
+    on_rounding: called at the end with what rounding may have added in implicit steps, in the
+        measure of `tol`. By default there is a RuntimeWarning if that passes both `tol` and 1e-8.
     """
 
     tol: Any = None
@@ -597,127 +799,22 @@ class Control(NamedTuple):
     on_loss: Callable[[], None] | None = None
     hold: Any = 0
     start: Any = 0
+    on_rounding: Callable[[float], None] | None = None
 
 
-# Values below this are not followed to their own digits.
-_TINY = 1e-250
+class _Kernel(NamedTuple):
+    """A generated recurrence, with the rows of its series and of its scratch.
 
-# Values below this can feel that.
-_FAINT = 1e-220
-
-_F = TypeVar("_F", bound=Callable[..., Any])
-
-
-def _inline(function: _F) -> _F:
-    return function
-
-
-@_inline
-def _exp(x: Any) -> Any:
-    return math.exp(x)
-
-
-def _compiled(function: _F) -> _F:
-    """Kernels run without warnings: what they return is checked for overflow."""
-    return np.errstate(all="ignore")(function)
-
-
-def _in_place(function: _F) -> _F:
-    return _compiled(function)
-
-
-def _polynomial(out: Array, series: Array, state: int, order: int, x: Any) -> None:
-    out[:] = np.polyval(series[state, ::-1, order], x)
-
-
-def _largest_term(series: Array, n_states: int, power: int, floor: Array) -> Any:
-    """The largest coefficient of this power, relative to its own state plus the node's floor."""
-    return np.max(abs(series[:n_states, power]) / (abs(series[:n_states, 0]) + floor))
-
-
-def _own_error(series: Array, state: int, x: Any, values: Array, tiny: float) -> Any:
-    """The largest error of the damped polynomial at x, relative to its `values` there."""
-    terms = abs(series[state, -2, 0]) / 5 + 2 * x * abs(series[state, -1, 0])
-    return np.max(np.power(x, series.shape[1] - 2) * terms / (abs(values) + tiny))
-
-
-def _keep_alive(new: Array, old: Array, faint: float, tiny: Any, level: Any) -> int:
-    """Count faint values that have not been 0 throughout; those below `tiny` become `level`."""
-    chosen = (abs(new) < faint) & ((new != 0) | (old != 0))
-    new[chosen & (abs(new) < tiny)] = level
-    return int(chosen.sum())
-
-
-def _fill_floor(
-    floor: Array, series: Array, n_states: int, size: Array, share: Any, tiny: float
-) -> None:
-    """`share` of each node's size, or of the sum of its states where the size is negative."""
-    floor[:] = share * np.where(size < 0, abs(series[:n_states, 0, 0]).sum(axis=0), size) + tiny
-
-
-def _copy_at_least(out: Array, values: Array, least: Any) -> None:
-    np.maximum(values, least, out=out)
-
-
-def _scale(values: Array, factor: Any) -> None:
-    values *= factor
-
-
-@_in_place
-def _advance(series: Array, times: Array, clock: Any, run: Any) -> None:
-    """Move as far along the Taylor polynomial as the tolerance allows.
-
-    The coefficients are those of (t - now) / step. `_integrate` explains `clock` and `run`.
+    `steps` takes up to so many steps as its count says. With 0 it only works out the first powers.
+    With -1, if it `is_guarded`, it takes the states' series as given, and finds how far a step may
+    reach. `crossings` has its products with the links: their rows, and whether they go backwards.
     """
-    out, size, spare, least, settings = run
-    tol, growth, own = settings.tol, settings.growth, settings.own
-    now, step, end = clock.now, clock.step, times[-1]
-    n_states, degree = out.shape[0], series.shape[1] - 1
-    tiny, level = max(abs(settings.hold), _TINY), max(settings.hold, 0.0)
-    _fill_floor(spare, series, n_states, size, _exp(-growth * (end - now)), tiny)
-    stretch = clock.reach
-    # The error is what `_damping` takes off the last two terms: about 1/6 and 2/3 of them.
-    last_two = (degree - 1, 2.5, settings.before_last), (degree, 1.0, settings.last)
-    for power, slack, weight in last_two:
-        term = _largest_term(series, n_states, power, spare)
-        if not term < math.inf:
-            clock.step = step / 1000
-            clock.is_over = 1 if now + clock.step == now else 0
-            return
-        if term > 0:
-            root = 1 / (power - 1)
-            stretch = min(stretch, (slack * tol * step / (clock.origin + end)) ** root / term**root)
-        for state in range(n_states):
-            for order in range(series.shape[2]):
-                _scale(series[state, power, order], weight)
-    then = min(now + stretch * step, clock.stop)
-    # A value that decays, or starts at 0, is judged by where it ends.
-    while own > 0 and then > now:
-        worst = 0.0
-        for state in range(n_states):
-            _polynomial(spare, series, state, 0, (then - now) / step)
-            worst = max(worst, _own_error(series, state, (then - now) / step, spare, tiny))
-        allowed = own * (then - now) / then
-        if worst <= allowed:
-            break
-        sooner = now + (then - now) * 0.9 * max(1e-3, (allowed / worst) ** (1 / degree))
-        then = sooner if sooner < then else now  # a step of a few last bits can round back
-    when = first = int(clock.output)
-    while when < len(times) and times[when] <= then:
-        when += 1
-    for state in range(n_states):
-        for order in range(series.shape[2]):
-            for output in range(first, when):  # innermost, as the terms then stay in the cache
-                _polynomial(spare, series, state, order, (times[output] - now) / step)
-                _copy_at_least(out[state, order, output], spare, least[state])
-            _polynomial(spare, series, state, order, (then - now) / step)
-            if own > 0 and order == 0:
-                # Noise that was left below `tiny` could grow later, like a seed.
-                clock.faint += _keep_alive(spare, series[state, 0, 0], _FAINT, tiny, level)
-            _copy_at_least(series[state, 0, order], spare, least[state])
-    clock.now, clock.output, clock.is_over = then, when, 0 if now < then < clock.stop else 1
-    # States that start at 0 make the first step far too short to be a scale for the second.
-    clock.step = step if now == 0 < then or then == clock.stop else then - now
+
+    steps: Callable[..., None]
+    slots: tuple[int, int]
+    spread: Callable[..., None] | None
+    crossings: tuple[tuple[int, bool], ...]
+    is_guarded: bool
 
 
 def _either_way(function: _F) -> _F:
@@ -736,12 +833,22 @@ def _aligned(shape: tuple[int, ...]) -> Array:
     return room[start : start - 8].reshape(shape)
 
 
-_MOST_STEPS = 1e8
+# Past this degree, the terms of a long step cancel by more digits than a float has.
+_LONGEST_DEGREE = 24
 
 
-@cache
-def _damping(degree: int) -> tuple[float, float]:
-    """Weights for the last two terms that keep fast decays stable over a longer step.
+def _exact_solution(rows: list[list[Fraction]]) -> list[float]:
+    """Exact elimination, as these systems are far too ill-conditioned for floats."""
+    table = np.array(rows, object)
+    for at in range(len(table)):
+        pivot = table[at] / table[at, at]
+        table -= np.outer(table[:, at], pivot)
+        table[at] = pivot
+    return [float(x) for x in table[:, -1]]
+
+
+def _damping(degree: int) -> list[float]:
+    """For the last two terms.
 
     The plain polynomial of exp(-x) passes 1 near x = 1.4 + 0.37 degree. These weights give it two
     zeros beyond that, which makes steps half as long again where fast travel limits them.
@@ -750,18 +857,57 @@ def _damping(degree: int) -> tuple[float, float]:
     for offset in (450, 530):
         x = Fraction(offset + 37 * degree, 100)
         *head, before_last, last = ((-x) ** n / math.factorial(n) for n in range(degree + 1))
-        rows.append((before_last, last, -sum(head)))
-    (a, b, e), (c, d, f) = rows
-    return float((e * d - b * f) / (a * d - b * c)), float((a * f - e * c) / (a * d - b * c))
+        rows.append([before_last, last, -sum(head)])
+    return [1.0] * (degree - 1) + _exact_solution(rows)
 
 
-@_either_way
-def _empty(shape: tuple[int, ...]) -> Array:
-    return np.empty(shape)
+def _stable_span(degree: int, exact: int) -> int:
+    """A fit to the span over which `_stabilizing` keeps the polynomial of exp(-x) below 0.7."""
+    return int(1.185 * degree**2 / exact - 0.918 * exact + 2.2)
 
 
-def _default_tol() -> Any:
-    return 1e-13
+def _stabilizing(degree: int, exact: int, span: int) -> list[float]:
+    """Keep the terms through `exact`. The rest make exp(-x)'s polynomial least on [0, span].
+
+    It is least in Chebyshev's mean square, whose moments are rational.
+    """
+    terms = [Fraction((-span) ** n, math.factorial(n)) for n in range(degree + 1)]
+    moments = [Fraction(math.comb(2 * n, n), 4**n) for n in range(2 * degree + 1)]
+    products = [
+        [term * moments[m + n] for n, term in enumerate(terms)]
+        for m in range(exact + 1, degree + 1)
+    ]
+    rows = [[*row[exact + 1 :], -sum(row[: exact + 1], Fraction())] for row in products]
+    return [1.0] * (exact + 1) + _exact_solution(rows)
+
+
+@cache
+def _weights(degree: int, is_long: bool) -> Array:
+    """[kind, row, power]. Kind 0 is damped, and those after it take ever longer steps.
+
+    Row 0 has the weights. Row 1 has what they differ by from those of one order less, which is
+    taken for the error, and row 2 the same for that error's slope. Row 3 starts with the span.
+    """
+    fewer = (6, 8, 10, 12) if is_long and degree <= _LONGEST_DEGREE else ()
+    orders = [degree - count for count in fewer if degree - count >= 8]
+    table = np.zeros((1 + len(orders), 4, degree + 1))
+    table[0, 0] = _damping(degree)
+    for rows, exact in zip(table[1:], orders, strict=True):
+        rows[3, :2] = (span := _stable_span(degree, exact)), exact
+        rows[0] = _stabilizing(degree, exact, span)
+        rows[1] = rows[0] - _stabilizing(degree, exact - 1, span)
+        rows[2] = rows[1] * np.arange(degree + 1) / degree
+    return _array(table)
+
+
+_MOST_STEPS = 1e8
+
+# So many steps must look stiff before implicit ones are tried.
+_PATIENCE = 4
+
+
+def _is_float() -> bool:
+    return True
 
 
 def _digits(tol: Any) -> float:
@@ -776,16 +922,137 @@ def _routine(function: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
     return function
 
 
+def _stiff_path(run: Any) -> Any:
+    return None
+
+
 def _cauchy(out: Array, series: Array, a: int, b: int, power: int, order: int, first: int) -> None:
     """One coefficient of the product of two series; `first` = 1 leaves out a's leading term."""
     products = series[a, : power + 1, : order + 1] * series[b, power::-1, order::-1]
     out[:] = products.reshape(-1, len(out))[first:].sum(axis=0)
 
 
+class _Run:
+    """The arrays of one integration. `stops` leads it past switches and events."""
+
+    def __init__(
+        self,
+        kernel: _Kernel,
+        start: Array,
+        constants: tuple[Array, ...],
+        links: Links,
+        times: Array,
+        out: Array,
+        control: Control,
+        stops: Any,
+    ) -> None:
+        self.kernel, self.links, self.times, self.control = kernel, links, times, control
+        (n_states, n_orders, _, n_nodes), tol = out.shape, control.tol
+        # Order k starts as t^k, so it needs k more powers.
+        degree = 2 * math.ceil((8 + n_orders + _digits(min(tol, control.own or tol))) / 2)
+        self.series = series = _aligned((kernel.slots[0], degree + 1, n_orders, n_nodes))
+        series[:n_states, 0, 0] = start
+        self.scratch, spare = _aligned((kernel.slots[1], n_nodes)), _zeros((4, n_nodes))
+        spare[0] = -1 if control.size is None else _array(control.size)
+        self.factors = _array(constants).reshape(-1, n_nodes)
+        settings = _record(tol=tol, growth=control.growth, own=control.own, hold=control.hold)
+        least = _zeros((n_states,)) + _array(control.least)
+        self.shared = out, spare, least, _weights(degree, _is_float()), settings
+        # `now`, `stop` and the leg's `end` count from `origin`. `output` is the next one, `reach`
+        # the most steps to move at once, and `faint` counts values. Over that reach an underflow
+        # stays below `_TINY`. The states change by about themselves in the time `smooth`.
+        self.clock = _record(
+            origin=control.start,
+            now=0,
+            stop=0,
+            end=0,
+            step=times[-1] or 1,
+            output=np.count_nonzero(times == control.start),
+            is_over=0,
+            reach=max(100, 10 ** (56 / degree)),
+            faint=0,
+            taken=0,
+            smooth=0,
+            patience=_PATIENCE,
+        )
+        # Control comes back often enough for progress and for Ctrl-C.
+        self.batch = 1 + 10**8 // (degree * n_orders * len(links.weights) + degree * series.size)
+        self.room, spread = _zeros((links.room * n_nodes + 64,)), links.spread or kernel.spread
+        travel = self.scratch, 0, 0, links.packed, self.room
+        self.routines = (
+            _routine(_advance, (series, times, self.clock, self.shared)),
+            _routine(_cauchy, (self.room, series, 0, 0, 0, 0, 0)),
+            _routine(spread, travel) if spread and kernel.spread else 0,
+        )
+        self.more = stops.arguments(links) if stops else ()
+        self.n_states = n_states
+        self.left = times
+        self.stiff: Any = None
+        self.derivatives: Any = None
+
+    def probe(self, n_orders: int) -> Array:
+        """Room for the series through power 1."""
+        return _aligned((len(self.series), 2, n_orders, self.links.n_nodes))
+
+    def arguments(self, series: Array, clock: Any, count: int) -> tuple[Any, ...]:
+        """What the kernel takes."""
+        arrays = series, self.scratch, self.factors, self.left, clock, self.shared, self.room
+        return *arrays, self.links.packed, self.routines, count, *self.more
+
+    def take(self, count: int) -> None:
+        self.kernel.steps(*self.arguments(self.series, self.clock, count))
+
+    def leg(self, origin: Any, until: Any) -> Any:
+        """Go on to `until`, or to a switch before it, and return the time that is reached.
+
+        Time counts from 0 again, as a state that starts from 0 needs very short steps.
+        """
+        clock, self.left, now = self.clock, self.times - origin, 0.0
+        clock.origin, clock.now, clock.taken = origin, 0 * origin, 0
+        clock.stop = clock.end = until - origin
+        while True:
+            taken, is_stiff = clock.taken, self.stiff is not None and self.stiff.take()
+            if not is_stiff:
+                self.take(self.batch)
+            before, now = now, clock.now
+            if now == clock.stop:
+                return until if now == until - origin else min(origin + now, until)
+            if not is_stiff:
+                self._review(now - before, clock.taken - taken)
+            if self.control.progress is not None:
+                self.control.progress(float((origin + now) / self.times[-1]))
+
+    def _review(self, moved: Any, steps: Any) -> None:
+        """After some Taylor steps: refuse to go on, or try implicit ones, if there is a reason."""
+        clock = self.clock
+        now, time = clock.now, float(clock.origin + clock.now)
+        if now + clock.step == now:
+            raise FloatingPointError(f"the solution blows up, or is undefined, at t = {time:.9g}")
+        if clock.patience <= 0:
+            self.stiff = self.stiff or _stiff_path(self)
+            clock.patience = self.stiff.begin() if self.stiff else math.inf
+            return
+        # Steps start short where a front runs into empty nodes, but then they keep growing.
+        is_steady = clock.taken > 1000 and clock.step * clock.taken < 3 * now
+        is_hopeless = self.stiff is None or self.stiff.losses > 3
+        if is_steady and is_hopeless and (self.left[-1] - now) * steps > _MOST_STEPS * moved:
+            raise FloatingPointError(
+                f"steps of {float(clock.step):.2g} at t = {time:.6g} cannot reach "
+                f"t = {float(self.times[-1]):.6g}: the states change too fast for so long a time"
+            )
+
+
+@_either_way
+def _empty(shape: tuple[int, ...]) -> Array:
+    return np.empty(shape)
+
+
+def _default_tol() -> Any:
+    return 1e-13
+
+
 def _integrate(
-    steps: Callable[..., None],
-    slots: tuple[int, int],
-    spread: Callable[..., None] | None,
+    kernel: _Kernel,
     states: tuple[Array, ...],
     constants: tuple[Array, ...],
     links: Links,
@@ -794,92 +1061,31 @@ def _integrate(
     control: Control | None,
     stops: Any = None,
 ) -> Array:
-    """The states as [state, order, time, node]. `stops` leads it past switches and events."""
-    tol, growth, size, least, progress, own, on_loss, hold, origin = control or Control()
-    origin = _array(origin).item()
+    """The states as [state, order, time, node]."""
+    control = control or Control()
+    origin, tol = _array(control.start).item(), control.tol
     tol = _default_tol() if tol is None else tol
     if len(times) and (not 0 <= origin <= times[0] or np.count_nonzero(times[1:] < times[:-1])):
         raise ValueError(f"t must be sorted, and {float(origin):g} or later")
     if operator.index(order) < 0 or not 0 < tol < 1:
         raise ValueError("order must be 0 or more, and tol between 0 and 1")
-    n_nodes = links.n_nodes
-    out = _empty((len(states), order + 1, len(times), n_nodes))
+    out = _empty((len(states), order + 1, len(times), links.n_nodes))
     at_start = int(np.count_nonzero(times == origin))
     out[:, 1:, :at_start] = 0
     start = np.array(states)
     out[:, 0, :at_start] = start[:, None]
     if not len(times) or (at_start == len(times) and stops is None):
         return out
-    # Order k starts as t^k, so it needs k more powers.
-    degree = 2 * math.ceil((9 + order + _digits(min(tol, own or tol))) / 2)
-    series = _aligned((slots[0], degree + 1, order + 1, n_nodes))
-    series[: len(states), 0, 0] = start
-    scratch, (sizes, spare) = _aligned((slots[1], n_nodes)), _zeros((2, n_nodes))
-    sizes[:] = -1 if size is None else _array(size)
-    factors = _array(constants).reshape(-1, n_nodes)
-    before_last, last = _damping(degree)
-    settings = _record(
-        tol=tol, growth=growth, own=own, hold=hold, before_last=before_last, last=last
-    )
-    run = out, sizes, spare, _zeros((len(states),)) + _array(least), settings
-    # `now` and `stop` count from `origin`. `output` is the next one, `reach` the most steps to move
-    # at once, and `faint` counts values. Over that reach an underflow stays below `_TINY`.
-    clock = _record(
-        origin=origin,
-        now=0,
-        stop=0,
-        step=times[-1] or 1,
-        output=at_start,
-        is_over=0,
-        reach=max(100, 10 ** (56 / degree)),
-        faint=0,
-    )
-    # Control comes back often enough for progress and for Ctrl-C.
-    batch = 1 + 10**8 // (degree * (order + 1) * len(links.weights) + degree * series.size)
-    packed, room = links.packed, _zeros((links.room * n_nodes + 64,))
-    routines = (
-        _routine(_advance, (series, times, clock, run)),
-        _routine(_cauchy, (room, series, 0, 0, 0, 0, 0)),
-        _routine(links.spread or spread, (scratch, 0, 0, packed, room)) if spread else 0,
-    )
-    more = stops.arguments(links) if stops else ()
-
-    def take(count: int, left: Array = times) -> None:
-        steps(series, scratch, factors, left, clock, run, room, packed, routines, count, *more)
-
-    def leg(origin: Any, until: Any) -> Any:
-        """Go on to `until`, or to a switch before it, and return the time that is reached.
-
-        Time counts from 0 again, as a state that starts from 0 needs very short steps.
-        """
-        left, taken, now = times - origin, 0, 0.0
-        clock.origin, clock.now, clock.stop = origin, 0 * origin, until - origin
-        while True:
-            take(batch, left)
-            before, now, taken = now, clock.now, taken + batch
-            if now == clock.stop:
-                return until if now == until - origin else min(origin + now, until)
-            if now + clock.step == now:
-                raise FloatingPointError(
-                    f"the solution blows up, or is undefined, at t = {float(origin + now):.9g}"
-                )
-            # Steps start short where a front runs into empty nodes, but then they keep growing.
-            is_steady = taken > 1000 and clock.step * taken < 3 * now
-            if is_steady and (left[-1] - now) * batch > _MOST_STEPS * (now - before):
-                raise FloatingPointError(
-                    f"steps of {float(clock.step):.2g} at t = {float(origin + now):.6g} cannot "
-                    f"reach t = {float(times[-1]):.6g}: the fastest rate is too fast for so long a "
-                    "time"
-                )
-            if progress is not None:
-                progress(float((origin + now) / times[-1]))
-
+    control = control._replace(tol=tol, start=origin)
+    run = _Run(kernel, start, constants, links, times, out, control, stops)
     if stops is None:
-        leg(origin, times[-1])
+        run.leg(origin, times[-1])
     else:
-        stops.run(leg, take, series, factors, clock, out, times, progress)
-    if on_loss is not None and clock.faint:
-        on_loss()
+        stops.run(run, out)
+    if control.on_loss is not None and run.clock.faint:
+        control.on_loss()
+    if run.stiff is not None:
+        run.stiff.finish()
     return out
 
 
@@ -887,7 +1093,7 @@ Numbers: TypeAlias = ArrayLike
 
 
 def _call(routine: Any, arguments: tuple[Any, ...], function: Callable[..., None]) -> None:
-    function(*arguments)
+    routine(*arguments)
 
 
 def _log(x: Array, excess: Array) -> Any:

@@ -14,7 +14,6 @@ from mpmath import mp
 
 import epiderive as ed
 from epiderive.cli import cli
-from epiderive.codegen import on_demand
 
 SHARED = Path(__file__).parents[2] / "shared"
 
@@ -107,27 +106,3 @@ def run_page(tmp_path):
             compare([sys.executable, "-c", "print('\\f')\n".join(codes)], shown)
 
     return run
-
-
-@pytest.fixture(scope="session")
-def _support():
-    return ed.Model.example("sir")._kernels.module()
-
-
-@pytest.fixture(scope="module")
-def support_compiled_once(_support):
-    """It is the same in every model's module, and takes three quarters of the time to compile."""
-
-    def sharing(path):
-        module = load(path)
-        if path.stem.endswith("_numba"):
-            module._advance, module._cauchy = _support._advance, _support._cauchy
-            module._spread_row = module._spread_rows = _support._spread_rows
-            if hasattr(module, "_find_switch"):
-                module._find_switch = vars(_support).setdefault("_find_switch", module._find_switch)
-        return module
-
-    load = on_demand.load_file
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(on_demand, "load_file", sharing)
-        yield

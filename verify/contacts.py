@@ -9,6 +9,7 @@ import numpy as np
 from mpmath import mp
 
 from epiderive.verify.checks import Agreement, Check, optional
+from epiderive.verify.odes import ode_check
 from epiderive.verify.references import contacts as reference
 from epiderive.verify.references.contacts import Case
 
@@ -36,6 +37,7 @@ def checks(module: str) -> list[Check]:
         return []
     return [
         *_integrators(),
+        *_odes(),
         *_early_stage(),
         *_end_states(),
         *optional([*_multiples(), *_every_state(), _mode_growth()]),
@@ -68,6 +70,22 @@ def _integrators() -> list[Check]:
         Agreement(
             "linear_stage", case.label, partial(_sis, case), partial(reference.sis, case, True)
         ),
+    ]
+
+
+def _odes() -> list[Check]:
+    case, s, x = DIRECTED, (0.25, 0.75, 0.5), (0.5, 0.125, 0.25)
+    given, sir = (case.beta, case.gamma, case.A), partial(reference.sir_rates, case)
+    return [
+        ode_check(name, case.label, *rest)
+        for name, *rest in (
+            ("si", given[::2], x, partial(reference.infected_rate, NO_RECOVERY)),
+            ("sis", given, x, partial(reference.infected_rate, case)),
+            ("linear_stage", given, x, partial(reference.infected_rate, case, linear=True)),
+            ("sis_states", given, s + x, partial(reference.sis_rates, case)),
+            ("sir", given, s + x, sir),
+            ("sir_states", given, s + x + (0.25, 0.125, 0.25), sir),
+        )
     ]
 
 

@@ -1,6 +1,6 @@
 """The checks of the generated `diffusion` functions. Inputs are exact in binary."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 from mpmath import mp
 
 from epiderive.verify.checks import Agreement, Check, optional
+from epiderive.verify.odes import ode_check
 from epiderive.verify.references import diffusion as reference
 from epiderive.verify.references.diffusion import Case
 
@@ -50,6 +51,13 @@ def checks(module: str) -> list[Check]:
     ]
 
 
+def _ode(name: str, case: Case, parameters: Sequence[Any], maps: Any = None) -> Agreement:
+    """`maps` add nodes to each compartment, and take them away again."""
+    onto, back = (np.kron(np.eye(2), x) for x in maps or (np.eye(3),) * 2)
+    rate = partial(reference.change, replace(case, h=0))
+    return ode_check(name, case.label, parameters, _S + _I, rate, maps=(4 * onto, back / 4))
+
+
 def _process() -> list[Check]:
     case = GRAPH
     # With a crossover population of 4, four times the people behave alike.
@@ -68,6 +76,7 @@ def _process() -> list[Check]:
             lambda f: f(_TIMES, *state, *parameters) / 4,
             partial(reference.continuous, case, _S + _I, _TIMES),
         ),
+        _ode("continuous", case, parameters),
         Agreement(
             "infection_chance",
             case.label,
@@ -244,6 +253,13 @@ def _class_courses() -> list[Agreement]:
             lambda f: f(_TIMES, *with_means, *parameters, [1, 1, 1, 0], star)[..., :3] / 4,
             partial(reference.continuous, case, _S + _I, _TIMES),
         ),
+        _ode(
+            "class_continuous",
+            case,
+            (*parameters, [1, 1, 1, 0], star),
+            (np.vstack([np.eye(3), _P]), np.eye(3, 4)),
+        ),
+        _ode("correlated_continuous", correlated, (*parameters, powers, neighbours)),
         Agreement(
             "correlated_next_state",
             correlated.label,

@@ -10,6 +10,7 @@ from mpmath import mp
 from epiderive.verify.checks import Agreement, Check, Convergence, optional
 from epiderive.verify.metapop_cases import CYCLE, DRIFTING, OWN_RATES, SEEDED, Function
 from epiderive.verify.metapop_orders import order_checks, own_rate_checks
+from epiderive.verify.odes import ode_check
 from epiderive.verify.references import metapop as reference
 from epiderive.verify.references.metapop import Case, constants
 
@@ -33,7 +34,9 @@ def checks(module: str) -> list[Check]:
         return own_rate_checks()
     if (order := module.removeprefix("metapop_order")).isdecimal():
         return order_checks(int(order))
-    return [*_closed_forms(), *_integrators(), *optional(_modes())] if module == "metapop" else []
+    if module != "metapop":
+        return []
+    return [*_closed_forms(), *_integrators(), *_odes(), *optional(_modes())]
 
 
 def _first_order(function: Function) -> Any:
@@ -185,5 +188,23 @@ def _integrators() -> list[Check]:
             lambda f: f(*_arguments(OWN_RATES), 3),
             partial(reference.infected, OWN_RATES),
             (1 / 8, 1 / 16),
+        ),
+    ]
+
+
+def _odes() -> list[Check]:
+    case, start = OWN_RATES, OWN_RATES.infected
+    rates, omega, label = (case.beta, case.gamma), case.omega, case.label
+    return [
+        ode_check("infected", label, (*rates, case.N, omega), start, reference.infected_rate(case)),
+        ode_check(
+            "linear_stage", label, (*rates, omega), start, reference.infected_rate(case, 1, True)
+        ),
+        ode_check(
+            "compartments",
+            DRIFTING.label,
+            (*rates, DRIFTING.omega),
+            (*case.N, *start),
+            reference.compartment_rates(DRIFTING),
         ),
     ]

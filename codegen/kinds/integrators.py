@@ -77,28 +77,59 @@ def _integrator(dynamics: Dynamics, stepper: Stepper, backend: str) -> list[str]
     axes = ["state"] * several + ["order"] * graded + ["time", "node"]
     pick = f"[{':' if several else 0}{'' if graded else ', 0'}]"
     linked = any(argument.kind is Kind.LINKS for argument in arguments)
-    layout = f"({_count(stepper, stepper.kept)}, {_count(stepper, stepper.scratch)})"
     spreads = [x for _, x, _ in stepper.rules if isinstance(x, SpreadRows)]
     widest = max((_count(stepper, x.args) for x in spreads), default=0)
-    spread = ("None", "_spread_row", "_spread_rows")[min(widest, 2)]
     is_wide = len(spreads) == 1 and widest >= _MANY_ROWS and type(spreads[0]) is SpreadRows
     any_order = graded and dynamics.order is None
+    kernel_lines = _Kernel(stepper, backend, dynamics.is_changeable)
+    prepared = [
+        *([] if linked else ["links = _no_links(n_nodes)"]),
+        *["links = _widened(links)"] * is_wide,
+        *(_stops(stepper, call, backend) if dynamics.is_changeable else [f"constants = {call}"]),
+    ]
+    recurrence, stops = kernel_lines.described(name), ", stops" * dynamics.is_changeable
     body = [
         *_text(dynamics, stepper, stated, axes),
         *conversions(arguments),
         *checks,
-        *([] if linked else ["links = _no_links(n_nodes)"]),
-        *["links = _widened(links)"] * is_wide,
-        *(_stops(stepper, call, backend) if dynamics.is_changeable else [f"constants = {call}"]),
-        f"out = _integrate(_{name}_steps, {layout}, {spread}, ({states}), constants, links, t, "
-        f"{'order' if any_order else dynamics.order or 0}, control"
-        f"{', stops' * dynamics.is_changeable})",
+        *prepared,
+        f"out = _integrate({recurrence}, ({states}), constants, links, t, "
+        f"{'order' if any_order else dynamics.order or 0}, control{stops})",
         f"return np.asarray(out{pick})",
     ]
     listed = [*signature(arguments), *["order: int"] * any_order, "control: Control | None = None"]
     listed += ["changes: Changes = ()"] * dynamics.is_changeable
-    steps = _Kernel(stepper, backend, dynamics.is_changeable).lines(name)
-    return [f"def {name}({', '.join(listed)}) -> Array:", *indented(body), "", *setup, "", *steps]
+    lines = [f"def {name}({', '.join(listed)}) -> Array:", *indented(body), ""]
+    if not graded:
+        count = _count(stepper, stepper.states)
+        ending = [*prepared, f"return _ode({recurrence}, {count}, constants, links{stops})"]
+        lines += _for_other_solvers(dynamics, stepper, backend, ending)
+    return [*lines, *setup, "", *kernel_lines.lines(name)]
+
+
+def _for_other_solvers(
+    dynamics: Dynamics, stepper: Stepper, backend: str, ending: list[str]
+) -> list[str]:
+    parameters = stepper.arguments[len(stepper.states) :]
+    names = dict(zip(dynamics.parameters, parameters, strict=True))
+    own = [x for x in dynamics.requires if not x.has(*dynamics.rates)]
+    stated, checks = requirements(own, names, backend)
+    states = ", ".join(str(family(x)) for x in stepper.states)
+    text = [
+        f"The rates of `{dynamics.name}` and their Jacobian, as `solve_ivp` takes them.",
+        described(parameters),
+        stated,
+        f"Returns an `Ode`. Its y is [{states}] laid flat, with the nodes last.",
+    ]
+    body = [
+        *docstring(text),
+        *conversions(parameters),
+        *checks,
+        *["changes: Changes = ()"] * dynamics.is_changeable,
+        *ending,
+    ]
+    header = f"def {dynamics.functions[1]}({', '.join(signature(parameters))}) -> Ode:"
+    return [header, *indented(body), ""]
 
 
 def _stops(stepper: Stepper, call: str, backend: str) -> list[str]:
@@ -153,6 +184,23 @@ class _Kernel:
         self.printer = PRINTERS[backend]
         self.constants = (*stepper.setup.results, *(x for x, _ in stepper.grouped))
         self.whole = {family(x): x for x in (*stepper.kept, *stepper.scratch, *self.constants)}
+
+    @property
+    def is_guarded(self) -> bool:
+        return bool(self._reach())
+
+    def described(self, name: str) -> str:
+        """The runtime's record of this kernel."""
+        stepper = self.stepper
+        crossings = tuple(
+            (_count(stepper, x.args), isinstance(x, GatherRows))
+            for _, x, _ in stepper.rules
+            if isinstance(x, SpreadRows)
+        )
+        widest = max((rows for rows, _ in crossings), default=0)
+        spread = ("None", "_spread_row", "_spread_rows")[min(widest, 2)]
+        slots = _count(stepper, stepper.kept), _count(stepper, stepper.scratch)
+        return f"_Kernel(_{name}_steps, {slots}, {spread}, {crossings}, {self.is_guarded})"
 
     def slot(self, series: Series) -> str:
         if not isinstance(series, Member):
@@ -224,6 +272,9 @@ class _Kernel:
                 continue
             right = self.code(value) + (f" if degree else {self.code(start)}" if start else "")
             assign(target, f"{self.place(target)} = {right}")
+        if self.is_guarded:
+            flush()
+            body += ["if steps < 0:", "    continue"]
         for state, rate in zip(stepper.states, stepper.rates, strict=True):
             assign(state, f"{self.place(state, 'power + 1')} = step * ({self.code(rate)})")
         flush()
@@ -252,20 +303,23 @@ class _Kernel:
         for series, reach in reaches:
             if limits := stepper.limits(series):
                 lines += _looped(limits, [f"clock.reach = min(clock.reach, {reach})"])
-        lines += ["_find_switch(series, clock, _run[4].tol, _watch)"] * bool(stepper.in_rates)
+        lines += ["_find_switch(series, clock, _shared[4].tol, _watch)"] * bool(stepper.in_rates)
         return lines if single or lines[1:] else []
 
     def lines(self, name: str) -> list[str]:
         stepper = self.stepper
         is_probed = bool(stepper.switches or stepper.events)
+        powers = "series.shape[1] - 1"
         loop = [
-            f"for power in range(series.shape[1] - 1{' if steps else 2' * is_probed}):",
+            f"for power in range({powers}{f' if steps else min({powers}, 2)' * is_probed}):",
             "    step = clock.step / (power + 1)",
             "    for order in range(series.shape[2]):",
             *indented(indented(self._coefficients())),
-            *["if not steps:", "    return"] * is_probed,
+            "if not steps:",
+            "    return",
             *self._reach(),
-            "_call(_move, (series, times, clock, _run), _advance)",
+            *["if steps < 0:", "    return"] * self.is_guarded,
+            "_call(_onward, (series, times, clock, _shared), _advance)",
             "if clock.is_over:",
             "    return",
         ]
@@ -276,10 +330,10 @@ class _Kernel:
             if group
         ]
         arrays = [f"{array}: Array" for array in ("series", "scratch", "constants", "times")]
-        others = ["clock: Any", "_run: Any", "room: Array", "links: Any", "routines: Any"]
+        others = ["clock: Any", "_shared: Any", "room: Array", "links: Any", "routines: Any"]
         others += ["steps: int", *["_watch: Any", "_back: Any"] * self.has_stops]
         sizes = ["n_nodes = series.shape[3]"] if self.printer is loop_printer else []
-        lines = ["_move, _multiply, _travel = routines", *slots, *sizes]
-        lines += [f"for _ in range({'max(steps, 1)' if is_probed else 'steps'}):", *indented(loop)]
+        lines = ["_onward, _multiply, _travel = routines", *slots, *sizes]
+        lines += ["for _ in range(max(steps, 1)):", *indented(loop)]
         header = f"def _{name}_steps({', '.join(arrays + others)}) -> None:"
         return ["@_in_place", header, *indented(lines)]

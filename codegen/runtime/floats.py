@@ -36,6 +36,10 @@ def _exp(x: Any) -> Any:
     return math.exp(x)
 
 
+def _is_float() -> bool:
+    return True
+
+
 def _default_tol() -> Any:
     return 1e-13
 

@@ -51,6 +51,11 @@ def _call(routine: Any, arguments: tuple[Any, ...], function: Callable[..., None
     _declared()
 
 
+def _stiff_path(run: Any) -> Any:
+    """What takes implicit steps for this run, or None if the back end has none."""
+    _declared()
+
+
 # What a number is: floats.py or multiprecision.py.
 
 
@@ -74,11 +79,20 @@ def _exp(x: Any) -> Any:
     _declared()
 
 
+def _is_float() -> bool:
+    _declared()
+
+
 def _default_tol() -> Any:
     _declared()
 
 
 def _digits(tol: Any) -> float:
+    _declared()
+
+
+def _jacobian(run: Any, series: Array, clock: Any) -> Any:
+    """The derivatives of the rates by the states, with both laid out as [state, node]."""
     _declared()
 
 
@@ -121,11 +135,27 @@ def _polynomial(out: Array, series: Array, state: int, order: int, x: Any) -> No
     _declared()
 
 
+def _cauchy_in_panels(out: Array, series: Array, a: int, b: int, power: int, first: int) -> bool:
+    """Whether a faster form has done the work."""
+    _declared()
+
+
+def _polynomial_in_panels(out: Array, series: Array, state: int, order: int, x: Any) -> bool:
+    """Whether a faster form has done the work."""
+    _declared()
+
+
 def _largest_term(series: Array, n_states: int, power: int, floor: Array) -> Any:
     _declared()
 
 
 def _own_error(series: Array, state: int, x: Any, values: Array, tiny: float) -> Any:
+    _declared()
+
+
+def _long_error(
+    series: Array, n_states: int, rows: Array, x: Any, spare: Array, tol: Any, own: Any, tiny: Any
+) -> Any:
     _declared()
 
 

@@ -37,7 +37,11 @@ def _routine(function: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
 
 
 def _call(routine: Any, arguments: tuple[Any, ...], function: Callable[..., None]) -> None:
-    function(*arguments)
+    routine(*arguments)
+
+
+def _stiff_path(run: Any) -> Any:
+    return None
 
 
 def _side_by_side(copies: Any, matrix: Matrix) -> None:

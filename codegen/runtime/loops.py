@@ -1,14 +1,24 @@
 """Operations on series as plain loops. `series` is indexed [slot, power, order, node]."""
 
+import math
 from typing import Any
 
-from epiderive.codegen.runtime.interface import _exp, _in_place, _inline, _spread
+from epiderive.codegen.runtime.interface import (
+    _cauchy_in_panels,
+    _exp,
+    _in_place,
+    _inline,
+    _polynomial_in_panels,
+    _spread,
+)
 from epiderive.codegen.runtime.typedefs import Array
 
 
 @_inline
 def _cauchy(out: Array, series: Array, a: int, b: int, power: int, order: int, first: int) -> None:
     """One coefficient of the product of two series; `first` = 1 leaves out a's leading term."""
+    if order == 0 and _cauchy_in_panels(out, series, a, b, power, first):
+        return
     for node in range(len(out)):
         out[node] = 0
     square = a == b and first == 0
@@ -69,6 +79,8 @@ def _power_reach(series: Array, base: int, scaled: int) -> Any:
 @_inline
 def _polynomial(out: Array, series: Array, state: int, order: int, x: Any) -> None:
     """Horner's rule, for an even degree."""
+    if _polynomial_in_panels(out, series, state, order, x):
+        return
     for node in range(len(out)):
         out[node] = series[state, -1, order, node]
     for power in range(series.shape[1] - 2, 0, -2):
@@ -100,6 +112,38 @@ def _own_error(series: Array, state: int, x: Any, values: Array, tiny: float) ->
         error = power * (abs(before_last[node]) / 5 + 2 * x * abs(last[node]))
         largest = max(largest, error / (abs(values[node]) + tiny))
     return largest
+
+
+@_inline
+def _long_error(
+    series: Array, n_states: int, rows: Array, x: Any, spare: Array, tol: Any, own: Any, tiny: Any
+) -> Any:
+    """The largest error of a long step over what is allowed; `_weights` explains the `rows`.
+
+    The error and its slope have no zero in common, so that no fast decay can hide from both.
+    """
+    floor, error, slope = spare[1], spare[2], spare[3]
+    first, last, largest, total = int(rows[3, 1]), series.shape[1] - 1, 0.0, 0.0
+    for state in range(n_states):
+        for order in range(series.shape[2]):
+            for node in range(len(floor)):
+                error[node] = slope[node] = 0.0
+            factor = x**first
+            for power in range(first, last + 1):
+                term = series[state, power, order]
+                a, b = rows[1, power] * factor, rows[2, power] * factor
+                for node in range(len(floor)):
+                    error[node] += a * term[node]
+                    slope[node] += b * term[node]
+                factor *= x
+            value, share = series[state, 0, order], own if own > 0 and order == 0 else 1.0
+            for node in range(len(floor)):
+                size = abs(value[node])
+                allowed = min(tol * (size + floor[node]), share * (size + tiny))
+                ratio = max(abs(error[node]), abs(slope[node])) / allowed
+                largest = max(largest, ratio)
+                total += ratio
+    return largest if total < math.inf else math.inf
 
 
 @_inline

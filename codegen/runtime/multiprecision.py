@@ -33,6 +33,10 @@ def _exp(x: Any) -> Any:
     return mp.exp(x)
 
 
+def _is_float() -> bool:
+    return False
+
+
 def _default_tol() -> Any:
     return 1000 * mp.eps
 
@@ -56,3 +60,14 @@ def _log_remainder(x: Any, excess: Any) -> Any:
     with mp.extraprec(10 + max(0, -mp.mag(excess or 1))):
         remainder = _log(x, excess) - excess
     return +remainder
+
+
+def _jacobian(run: Any, series: Array, clock: Any) -> Array:
+    """Dense, and one column at a time."""
+    seeds, columns = series[: run.n_states, 0, 1], []
+    for place in np.ndindex(seeds.shape):
+        seeds[place] = mp.one
+        run.kernel.steps(*run.arguments(series, clock, 0))
+        seeds[place] = mp.zero
+        columns.append(series[: run.n_states, 1, 1].flatten())
+    return np.array(columns).T

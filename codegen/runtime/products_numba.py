@@ -10,6 +10,7 @@ from scipy import sparse
 from epiderive.codegen.runtime.arguments import _aligned
 from epiderive.codegen.runtime.compiled import _accelerated, _in_place, _inline
 from epiderive.codegen.runtime.instructions import _Instructions
+from epiderive.codegen.runtime.jacobians import _spread_tape
 from epiderive.codegen.runtime.typedefs import Array
 
 # Rows whose sums run side by side in a sparse product.
@@ -79,13 +80,13 @@ def _row_sums(weights: Array, columns: Array, values: Array, start: int, stop: i
 
 
 def _emit_wide_sum(
-    code: _Instructions, out: Any, factors: Any, blocks: Any, values: Any, stride: Any, *ends: Any
+    code: _Instructions, out: Any, factors: Any, blocks: Any, *given: Any, width: int = _WIDE
 ) -> None:
-    vector = code.vector(_WIDE)
-    total = code.variable(vector([0.0] * _WIDE))
+    vector, (values, stride, *ends) = code.vector(width), given
+    total = code.variable(vector([0.0] * width))
     with code.loop(*ends) as (at, _):
         block = values.load(code.index(blocks.load(at), stride), vector)
-        code.add_product(total, code.repeated(factors.load(at), _WIDE), block)
+        code.add_product(total, code.repeated(factors.load(at), width), block)
     out.store(code.word(0), code.builder.load(total))
 
 
@@ -270,6 +271,8 @@ def _spread_any(scratch: Array, first: int, count: int, links: Any, room: Array)
     dense, rows = links[:2]
     if len(dense) or len(rows):
         _spread_rows(scratch, first, count, links, room)
+    elif not len(links[2]):
+        _spread_tape(scratch, first, count, links, room)
     elif len(links[2]) > scratch.shape[1]:
         _spread_wide(scratch, first, count, links, room)
     else:

@@ -143,23 +143,24 @@ class _Stops:
         watch = self.sides, self.due, self.limits, self.layout.first
         return watch, (links.reversed if self.layout.goes_back else links).packed
 
-    def run(
-        self,
-        leg: Callable[[Any, Any], Any],
-        take: Callable[[int], None],
-        series: Array,
-        factors: Array,
-        clock: Any,
-        out: Array,
-        times: Array,
-        progress: Callable[[float], None] | None,
-    ) -> None:
-        """Fill `out`. `take(0)` works out the first two coefficients of all series."""
-        self.take, self.series, self.factors, self.clock = take, series, factors, clock
-        self.n_states, self.now, end = len(out), clock.origin, times[-1]
-        self._change()
+    def attach(self, run: Any) -> None:
+        """`run.take(0)` works out the first two coefficients of all series."""
+        self.take, self.series, self.factors = run.take, run.series, run.factors
+        self.clock, self.n_states, self.now = run.clock, run.n_states, run.clock.origin
+
+    def place(self, time: Any) -> None:
+        """Put each switch on the side that it has at this time, for the run's present states."""
+        self.now = time
         if self.layout.switches or self.layout.events:
             self._settle(np.ones(self.sides.shape, bool))
+
+    def run(self, run: Any, out: Array) -> None:
+        """Fill `out`."""
+        self.attach(run)
+        series, clock, times, progress = run.series, run.clock, run.times, run.control.progress
+        end = times[-1]
+        self._change()
+        self.place(self.now)
         self.at = self._times_of_events()
         if not all(x >= 0 for row in self.at for x in row):
             raise FloatingPointError("the time of an event must be 0 or later")
@@ -183,7 +184,7 @@ class _Stops:
             until = min([end, *waiting[:1], *(time for time, _ in self.changes[-1:])])
             self.limits[0], self.limits[2] = until - self.now, 8 * self.limits[1] * until
             self.due[:] = math.inf
-            self.now = leg(self.now, until)
+            self.now = run.leg(self.now, until)
             moment = self.limits[2] if self.now == until else 10 * self.limits[1] * clock.now
             crossing = np.asarray(self.due <= clock.now + moment, bool)
             if self.now - since > 1e-9 * end:

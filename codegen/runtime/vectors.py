@@ -45,6 +45,17 @@ def _own_error(series: Array, state: int, x: Any, values: Array, tiny: float) ->
     return np.max(np.power(x, series.shape[1] - 2) * terms / (abs(values) + tiny))
 
 
+def _long_error(
+    series: Array, n_states: int, rows: Array, x: Any, spare: Array, tol: Any, own: Any, tiny: Any
+) -> Any:
+    """The largest error of a long step over what is allowed; `_weights` explains the `rows`."""
+    sizes, powers = abs(series[:n_states, 0]), x ** np.arange(series.shape[1])
+    errors = abs(np.tensordot(rows[1:3] * powers, series[:n_states], (1, 1))).max(axis=0)
+    allowed = tol * (sizes + spare[1])
+    allowed[:, 0] = np.minimum(allowed[:, 0], (own or 1) * (sizes[:, 0] + tiny))
+    return np.nan_to_num(np.max(errors / allowed), nan=np.inf)
+
+
 def _keep_alive(new: Array, old: Array, faint: float, tiny: Any, level: Any) -> int:
     """Count faint values that have not been 0 throughout; those below `tiny` become `level`."""
     chosen = (abs(new) < faint) & ((new != 0) | (old != 0))

@@ -8,7 +8,7 @@ from mpmath import mp
 from scipy import sparse
 
 from epiderive.codegen import BACKENDS
-from epiderive.codegen.runtime.stepping import _damping
+from epiderive.codegen.runtime.weights import _damping, _weights
 from epiderive.generated import metapop_mpmath, metapop_numba, metapop_numpy
 
 MODULES = [importlib.import_module(f"epiderive.generated.metapop_{name}") for name in BACKENDS]
@@ -16,9 +16,19 @@ MODULES = [importlib.import_module(f"epiderive.generated.metapop_{name}") for na
 
 @pytest.mark.parametrize("degree", [12, 18, 24, 40])
 def test_damped_polynomial_is_stable_past_the_plain_one(degree):
-    weights = [1] * (degree - 1) + [Fraction(w) for w in _damping(degree)]
+    weights = [Fraction(w) for w in _damping(degree)]
     for x in map(Fraction, np.linspace(0.1, 5.3 + 0.37 * degree, 60)):
         assert abs(sum(w * (-x) ** n / math.factorial(n) for n, w in enumerate(weights))) < 1
+
+
+@pytest.mark.parametrize("degree", range(14, 26, 2))
+def test_long_steps_are_stable_over_their_spans(degree, monkeypatch):
+    monkeypatch.setattr("epiderive.codegen.runtime.weights._array", np.asarray)
+    for weights, _, _, (span, exact, *_) in _weights.__wrapped__(degree, True)[1:]:
+        assert (weights[: int(exact) + 1] == 1).all()
+        terms = [Fraction(w) / math.factorial(n) for n, w in enumerate(weights)]
+        for x in range(1, int(span) + 1):
+            assert abs(sum(term * (-x) ** n for n, term in enumerate(terms))) < 0.75
 
 
 @pytest.mark.parametrize(

@@ -70,9 +70,6 @@ WRITTEN_OUT = {
 example = cache(ed.Model.example)
 
 
-pytestmark = pytest.mark.usefixtures("support_compiled_once")
-
-
 def test_every_example_is_written_out_here_or_held_against_its_r0():
     published = {"ross_macdonald", "measles", "age_seir", "erlang", "lockdown", "commuters"}
     assert {*WRITTEN_OUT, *published} == {path.stem for path in EXAMPLES.glob("*.toml")}

@@ -27,6 +27,7 @@ from epiderive.verify.metapop_orders import order_checks
 from epiderive.verify.models import thresholds
 from epiderive.verify.models.cases import sample_case, stop_cases
 from epiderive.verify.models.system import WrittenOut
+from epiderive.verify.odes import ode_check
 from epiderive.verify.references import models as reference
 from epiderive.verify.references.models import Case, Point
 
@@ -100,6 +101,11 @@ class _Integrators:
         right = partial(reference.solution, self.case)
         return Agreement("solution", self.label, lambda f: self._call((), f)[0], right, pooled)
 
+    def _ode(self) -> Check:
+        case, state = self.case, [x for row in self.case.start for x in row]
+        given, rate = (*self._constants(case.constants), case.omega), reference.flat_rates
+        return ode_check("solution", self.label, given, state, partial(rate, case), case.origin)
+
     def _in_travel(self, h: Any) -> Case:
         return self.case.with_travel([h] * len(self.case.omega))
 
@@ -116,7 +122,7 @@ class _Integrators:
 
     def smooth(self, order: int, small: str | None) -> list[Check]:
         label = f"orders 0 to {order}, {self.label}"
-        found = [self._solution()]
+        found = [self._solution(), self._ode()]
         found += [
             self._check("orders", label, partial(reference.series, self._in_travel, order), order)
         ]

@@ -26,7 +26,7 @@ def _force(case: Case, x: Vector) -> Vector:
     return [b * mp.fdot(row, x) for b, row in zip(case.beta, case.A, strict=True)]
 
 
-def _sis_rate(case: Case, x: Vector, linear: bool = False) -> Vector:
+def infected_rate(case: Case, x: Vector, linear: bool = False) -> Vector:
     return [
         (1 if linear else 1 - own) * force - gamma * own
         for own, force, gamma in zip(x, _force(case, x), case.gamma, strict=True)
@@ -35,27 +35,38 @@ def _sis_rate(case: Case, x: Vector, linear: bool = False) -> Vector:
 
 def sis(case: Case, linear: bool = False) -> list[Vector]:
     """x as [time][node]."""
-    return ode.solve(lambda x: _sis_rate(case, x, linear), case.infected, case.times)
+    return ode.solve(lambda x: infected_rate(case, x, linear), case.infected, case.times)
+
+
+def sis_rates(case: Case, state: Vector) -> Vector:
+    """Those of s and then x."""
+    n = len(case.A)
+    gained = sir_rates(case, state)[n : 2 * n]
+    return [-a for a in gained] + gained
+
+
+def sir_rates(case: Case, state: Vector) -> Vector:
+    """Those of s, then x, and then r if the state has it."""
+    n = len(case.A)
+    s, x = state[:n], state[n : 2 * n]
+    new = [own * force for own, force in zip(s, _force(case, x), strict=True)]
+    cured = [gamma * own for gamma, own in zip(case.gamma, x, strict=True)]
+    gained = [a - b for a, b in zip(new, cured, strict=True)]
+    return [*(-a for a in new), *gained, *cured][: len(state)]
 
 
 def sir(case: Case) -> list[list[Vector]]:
     """s and x as [state][time][node]."""
     n = len(case.A)
-
-    def rate(state: Vector) -> Vector:
-        new = [s * force for s, force in zip(state[:n], _force(case, state[n:]), strict=True)]
-        gained = [a - gamma * x for a, gamma, x in zip(new, case.gamma, state[n:], strict=True)]
-        return [-a for a in new] + gained
-
     start = [1 - mp.mpf(x) for x in case.infected] + list(case.infected)
-    states = ode.solve(rate, start, case.times)
+    states = ode.solve(lambda state: sir_rates(case, state), start, case.times)
     return [[state[:n] for state in states], [state[n:] for state in states]]
 
 
 def steady_state(case: Case, guess: Vector | None = None) -> Vector:
     """The root of dx/dt in SIS."""
     start = guess or [1] * len(case.A)
-    return list(mp.findroot(lambda *x: _sis_rate(case, list(x)), start, maxsteps=100))
+    return list(mp.findroot(lambda *x: infected_rate(case, list(x)), start, maxsteps=100))
 
 
 def final_size(case: Case) -> Vector:

@@ -42,19 +42,24 @@ def _added(a: Vector, b: Vector, sign: int = 1) -> Vector:
     return [x + y if sign > 0 else x - y for x, y in zip(a, b, strict=True)]
 
 
-def infected(case: Case, epsilon: Any = 1, linear: bool = False) -> list[Vector]:
-    """Eq. 5 with constant populations, as [time][node]; `linear` keeps everyone susceptible."""
+def infected_rate(case: Case, epsilon: Any = 1, linear: bool = False) -> Callable[[Vector], Vector]:
+    """Eq. 5 with constant populations; `linear` keeps everyone susceptible."""
     model = _Equations(case, epsilon)
 
     def rate(I: Vector) -> Vector:
         S = model.N if linear else _added(model.N, I, -1)
         return _added(model.sickening(S, I, model.N), model.travel(I))
 
-    return solve(rate, case.infected, case.times)
+    return rate
 
 
-def compartments(case: Case) -> list[list[Vector]]:
-    """Eqs. 4 and 5, as [S or I][time][node]."""
+def infected(case: Case, epsilon: Any = 1, linear: bool = False) -> list[Vector]:
+    """Its solution, as [time][node]."""
+    return solve(infected_rate(case, epsilon, linear), case.infected, case.times)
+
+
+def compartment_rates(case: Case) -> Callable[[Vector], Vector]:
+    """Eqs. 4 and 5, for S and then I."""
     model, n = _Equations(case), len(case.N)
 
     def rate(state: Vector) -> Vector:
@@ -62,7 +67,13 @@ def compartments(case: Case) -> list[list[Vector]]:
         sickening = model.sickening(S, I, _added(S, I))
         return _added(model.travel(S), sickening, -1) + _added(model.travel(I), sickening)
 
-    states = solve(rate, [*_added(model.N, list(case.infected), -1), *case.infected], case.times)
+    return rate
+
+
+def compartments(case: Case) -> list[list[Vector]]:
+    """Their solution, as [S or I][time][node]."""
+    start, n = _added([*map(mp.mpf, case.N)], list(case.infected), -1), len(case.N)
+    states = solve(compartment_rates(case), [*start, *case.infected], case.times)
     return [[state[:n] for state in states], [state[n:] for state in states]]
 
 

@@ -131,6 +131,11 @@ def _rate(case: Case, sides: Sides, flat: Vector) -> Vector:
     return [*(x for row in rates(_point(case, sides, flat)) for x in row), mp.one]
 
 
+def flat_rates(case: Case, state: Vector) -> Vector:
+    """Those at the case's origin, for a state that is laid out as [member, node]."""
+    return _rate(case, {}, [*state, mp.convert(case.origin)])[:-1]
+
+
 def sides_at(point: Point) -> Sides:
     free, switches = replace(point, sides={}), point.case.system.switches
     return {

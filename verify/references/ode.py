@@ -72,3 +72,16 @@ def _step(
                 return None
             last_error = error
     return None
+
+
+def jacobian(rate: Callable[[Vector], Vector], state: Vector) -> list[Vector]:
+    """By central differences, at three times the precision."""
+    h, columns = +mp.eps, []
+    with mp.extraprec(2 * mp.prec):
+        for at, value in enumerate(state):
+            step = h * (abs(value) or 1)
+            ahead, behind = (
+                rate([*state[:at], value + x, *state[at + 1 :]]) for x in (step, -step)
+            )
+            columns.append([(a - b) / (2 * step) for a, b in zip(ahead, behind, strict=True)])
+    return [[+x for x in row] for row in zip(*columns, strict=True)]

@@ -49,7 +49,7 @@ class _Problem:
         result, message = follow(
             integrator,
             (self.times, *given, kernels.Links(self.matrix)),
-            *(count, self.tol, Infected(min(count - 1, 1), fastest)),
+            *(count, self.tol, 1.0, Infected(min(count - 1, 1), fastest)),
             tol=min(self.tol / (8 if count > 1 else 2), 1e-2),
             growth=growth,
             size=size,

@@ -11,7 +11,6 @@ from scipy.sparse import csgraph
 
 from epiderive.core import Floats, InputError, Numbers, PerNode, Result, check_output_size, doubt
 from epiderive.core.arguments import (
-    FAINTEST,
     as_count,
     as_number,
     as_times,
@@ -183,7 +182,7 @@ def solve(
     given = times, S, I, rates.beta, rates.mu, crossover, rates.d_s, rates.d_i
     # Travel conserves the infected, so only reactions change their total.
     few = Infected(1, max(rates.beta - rates.mu, rates.mu))
-    limits = 2, np.maximum(tol * (S + I), FAINTEST), few
+    limits = 2, tol, S + I, few
     control: Any = {"tol": tol / 100, "growth": max(rates.beta - rates.mu, 0.0), "least": 0.0}
     if layout.weights is None:
         column, row = sparse.coo_array(_kappa(layout)[:, None]), sparse.coo_array(layout.p[None])

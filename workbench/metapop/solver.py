@@ -15,6 +15,7 @@ from epiderive.network import BALANCED, Network
 from epiderive.numerics.integration import follow
 
 _EPSILON = float(np.finfo(float).eps)
+_SETTLED = 600
 
 # Keeps a node that everyone leaves from underflowing to a population of 0.
 _FEWEST_SUSCEPTIBLE = 1e-230
@@ -88,7 +89,7 @@ def solution_of(outbreak: Outbreak, tol: float) -> tuple[Solution, str]:
         (result,), message = follow(
             kernels.infected,
             (outbreak.times, seed, *outbreak.parameters),
-            *(1, tol * people),
+            *(1, tol, people),
             tol=min(tol / highest / 2, 1e-2),
             growth=growth,
             size=people * highest / 4,
@@ -100,7 +101,7 @@ def solution_of(outbreak: Outbreak, tol: float) -> tuple[Solution, str]:
         (susceptible, result), message = follow(
             kernels.compartments,
             (outbreak.times, people - seed, seed, *rates, outbreak.links),
-            *(2, tol * people),
+            *(2, tol, people),
             tol=tol / 100,
             growth=growth,
             least=(_FEWEST_SUSCEPTIBLE, 0.0),
@@ -114,6 +115,9 @@ def rounding_doubt(outbreak: Outbreak, tol: float) -> str:
     fastest = outbreak.net.fastest_rate + outbreak.beta.max()
     # An infected share x moves by x (1 - x) <= 1/4 of a relative error.
     rounding = _EPSILON / 2 * fastest * outbreak.times[-1] / 4
+    # Where every node grows, even the least seed has settled after so many e-foldings.
+    if rounding > tol and (slowest := (outbreak.beta - outbreak.gamma).min()) > 0:
+        rounding *= min(1, _SETTLED / slowest / outbreak.times[-1])
     if rounding <= tol:
         return ""
     return (

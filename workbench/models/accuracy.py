@@ -18,6 +18,11 @@ _LOOSEST, _TIGHTEST = 1e-3, 1e-17
 _EPSILON = float(np.finfo(float).eps)
 
 
+def first_tol(tol: float) -> float:
+    """That of the steps in the first run, which only serves to be compared with."""
+    return min(_FIRST * tol, _LOOSEST)
+
+
 def within(
     tol: float, run: Callable[[float], Floats], gap: Callable[[Floats, Floats], float], turns: float
 ) -> tuple[Floats, float]:
@@ -26,7 +31,7 @@ def within(
     Their `gap` is the rougher run's error, and so an ample bound on the other's. `turns` is the
     fastest rate of travel times the time, by which rounding adds up alike in all runs.
     """
-    step_tol, rough, error = min(_FIRST * tol, _LOOSEST), None, np.inf
+    step_tol, rough, error = first_tol(tol), None, np.inf
     while True:
         last = step_tol < 10 * _TIGHTEST
         try:

@@ -17,10 +17,22 @@ from epiderive.core import Floats, InputError
 from epiderive.derive.models import integrators
 from epiderive.derive.models.definition import Definition, Table, substituted, symbol_of
 from epiderive.derive.symbols import t
+from epiderive.generated import metapop_numba
 from epiderive.models.arguments import Constants, Course
 from epiderive.network import Network
 
 _loading = Lock()
+_SUPPORT = (
+    *("_advance", "_move", "_weights", "_cauchy", "_radau_steps", "_collocate", "_solve"),
+    *(f"_spread_{kind}" for kind in ("row", "rows", "copies", "tape")),
+)
+
+
+def _with_shared_support(module: ModuleType) -> ModuleType:
+    """Support code is the same in every module, and takes most of the time to compile."""
+    shared = vars(metapop_numba)
+    vars(module).update({x: shared[x] for x in _SUPPORT if x in shared and hasattr(module, x)})
+    return module
 
 
 def with_slopes(model: Definition, sloping: Sequence[sp.Symbol]) -> Definition:
@@ -74,7 +86,7 @@ class Kernels:
             if (key := (function, sloping, small)) not in self._modules:
                 model = with_slopes(self.model, sloping)
                 spec = getattr(integrators, function)(model, *[small] * bool(small))
-                self._modules[key] = on_demand.cached(model, [spec], "numba")
+                self._modules[key] = _with_shared_support(on_demand.cached(model, [spec], "numba"))
             return self._modules[key]
 
     def bound(

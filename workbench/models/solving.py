@@ -72,8 +72,9 @@ class Problem:
                     integrator,
                     (self.times, *start),
                     len(start),
-                    tol * people,
+                    *(tol, people),
                     is_compared=True,
+                    is_rough=step_tol == accuracy.first_tol(tol),
                     tol=step_tol,
                 )
             return result
@@ -121,14 +122,16 @@ class Problem:
             self._people,
         )
 
+        roundings = [0.0]
+
         def run(step_tol: float) -> Floats:
             with _undefined_start():
-                return integrate({"tol": step_tol})
+                return integrate({"tol": step_tol, "on_rounding": roundings.append})
 
         def gap(result: Floats, rough: Floats) -> float:
             size = max(1.0, accuracy.largest_share(result[:, 1], people))
             return accuracy.largest_share(rough[:, 1] - result[:, 1], people) / size
 
         result, error = accuracy.within(tol, run, gap, self._turns)
-        doubt(accuracy.doubt(error, tol) or self._negative(result[:, 0], tol))
+        doubt(accuracy.doubt(max(error, roundings[-1]), tol) or self._negative(result[:, 0], tol))
         return result[:, 1]

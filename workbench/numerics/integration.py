@@ -9,7 +9,7 @@ from typing import Any, TypeVarTuple
 
 import numpy as np
 
-from epiderive.core import Floats, InputError, memory
+from epiderive.core import Floats, InputError, doubt, memory
 from epiderive.core.arguments import FAINTEST, as_choice, as_count
 from epiderive.core.progress import each, progress, silenced
 
@@ -23,6 +23,7 @@ _CUT, _ARRIVED = 1e-230, 1e-100
 # being lost, and far too few to be anything but linear.
 _STAGE, _LIFTED = 90, -200
 _MOST_STAGES = 100_000
+_USUAL_TOL = 1e-8
 HIGHEST_ORDER = 60
 
 Given = TypeVarTuple("Given")
@@ -35,9 +36,20 @@ def integrate(
     return integrate_any(integrator, arguments, control)
 
 
+def rounding_doubt(rounding: float, tol: float) -> str:
+    """For what rounding may have added in implicit steps."""
+    if rounding <= tol:
+        return ""
+    return (
+        f"with rates so fast for so long a time, rounding can reach {rounding:.1e} of a value, "
+        f"which is above tol = {tol:g}"
+    )
+
+
 def integrate_any(integrator: Callable[..., Floats], arguments: Any, control: Any) -> Floats:
     """The same where the arguments are known only at run time, as a user's model's are."""
     options = sys.modules[integrator.__module__].Control
+    control = {"on_rounding": lambda size: doubt(rounding_doubt(size, _USUAL_TOL))} | control
     try:
         with progress("integrating") as report:
             return integrator(*arguments, options(progress=report, **control))
@@ -67,33 +79,37 @@ def follow(
     integrator: Callable[[Floats, *Given, Any], Floats],
     arguments: tuple[Floats, *Given],
     count: int,
-    allowed: Floats | float,
+    promised: float,
+    sizes: Floats | float,
     infected: Infected | None = None,
     is_compared: bool = False,
+    is_rough: bool = False,
     **control: Any,
 ) -> tuple[Floats, str]:
     """The states as [state, time, node], and any doubt about them.
 
     The integrator's `arguments` are the times, `count` states, and its constants.
     Each value is right to 1e-4 of itself, or is too small to be followed and is given as 0.
-    `allowed` is the error that each node may have in any case. If a run `is_compared` with one of
-    another `tol`, a loose one loosens the small values too, or the two would take the same steps.
+    Each node may in any case be off by the `promised` share of its size. If a run `is_compared`
+    with one of another `tol`, a loose one loosens the small values too, or the two would take the
+    same steps. One that `is_rough` serves for nothing else, and its lost values are not examined.
     """
     aim = max(_AIM, control["tol"]) if is_compared else _AIM
     losses: list[None] = []
+    roundings = [0.0]
+    control |= {"own": aim, "on_rounding": roundings.append}
     given: Sequence[Any] = arguments
     times, states, constants = given[0], given[1 : 1 + count], given[1 + count :]
 
     def run(times: Floats, states: Sequence[Floats], **more: Any) -> Floats:
         if more.get("hold", 0) > 0:
             states = [np.where((x > 0) & (x < _TINY), _TINY, x) for x in states]
-        result = integrate_any(
-            integrator, (times, *states, *constants), control | more | {"own": aim}
-        )
+        result = integrate_any(integrator, (times, *states, *constants), control | more)
         return result.reshape(len(states), len(times), -1)
 
-    result, message = run(times, states, on_loss=lambda: losses.append(None)), ""
-    if not losses:
+    result = run(times, states, on_loss=lambda: losses.append(None))
+    message = rounding_doubt(roundings[-1], promised)
+    if not losses or is_rough:
         return result, message
     growing = result[infected.state][None] if infected else result
     if _could_show(growing, times, control.get("growth", math.inf)):
@@ -102,7 +118,7 @@ def follow(
         except InputError:  # what comes back may blow up
             alive = np.where((times > 0)[:, None], np.inf, result)
         # A state that outgrows its population keeps its relative error alone.
-        allowed = np.maximum(allowed, control["tol"] * abs(result))
+        allowed = np.maximum(np.maximum(promised * sizes, FAINTEST), control["tol"] * abs(result))
         if infected and _needs_stages(result, alive, infected, times[-1]):
             staged = partial(_in_stages, run, times, states, infected, control["tol"])
             result, alive = staged(0), staged(_TINY)
@@ -112,7 +128,7 @@ def follow(
             cut, grown = run(times, states, hold=-_CUT), abs(result) > _ARRIVED
             if np.allclose(cut[grown], result[grown], _OWN_DIGITS, 0):
                 alive = cut
-        message = _compare(result, alive, times, allowed)
+        message = _compare(result, alive, times, allowed) or message
     result[(abs(result) < FAINTEST) & (times > 0)[:, None]] = 0
     return result, message
 

@@ -13,7 +13,6 @@ from scipy.linalg import expm
 
 import epiderive as ed
 
-pytestmark = pytest.mark.usefixtures("support_compiled_once")
 example = cache(ed.Model.example)
 PAIR = ed.Network([1e6, 2e5], [[0, 4000], [4000, 0]], ["a", "b"])
 C, SHARE = [[9.0, 4.0, 1.0], [2.0, 7.0, 1.5], [1.0, 3.0, 3.0]], [0.2, 0.6, 0.2]

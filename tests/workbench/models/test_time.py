@@ -9,7 +9,6 @@ from scipy.special import expit
 
 import epiderive as ed
 
-pytestmark = pytest.mark.usefixtures("support_compiled_once")
 example = cache(ed.Model.example)
 ONE = ed.Network([1e6], [[0]])
 PAIR = ed.Network([1e6, 2e5], [[0, 4000], [4000, 0]], ["a", "b"])

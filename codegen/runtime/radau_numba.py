@@ -1,0 +1,353 @@
+"""Implicit steps: collocation at the seven points of Radau IIA, solved by Newton's method.
+
+Unknowns run node by node, and `where` has each one's state and node. `stages` has 8 numbers for
+each: its changes at the seven points, and a 0. `_Stiff` explains the other arrays.
+"""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from epiderive.codegen.runtime.advancing import _TINY, _move, _set_floor
+from epiderive.codegen.runtime.compiled import _accelerated, _call, _emit_call, _in_place, _inline
+from epiderive.codegen.runtime.instructions import _Instructions
+from epiderive.codegen.runtime.loops import _fill_floor
+from epiderive.codegen.runtime.shifted_numba import _assign, _factor, _narrow_sum, _solve
+from epiderive.codegen.runtime.typedefs import Array
+
+_STAGES = 7
+_ROUNDING = 2.0**-53
+_MOST_ITERATIONS = 12
+# An error that is mere rounding must look small, or steps would never grow.
+_NOISE_MARGIN = 16
+# The tables. All but that of the points are linear maps of the stages, 8 by 8.
+_SLOPES = 0
+_TO_SHIFTS = 1
+_FROM_SHIFTS = 2
+_SAMPLES = 3
+_POINTS = 4
+_ONWARD = 5
+
+
+@cache
+def _radau_tables() -> tuple[Array, Array]:
+    """The shifts, and the tables. That of the points also has samples and barycentric weights."""
+    roots = np.polynomial.Legendre([0] * (_STAGES - 1) + [-1, 1]).roots()
+    points = np.append(0, (1 + roots) / 2)
+    points[-1] = 1
+    gaps = points[:, None] - points + np.eye(8)
+    weights = 1 / gaps.prod(axis=1)
+    slopes = weights / weights[:, None] / gaps - np.eye(8)
+    slopes -= np.diag(slopes.sum(axis=1))
+    shifts, vectors = np.linalg.eig(slopes[1:, 1:])
+    chosen = np.argsort(shifts.imag)[3:]  # the real one, and one of each pair
+    back = vectors[:, chosen].T * np.array([[1], [2], [2], [2]])
+    onto = np.linalg.inv(vectors)[chosen].T
+    # The first sample sees what is left of a fast decay, and the others lie between the points.
+    samples = np.append(points[1] / 3, (points[[2, 3, 5]] + points[[3, 4, 6]]) / 2)
+    basis = weights / (samples[:, None] - points)
+    basis /= basis.sum(axis=1, keepdims=True)
+    tables = np.zeros((6, 8, 8))
+    tables[_SLOPES, :7, :7] = slopes[1:, 1:].T
+    tables[_TO_SHIFTS, :7] = np.hstack([onto.real, onto.imag])
+    tables[_FROM_SHIFTS, :, :7] = np.vstack([back.real, -back.imag])
+    tables[_SAMPLES, :7] = np.vstack([basis, basis @ slopes]).T[1:]
+    tables[_POINTS, 0, :7], tables[_POINTS, 1, :4] = points[1:], samples
+    tables[_POINTS, 2, :7] = weights[1:]
+    return np.append(shifts[chosen].real, shifts[chosen].imag), tables.reshape(6, 64)
+
+
+def _emit_run(code: _Instructions, kernel: Any, arguments: Any) -> None:
+    _emit_call(code, kernel, arguments, None)
+
+
+@_accelerated(_emit_run)
+def _run_kernel(kernel: Any, arguments: tuple[Any, ...]) -> None:
+    """`kernel` is the function, or the routine that stands for it."""
+    kernel(*arguments)
+
+
+@_in_place
+def _mapped(out: Array, values: Array, table: Array, lanes: Array) -> None:
+    """Each unknown's 8 numbers times a matrix."""
+    for at in range(0, len(out), 8):
+        _narrow_sum(out[at:], values[at:], lanes, table, 0, 8)
+
+
+@_in_place
+def _evaluate(
+    kernel: Any, call: Any, arrays: Any, changes: Array, points: Array, order: int
+) -> None:
+    """The step times the rates of one order, at each of the points; `changes` has all orders."""
+    where, start, _, rates, _, _, _, pace = arrays
+    series, clock, step = call[0], call[4], pace.step
+    clock.step = step
+    for stage in range(len(points)):
+        clock.now = pace.now + points[stage] * step
+        for k in range(order + 1):
+            for p in range(len(where)):
+                series[where[p, 0], 0, k, where[p, 1]] = start[k, p] + changes[k, 8 * p + stage]
+        _run_kernel(kernel, call)
+        for p in range(len(where)):
+            held = step * pace.source if order == 0 and start[0, p] != 0 else 0.0
+            rates[0, 8 * p + stage] = series[where[p, 0], 1, order, where[p, 1]] + held
+    pace.work += len(points) * pace.per_rate
+
+
+@_inline
+def _predict(arrays: Any) -> None:
+    """Carry on the last step's polynomial."""
+    _, _, stages, _, _, tables, lanes, pace = arrays
+    points, weights, table = tables[_POINTS], tables[_POINTS, 16:], tables[_ONWARD]
+    for new in range(_STAGES):
+        x = 1 + points[new] * pace.step / pace.last if pace.last else 2.0
+        product = x
+        for old in range(_STAGES):
+            product *= x - points[old]
+        for old in range(_STAGES):
+            change = product * weights[old] / (x - points[old]) - (old == _STAGES - 1)
+            table[8 * old + new] = change if pace.last else 0.0
+    for order in range(stages.shape[1]):
+        _mapped(stages[0, order], stages[1, order], table, lanes)
+
+
+@_in_place
+def _dense_jacobian(kernel: Any, twice: Any, where: Array, values: Array) -> None:
+    """One column at a time. Order 1 may have terms of its own, which a large seed leaves behind."""
+    series, size = twice[0], len(where)
+    for q in range(size):
+        series[where[q, 0], 0, 1, where[q, 1]] = 2.0**200
+        _run_kernel(kernel, twice)
+        series[where[q, 0], 0, 1, where[q, 1]] = 0.0
+        for p in range(size):
+            values[size * p + q] = series[where[p, 0], 1, 1, where[p, 1]] / 2.0**200
+
+
+@_inline
+def _allowed(before: float, after: float, floor: float, pace: Any, order: int) -> float:
+    """The error that the polynomial of one unknown may have."""
+    before, after = abs(before), abs(after)
+    allowed = pace.tol * (max(before, after) + floor)
+    if pace.own > 0 and order == 0:
+        allowed = min(allowed, pace.own * (min(before, after) or after) + pace.lost)
+        # Values that are held at a level first rise to where the source keeps them.
+        allowed = 1e-230 if pace.source > 0 and pace.taken < 4 and before < 1e-235 else allowed
+    return allowed + 100 * _ROUNDING * max(before, after) + _TINY * 1e-10
+
+
+@_inline
+def _set_sizes(arrays: Any, matrix: Any, floor: Array, order: int) -> float:
+    """Each unknown's allowed error, its unit, and the rounding of its rate over the step.
+
+    Its own decay leaves the `least` of that. The result is the largest share that rounding has of
+    what is allowed.
+    """
+    (where, start, stages, _, sizes, _, _, pace), (starts, columns, values, _) = arrays, matrix
+    allowed, units, noise, least, worst = sizes[0], sizes[1], sizes[2], sizes[3], 0.0
+    for p in range(len(where)):
+        y, total, decay = start[order, p], 0.0, 0.0
+        for at in range(starts[p], starts[p + 1]):
+            decay = abs(values[at]) if columns[at] == p else decay
+            for k in range(order + 1):
+                total += abs(values[at] * start[k, columns[at]])
+        noise[p] = 2 * _ROUNDING * pace.step * total
+        least[p] = noise[p] / (1 + pace.step * decay / 8)
+        allowed[p] = _allowed(y, y, floor[where[p, 1]], pace, order) + least[p]
+        if y == 0:
+            allowed[p] += pace.tol * abs(stages[0, order, 8 * p + _STAGES - 1])
+        units[p] = 1.0 if pace.is_whole else allowed[p]
+        worst = max(worst, noise[p] / allowed[p])
+    return worst
+
+
+@_inline
+def _damps_growth(where: Array, states: Array, pivots: Array) -> bool:
+    """A step that is long beside a mode's growth would damp it. A node's pivots then show that."""
+    is_odd = False
+    for p in range(len(where)):
+        is_odd ^= pivots[8 * p] < 0 and states[p] != 0
+        if is_odd and (p + 1 == len(where) or where[p + 1, 1] != where[p, 1]):
+            return True
+    return False
+
+
+@_inline
+def _correct(stages: Array, change: Array, sizes: Array, share: float) -> float:
+    """Apply Newton's change. The result is its size, over this `share` of the allowed error."""
+    allowed, units, noise, size, total = sizes[0], sizes[1], sizes[2], 0.0, 0.0
+    for p in range(len(units)):
+        largest = 0.0
+        for at in range(8 * p, 8 * p + _STAGES):
+            stages[at] += change[at] * units[p]
+            largest = max(largest, abs(change[at]))
+        total += change[8 * p]
+        rounding = 2 * noise[p] + 100 * _ROUNDING * abs(stages[8 * p + _STAGES - 1])
+        size = max(size, largest * units[p] / (share * allowed[p] + rounding))
+    return size if math.isfinite(total) else math.inf
+
+
+@_inline
+def _excess(arrays: Any, errors: Array, floor: Array, whole: Array, order: int) -> float:
+    """The largest of the errors over what is allowed. `whole` is each node's size."""
+    where, start, stages, _, sizes, _, _, pace = arrays
+    units, noise, worst, total, rounding = sizes[1], sizes[2], 0.0, 0.0, 0.0
+    for p in range(len(where)):
+        before, least = start[order, p], floor[where[p, 1]]
+        after, largest = before + stages[0, order, 8 * p + _STAGES - 1], 0.0
+        for at in range(8 * p, 8 * p + 4):
+            largest = max(largest, abs(errors[at]) + abs(errors[at + 4]))
+            total += errors[at]
+        allowed = _allowed(before, after, least, pace, order) + _NOISE_MARGIN * noise[p]
+        worst = max(worst, largest * units[p] / allowed)
+        # What grows carries its relative error along.
+        scale = abs(after) + least if abs(after) > abs(before) else abs(before) + whole[where[p, 1]]
+        rounding = max(rounding, noise[p] / (scale + 1e-200))
+    pace.noise = rounding if order == 0 else pace.noise
+    return worst if math.isfinite(total) else math.inf
+
+
+@_in_place
+def _collocate(kernel: Any, call: Any, arrays: Any, system: Any, routine: Any, order: int) -> None:
+    """Solve for one order's stages, and set `pace.excess`, which is infinite if that fails.
+
+    The error is judged by the polynomial's defect at four samples. That is passed through the
+    inverse matrices, as the equations themselves would damp it.
+    """
+    where, start, stages, rates, sizes, tables, lanes, pace = arrays
+    own, defect, x, floor = stages[0, order], rates[0], rates[1], call[5][1][1]
+    units, noise, pace.excess = sizes[1], sizes[2], math.inf
+    is_noisy = _set_sizes(arrays, system[0], floor, order) > 1e-3
+    if pace.factored != pace.step or not pace.is_whole:
+        _factor(system, pace.step, units)
+        pace.factored, pace.work = pace.step, pace.work + pace.per_factor
+    if _damps_growth(where, start[0], system[1][4]):
+        return
+    if is_noisy:  # a fast decay takes up its own noise, but a conserved total does not
+        for at in range(len(x)):
+            x[at] = 0.0 if at & 7 else system[2][0] * noise[at >> 3] / units[at >> 3]
+        _call(routine, (system, x, 0.03, 1e-4, pace), _solve)
+        for p in range(len(where)):
+            noise[p] = min(max(sizes[3, p], abs(x[8 * p]) * units[p]), 1e3 * noise[p] + sizes[0, p])
+    # What the iterations leave adds up from step to step, unlike the error within a step.
+    share, before, is_solved = min(0.03, 1 / (1 + pace.total)), math.inf, False
+    share *= 1e-3 if order + 1 < len(start) else 1  # and it drives later orders, which may be small
+    for done in range(1, _MOST_ITERATIONS + 2):
+        if is_solved:
+            _mapped(stages[2, order], own, tables[_SAMPLES], lanes)
+        points = tables[_POINTS, 8:12] if is_solved else tables[_POINTS, :_STAGES]
+        _evaluate(kernel, call, arrays, stages[2 if is_solved else 0], points, order)
+        if is_solved:
+            break
+        _mapped(x, own, tables[_SLOPES], lanes)
+        for p in range(len(units)):
+            per_unit = 1 / units[p]
+            for at in range(8 * p, 8 * p + _STAGES):
+                defect[at] = (defect[at] - x[at]) * per_unit
+        _mapped(x, defect, tables[_TO_SHIFTS], lanes)
+        _call(routine, (system, x, 0.01, share / 4, pace), _solve)
+        _mapped(defect, x, tables[_FROM_SHIFTS], lanes)
+        size = _correct(own, defect, sizes, share)
+        rate = max(size / before, 0.02) if done > 1 else 0.5
+        is_solved, before = size * min(2 * rate, 1) <= 1, size
+        pace.iterations = max(pace.iterations, done)
+        is_slow = done == _MOST_ITERATIONS or (done > 2 and rate > 0.7)
+        if size == math.inf or (is_slow and not is_solved):
+            return
+    for p in range(len(where)):
+        for at in range(8 * p, 8 * p + 4):
+            x[at], x[at + 4] = (defect[at] - stages[2, order, at + 4]) / units[p], 0.0
+    _call(routine, (system, x, 0.1, 0.05, pace), _solve)
+    pace.excess = _excess(arrays, x, floor, call[5][1][3], order)
+
+
+@_inline
+def _as_series(series: Array, arrays: Any) -> None:
+    """The stages' polynomials by powers. Divided differences keep the digits of their values."""
+    where, start, stages, _, _, tables, _, _ = arrays
+    points, terms = tables[_POINTS], tables[_POINTS, 24:]
+    for order in range(len(start)):
+        for p in range(len(where)):
+            for at in range(_STAGES):
+                terms[at] = stages[0, order, 8 * p + at] / points[at]
+            for gap in range(1, _STAGES):
+                for at in range(_STAGES - 1, gap - 1, -1):
+                    change = terms[at] - terms[at - 1]
+                    terms[at] = change / (points[at] - points[at - gap])
+            for point in range(_STAGES - 2, -1, -1):
+                for at in range(point, _STAGES - 1):
+                    terms[at] -= points[point] * terms[at + 1]
+            for power in range(1, series.shape[1]):
+                term = terms[power - 1] if power <= _STAGES else 0.0
+                series[where[p, 0], power, order, where[p, 1]] = term
+
+
+@_in_place
+def _radau_steps(
+    kernel: Any, calls: Any, arrays: Any, system: Any, routines: Any, count: int
+) -> None:
+    """Try up to `count` steps. It returns early for a sparse Jacobian, or if they do not pay.
+
+    The kernel's `calls` are for the guards, for the rates, and for their derivatives.
+    """
+    (whole, once, twice), (collocating, solving, moving) = calls, routines
+    where, start, stages, _, _, _, _, pace = arrays
+    series, times, clock, shared = whole[0], whole[3], whole[4], whole[5]
+    for _ in range(count):
+        now, left = clock.now, clock.end - clock.now
+        pace.step = step = left if left < 1.05 * pace.step else pace.step
+        _set_floor(series, times, clock, shared)
+        _fill_floor(shared[1][3], series, len(shared[0]), shared[1][0], 1.0, _TINY)
+        _predict(arrays)
+        for order in range(len(start)):
+            for p in range(len(where)):
+                start[order, p] = series[where[p, 0], 0, order, where[p, 1]]
+        if pace.age < 0:
+            for p in range(len(where)):
+                ahead = stages[0, 0, 8 * p + _STAGES // 2]
+                twice[0][where[p, 0], 0, 0, where[p, 1]] = start[0, p] + ahead
+            twice[4].now, twice[4].step, pace.factored = now + step / 2, 1.0, 0.0
+            if not pace.is_dense:
+                pace.is_waiting = 1
+                return
+            _dense_jacobian(kernel, twice, where, system[0][2])
+            pace.age, pace.work = 0, pace.work + 2 * len(where) * pace.per_rate
+        excess, reach, pace.now, pace.iterations = 0.0, math.inf, now, 0
+        for order in range(len(start)):
+            _call(collocating, (kernel, once, arrays, system, solving, order), _collocate)
+            excess = max(excess, pace.excess)
+            if excess > 1:
+                break
+        if excess <= 1:
+            _as_series(series, arrays)
+            clock.step, clock.stop = step, clock.end
+            if pace.is_guarded:
+                _run_kernel(kernel, whole)
+                reach, pace.work = clock.reach, pace.work + pace.per_explicit
+        is_good = excess <= 1 and reach > 0.999
+        growth = min(0.9 / (excess + 1e-9) ** (1 / 8), 4.0, 0.9 * reach if reach > 0 else 0.1)
+        if is_good:
+            then = min(clock.stop, now + step) if step < left else clock.stop
+            _call(moving, (series, times, clock, shared, then), _move)
+            pace.last, pace.age = step, pace.age + 1 if pace.iterations < 5 else -1
+            pace.taken, pace.total = pace.taken + 1, pace.total + 1
+            pace.rounding, pace.noisiest = (
+                pace.rounding + pace.noise / 4,
+                max(pace.noisiest, pace.noise),
+            )
+            for order in range(len(start)):
+                _assign(stages[1, order], stages[0, order], 1.0)
+            growth = min(growth, 1.5) if pace.iterations > 7 else growth
+            # The factors serve again for a step of the same length.
+            growth = 1.0 if 0.95 < growth < 1.2 and pace.age > 0 and pace.is_whole else growth
+            growth = max(growth, pace.planned / step) if step == left else growth
+        elif excess == math.inf:
+            growth, pace.age, pace.last = 0.4, -1, 0.0
+        pace.planned = pace.step = step * max(growth, 0.1)
+        gain = (clock.now - now) * pace.per_time - pace.work
+        pace.gain, pace.cost = pace.gain + gain, pace.work
+        pace.credit = min(pace.credit + gain, max(pace.credit, 8 * pace.work))
+        pace.work = 0.0
+        if clock.now == clock.stop or pace.credit < 0 or clock.now + pace.step == clock.now:
+            return
