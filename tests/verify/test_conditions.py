@@ -120,3 +120,88 @@ def test_a_label_that_may_mean_more_is_refused(claim, assume):
 
 def test_a_rate_with_a_label_can_be_declared_constant():
     assert verdict("diff(I, t, 2) = r_t^2*I", ["dI/dt = r_t*I", "r_t constant"]) == "proved"
+
+
+SIS = ["dI/dt = beta*I*(1 - I) - gamma*I", "0 < I < 1", "beta, gamma > 0"]
+GROWTH = ["dE/dt = beta*I - sigma*E", "dI/dt = sigma*E - gamma*I", "dI/dt = r*I", "E, I > 0"]
+
+
+@pytest.mark.parametrize("label", ["c", "crit", "thr", "start", "target"])
+def test_a_plain_name_freezes_no_compartment_however_it_is_spelt(label):
+    assert verdict("dS/dt = 0", [*SIR, f"S = S_{label}"]) == "refuted"
+    assert verdict("dS/dt = 0", [*SIR, f"S_{label} = S"]) == "refuted"
+    assert verdict("dS/dt < 0", [*SIR, f"S = S_{label}"]) == "proved"
+    for model in (SIR, SIS):
+        assert verdict("dI/dt = 0", [*model, f"I = I_{label}"]) == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("claim", "assume"),
+    [
+        ("dS/dt = 0", [*SIR, "S = S_star"]),
+        ("dS/dt = 0", [*SIR, "S = S_t"]),
+        ("dS/dt = 0", [*SIR, "S = 2*K_thr"]),
+        ("dS/dt = 0", [*SIS, "S + I = 1", "S = S_thr"]),
+        ("dS/dt = 0", [*SIS, "S + I = 1", "S = K_I"]),
+        ("dS/dt + diff(x^2, x) = 2*x", [*SIR, "S = x"]),
+    ],
+)
+def test_a_value_without_time_is_no_course(claim, assume):
+    assert verdict(claim, assume) in ("refuted", "undecided", "refused")
+
+
+@pytest.mark.parametrize(
+    "claim",
+    [r"\beta_{1,2} > 0", r"\beta_{12} > 0", r"\sum_{i=1}^2\sum_{j=1}^2 \beta_{i,j} > 0"],
+)
+def test_a_bound_with_commas_between_its_indices_reaches_the_entries(claim):
+    assert verdict(claim, [r"\beta_{i,j} > 0"]) == "proved"
+    assert verdict(claim.replace("> 0", "> 1"), [r"\beta_{i,j} > 0"]) == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("claim", "assume"),
+    [
+        *(("dI/dt = 0", [*SIR, x]) for x in ("I = I_max", "I_peak = I", r"I = I_{\max}")),
+        *(("dI/dt = 0", [*SIS, f"I = I_{x}"]) for x in ("eq", "ss", "inf", "star")),
+        ("S = gamma/beta", [*SIR, "I = I_max"]),
+        ("c_{1,2} = c_{2,1}", ["c_{i,j} = c_{j,i}"]),
+        ("c_{1,2} > 0", ["c_{a,b} > 0"]),
+        ("c_{2,1} > 0", ["c_{i,1} > 0"]),
+        ("S_0 + I_0 = N", ["S_t + I_t = N"]),
+        ("a + b = N", ["S_t + I_t = N", "S_0 = a", "I_0 = b"]),
+        ("I_0 > 0", ["I_t > 0"]),
+        ("I_{h,0} > 0", ["I_{h,t} > 0"]),
+        ("R_0 = beta/gamma", ["R_t = beta*S_t/gamma", "S_0 = 1"]),
+        ("S_1 + I_1 = N_1", ["S_a + I_a = N_a"]),
+        ("S_1 + I_1 = N_1", ["S_g + I_g = N_g"]),
+        ("S_h + I_h = N_h", ["S_i + I_i = N_i"]),
+        ("beta1 + beta2 > 0", ["beta_i > 0"]),
+        ("(r + sigma)*(r + gamma) = sigma*beta", GROWTH),
+        ("beta - sigma*c = c*(sigma*c - gamma)", [*GROWTH[:2], "E = c*I", "I > 0"]),
+    ],
+)
+def test_an_assumption_that_may_say_more_refutes_nothing(claim, assume):
+    assert verdict(claim, assume) in ("undecided", "refused")
+
+
+@pytest.mark.parametrize(
+    ("claim", "assume"),
+    [
+        ("beta_v > 0", ["beta_h > 0"]),
+        ("dE/dt = 0", [*GROWTH[:2], "dI/dt = 0"]),
+        ("r = beta - gamma", [*SIR, "dI/dt = r*I"]),
+        ("beta_a > beta_s", ["beta_a, beta_s > 0"]),
+        ("beta_1 > beta_2", ["beta_i > 0"]),
+        ("R_t > R_0", ["R_t = R_0*S", "0 < S < 1", "R_t > 0"]),
+        ("R_t = R_0", ["R_t = beta*S/gamma", "R_0 = beta/gamma"]),
+        ("diff(I_a + I_s, t) = 0", ["dI_a/dt = -g_a*I_a", "dI_s/dt = b - g_s*I_s"]),
+        ("dI/dt > 0", ["dI/dt = r*I*(1 - I/I_max)", "r, I, I_max > 0"]),
+    ],
+)
+def test_labels_that_are_told_apart_still_refute(claim, assume):
+    assert verdict(claim, assume) == "refuted"
+
+
+def test_a_second_ode_still_proves_what_one_instant_shows():
+    assert verdict("sigma*E = (r + gamma)*I", GROWTH) == "proved"

@@ -93,8 +93,12 @@ class Dependence:
         found |= {label for name in found for label in subscripts.labels(name)}
         return found | self.names(*bodies) if bodies else found
 
+    def _spelt(self, *trees: Node) -> set[str]:
+        """The same without the letters of subscripts: S_thr is no formula in t."""
+        return self.beside("", *trees)
+
     def beside(self, name: str, *trees: Node) -> set[str]:
-        """The same, but not through this name."""
+        """The same as that, but not through this name."""
         found = self.wording.definitions.names(*trees) - {name}
         bodies = [self.fixed[x] for x in found if x in self.fixed]
         return found | self.beside(name, *bodies) if bodies else found
@@ -215,19 +219,19 @@ class Dependence:
         return {name: tuple(sorted(roots(name))) for name in direct}
 
     def _moving(self, *trees: Node) -> set[str]:
-        return self.names(*trees) & {
+        return self._spelt(*trees) & {
             *self.functions,
             *(x.removesuffix("[]") for x in self.functions),
         }
 
     def _weight(self, sides: tuple[Node, Node]) -> tuple[int, int]:
-        names = self.names(*sides)
+        names = self._spelt(*sides)
         return len(names & {*self.variables, *self.functions}), len(names)
 
     def _link_times(self) -> None:
         """After `tau = gamma*t`, tau is a function of t, if derivatives are by both."""
         for subject, value in self.algebraic:
-            others = self.names(value) & self.variables - {subject.value}
+            others = self._spelt(value) & self.variables - {subject.value}
             if subject.kind == "name" and subject.value in self.variables:
                 for other in sorted(others) if {subject.value, *others} & set(TIMES) else ():
                     self.link(subject.value, other)
@@ -245,12 +249,13 @@ class Dependence:
 
     def _is_definition(self, name: str, value: Node, is_right: bool) -> bool:
         """Whether `name = value` says what the name stands for, and is no condition on it."""
-        moving, is_formula = self._moving(value), bool(self.names(value) & self.variables)
+        moving, is_formula = self._moving(value), bool(self._spelt(value) & self.variables)
         question = f"whether {name} is short for the other side of its equation, or constant"
         if name in self.moved:
             own = (sides for sides in self.differential if name in self.names(*sides))
             has_rate = any(side.kind != "number" for sides in own for side in sides[1:])
-            return (is_formula and not moving) or bool(moving and not has_rate)
+            is_course = bool(self._spelt(value) & set(self.functions.get(name, self.variables)))
+            return (is_course and not moving) or bool(moving and not has_rate)
         if not moving:
             others = (sides for sides in self.algebraic if value not in sides)
             is_bound = any(name in self.names(*x) and self._moving(*x) - {name} for x in others)

@@ -101,7 +101,8 @@ def _stem(member: Node, scope: Scope, claim: sp.Tuple) -> str | None:
         indices -= {"T", "N", "M"} - scope.dependence.wording.variables  # these name a last entry
         return name if len(indices) == len(member.children) else None
     wording = scope.dependence.wording
-    label, stem = name.rpartition("_")[2], wording.family(name) or name
+    stem = wording.family(name) or name
+    label = name.removeprefix(stem).replace("_", "")
     is_bound = label in wording.variables
     is_indexed = stem != name and len(set(label) & subscripts.INDEX_LETTERS - ends) == len(label)
     is_indexed |= stem != name and is_bound

@@ -53,7 +53,7 @@ class Motion:
         self.leaks = (
             False  # whether one of those is a total or a course, which may be meant to last
         )
-        self.rivals: list[sp.Expr] = []  # those of them that are a second ODE for a function
+        self.rivals: list[sp.Expr] = []  # those of them that are a second ODE, or a ratio
         equations = [x.expr for x in facts if x not in self.facts]
         for equation in sorted(equations, key=_rank):
             self._add(equation)
@@ -68,7 +68,8 @@ class Motion:
         is_doubtful = _is_rest(stated) or is_value
         if not targets or is_repeated or (is_doubtful and self.choices.second(question)):
             self.instants.append(equation)
-            self.rivals += [equation] * bool(_order(stated) and not _is_condition(stated))
+            is_rival = not _is_condition(stated) if _order(stated) else _is_ratio(stated)
+            self.rivals += [equation] * is_rival
             self.leaks |= self._is_leaking(stated)
             return
         symbols = _symbols([equation, *(fact.expr for fact in self.facts)])
@@ -99,6 +100,17 @@ class Motion:
         variables = (x for x in equation.free_symbols if x.name in self.variables)
         slopes = (self.reduced(equation.diff(x)) for x in variables if terms[0].has(x))
         return is_total and any(sp.cancel(slope) != 0 for slope in slopes)
+
+    def _may_last(self, equation: sp.Expr) -> bool:
+        """Whether the ODEs keep this for some values, though not for all."""
+        equation = self.reduced(equation)
+        variables = sorted((x for x in equation.free_symbols if x.name in self.variables), key=str)
+        slopes = [self.reduced(equation.diff(x)) for x in variables]
+        facts = [Fact(x, ZERO) for x in (equation, *slopes)]
+        facts += [Fact(self.reduced(x.expr), x.signs) for x in self.facts]
+        symbols = _symbols([x.expr for x in facts])
+        domain = Domain(Fact(x.expr.xreplace(symbols), x.signs) for x in facts)
+        return any(sp.cancel(x) != 0 for x in slopes) and bool(domain.branches())
 
     def _is_free(self, target: sp.Expr) -> bool:
         """Whether this is a function of the variables themselves, with no equation yet."""
@@ -144,6 +156,8 @@ class Motion:
                 function not in bound and (not is_local or str(function) in self.declared)
             ):
                 kept.add(function)
+        if any(map(self._may_last, self.rivals)):
+            doubt = "an equation is taken at one instant; it may last, and then says more"
         for free in (x for rival in self.rivals for x in _targets(rival) if self._is_free(x)):
             doubt = (
                 f"a second ODE may say what {_call(free).func} is at all times; if so, define it"
@@ -169,6 +183,12 @@ class Motion:
 
 def _is_rest(equation: sp.Expr) -> bool:
     return isinstance(equation.as_coeff_Mul()[1], sp.Derivative)
+
+
+def _is_ratio(equation: sp.Expr) -> bool:
+    """Whether it makes two functions proportional, as they are in exponential growth."""
+    parts = [x.as_independent(AppliedUndef)[1] for x in sp.Add.make_args(equation)]
+    return len(set(parts)) == 2 and all(isinstance(x, AppliedUndef) for x in parts)
 
 
 def _is_condition(equation: sp.Expr) -> bool:

@@ -1,13 +1,19 @@
 """Names that look like an entry or a value of another, and are read as unrelated to it."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterator
 from itertools import product
 
+from epiderive.derive.parsing.writing import written
 from epiderive.verify.checker.definitions import key_of
+from epiderive.verify.checker.dependence import Dependence
 from epiderive.verify.checker.subscripts import family, labels
 from epiderive.verify.checker.wording import (
     Wording,
 )
+
+# What follows a compartment's name at a peak or an equilibrium.
+_LANDMARK = "_?(max|min|peak|pk?|e|eq.*|ee|dfe|ss|st|stat|steady|inf.*|star|bar|hat|end.*|f|final)"
 
 
 def doubts_on_namesakes(wording: Wording) -> list[str]:
@@ -47,6 +53,55 @@ def _general_terms(wording: Wording) -> Iterator[str]:
         tying = [names for names in equations if label in names]
         if is_instance and tying and not any({name, other} <= names for names in tying):
             yield f"{name} and {other} are read as unrelated names, whatever {label} is"
+
+
+def landmarks(dependence: Dependence) -> Iterator[str]:
+    """`I = I_max` says that I is at its peak, which is more than that it has some value."""
+    for sides in dependence.algebraic if dependence.differential else ():
+        names = {x.value for side in sides for x in side.walk() if x.kind == "name"}
+        for base, name in [sorted(names, key=len)] * (len(names) == 2):
+            is_moving = base in dependence.functions or dependence.is_replaced(base, ())
+            if is_moving and re.fullmatch(re.escape(base) + f"(?i:{_LANDMARK})", name):
+                yield f"{name} is read as any value; if {base} rests there, assume its derivative 0"
+
+
+def instances(
+    dependence: Dependence, single: Collection[str], bound: Collection[str]
+) -> Iterator[str]:
+    """What is assumed of I_t may be meant of I_0. Only the `single` names miss their entries."""
+    wording = dependence.wording
+    trees = {tree: wording.definitions.names(tree) for tree in wording.assumptions.trees}
+    equations = [names for tree, names in trees.items() if "=" in tree.value.split()]
+    given = {x.value for sides in dependence.algebraic for x in sides if x.kind == "name"}
+    shapes = {x: re.sub(r"(?<=[A-Za-z])(_\w+|\d+)", "", written(x)) for x in trees}
+    for tree, names in trees.items():
+        # Names are told apart where they stand together, or the same is assumed of each.
+        alike = set().union(*(trees[x] for x in trees if shapes[x] == shapes[tree]))
+        for name in sorted(names & wording.names):
+            apart = alike.union(
+                *(x for x in equations if name in x), given if name in given else ()
+            )
+            pattern = _instance_pattern(name, bound)
+            for other in sorted((wording.names | dependence.entries()) - apart):
+                is_reached = name not in single and wording.family(other)
+                # With equations of its own, gamma_s makes the a of gamma_a a label.
+                is_label = other[-1].isalpha() and any(other in x for x in equations)
+                if re.fullmatch(pattern, other) and not (is_reached or is_label):
+                    yield f"what is said of {name} is not applied to {other}; assume it of both"
+
+
+def _instance_pattern(name: str, bound: Collection[str]) -> str:
+    """Any letter may stand for 1 or 2. One of time, age or an index may stand for anything."""
+    stem, *parts = name.split("_")
+    pattern = re.escape(stem)
+    for part in parts:
+        if labels("_" + part) & set(bound) or not re.fullmatch("[a-z]|[i-l]+|tau", part):
+            pattern += "_?" + re.escape(part)
+        elif re.fullmatch("[ant]|[i-l]+|tau", part):
+            pattern += rf"(_[^\W_]+|\d+){{1,{len(part)}}}"
+        else:
+            pattern += rf"_?([1-9]|{part})"
+    return pattern
 
 
 def _of_functions(wording: Wording) -> Iterator[str]:

@@ -34,6 +34,7 @@ from epiderive.verify.checker.goals import Case, Goal, entries, goal_of
 from epiderive.verify.checker.matrices import MAX_SPINS, Remainder
 from epiderive.verify.checker.motion import Motion
 from epiderive.verify.checker.names import require_convergence
+from epiderive.verify.checker.namesakes import instances, landmarks
 from epiderive.verify.checker.reading import read_claim
 from epiderive.verify.checker.remainders import expansion
 from epiderive.verify.checker.scope import Scope
@@ -258,6 +259,8 @@ class Statement:
             is_general = name in single and (name[-1] in "ijkl" or label in self.wording.variables)
             if others and (is_general or f"{own}[]" in dependence.functions):
                 yield f"what is said of {name} is not applied to {min(others)}"
+        yield from landmarks(dependence)
+        yield from instances(dependence, scope.single, scope.bound)
 
     def _relations(self, scope: Scope) -> Iterator[_Relation]:
         trees = self.wording.equations[: -1 if self.claim.derived else None]

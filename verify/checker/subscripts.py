@@ -31,7 +31,9 @@ def labels(name: str) -> set[str]:
 
 
 def family(name: str) -> str | None:
-    """x, for the names `x_1`, `x_j` and `x_ij`, which look like its entries."""
+    """x, for the names `x_1`, `x_j`, `x_ij` and `x_i_j`, which look like its entries."""
+    if parted := re.fullmatch("(.+?)(?:_[i-n]){2,}", name):
+        return parted[1]
     stem, _, label = name.rpartition("_")
     is_index = label.isdigit() or all(x in INDEX_LETTERS or x.isdigit() for x in _letters(label))
     return stem if stem and label and is_index else None

@@ -68,7 +68,7 @@ class Wording:
     def family(self, name: str) -> str | None:
         """x, for a name that looks like its entry. The variable of a sum is an index too."""
         stem, _, label = name.rpartition("_")
-        return stem if stem and label in self.variables else subscripts.family(name)
+        return subscripts.family(name) or (stem if stem and label in self.variables else None)
 
     def free_indices(self) -> set[str]:
         """The j of x_j is an index if x has other entries, and j or x_j is more than a label."""
