@@ -5,10 +5,15 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from time import perf_counter
+from time import process_time
 from typing import Any
 
+import scipy.linalg  # noqa: F401  (so that its threads are limited too)
+from threadpoolctl import threadpool_limits
+
 import epiderive as ed
+
+threadpool_limits(1)
 
 DATA = Path(os.environ.get("EPIDERIVE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 FILES = {
@@ -27,16 +32,21 @@ def public_network(name: str) -> ed.Network:
         return ed.read_network(DATA / name / flows, DATA / name / populations, per=per)
 
 
-def best_times(runs: Mapping[str, Callable[[], Any]], seconds: float = 3.0) -> dict[str, float]:
-    """Each run's shortest time. They take turns, so that a busy spell slows all alike."""
+def best_times(
+    runs: Mapping[str, Callable[[], Any]], seconds: float = 3.0, least: int = 3
+) -> dict[str, float]:
+    """Each run's shortest CPU time, with one thread for linear algebra.
+
+    They take turns for at `least` so many rounds, so that a busy spell slows all alike.
+    """
     best = dict.fromkeys(runs, float("inf"))
-    deadline, rounds = perf_counter() + seconds, 0
-    while rounds < 3 or perf_counter() < deadline:
+    deadline, rounds = process_time() + seconds, 0
+    while rounds < least or process_time() < deadline:
         for name, run in runs.items():
-            for _ in range(2):  # the second finds its data in the cache
-                start = perf_counter()
+            for _ in range(1 + (best[name] < 0.1)):  # the second finds its data in the cache
+                start = process_time()
                 run()
-                best[name] = min(best[name], perf_counter() - start)
+                best[name] = min(best[name], process_time() - start)
         rounds += 1
     return best
 

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from common import FILES, best_times, loosest, public_network
+from common import FILES, best_times, public_network
+from peers import TARGET, Problem, faster_form, gap, race
 from scipy import sparse
-from scipy.integrate import odeint, solve_ivp
 
 import epiderive as ed
 from epiderive.generated import metapop_numba, metapop_numpy
 
-BETA, GAMMA, TARGET = 0.15, 0.1, 1e-8
+BETA, GAMMA = 0.15, 0.1
 TIMES = np.linspace(0, 600, 200)
 
 
@@ -33,71 +33,29 @@ def travel_matrix(net: ed.Network) -> Any:
     return sparse.csr_array(sparse.diags_array(1 / people) @ net.flows.T - leaving)
 
 
-def scipy_solvers(net: ed.Network) -> dict[str, Callable[..., Any]]:
-    """SciPy's methods on the infected shares, with the faster of a dense and a sparse matrix."""
-    n, start, travel = len(net), seed_of(net) / net.populations, travel_matrix(net)
-    forms = {"dense": travel.toarray(), "sparse": travel}
-    speeds = best_times({name: partial(m.dot, start) for name, m in forms.items()}, 0.2)
-    dense = speeds["dense"] < speeds["sparse"]
+def sis_problem(net: ed.Network, times: Any, beta: float = BETA, gamma: float = GAMMA) -> Problem:
+    """On the infected shares."""
+    n, start = len(net), seed_of(net) / net.populations
+    linear = sparse.csr_array(travel_matrix(net) + (beta - gamma) * sparse.eye_array(n))
+    matrix, whole = faster_form(linear, start), linear.toarray()
 
-    def system(beta: float, gamma: float) -> tuple[Callable[..., Any], Callable[..., Any]]:
-        matrix = (
-            forms["dense"] + (beta - gamma) * np.eye(n)
-            if dense
-            else travel + (beta - gamma) * sparse.eye_array(n)
-        )
+    def dense(_: float, x: Any) -> Any:
+        result = whole.copy()
+        result.flat[:: n + 1] -= 2 * beta * x
+        return result
 
-        def jacobian(_: float, x: Any) -> Any:
-            result = forms["dense"].copy()
-            result.flat[:: n + 1] += beta - gamma - 2 * beta * x
-            return result
+    def scattered(_: float, x: Any) -> Any:
+        return (linear - sparse.diags_array(2 * beta * x)).tocsc()
 
-        return lambda _, x: matrix @ x - beta * x * x, jacobian
-
-    def lsoda(tol: float, floor: float, rates: tuple[float, float] = (BETA, GAMMA)) -> Any:
-        rate, jacobian = system(*rates)
-        return odeint(
-            rate, start, TIMES, Dfun=jacobian, tfirst=True, rtol=tol, atol=tol * floor, mxstep=10**6
-        )
-
-    def runge_kutta(
-        method: str,
-        tol: float,
-        floor: float,
-        rates: tuple[float, float] = (BETA, GAMMA),
-        **options: Any,
-    ) -> Any:
-        rate, _ = system(*rates)
-        return solve_ivp(
-            rate, (0, TIMES[-1]), start, method, TIMES, rtol=tol, atol=tol * floor, **options
-        ).y.T
-
-    solvers = {name: partial(runge_kutta, name) for name in ("RK45", "DOP853")}
-    # With thousands of nodes, one factorization of odeint's dense Jacobian outlasts a whole run.
-    return solvers if n > 1000 else {"odeint": lsoda} | solvers
+    return Problem(
+        lambda _, x: matrix @ x - beta * x * x, start, times, dense, scattered if n > 1000 else None
+    )
 
 
 def reference(net: ed.Network, rates: tuple[float, float] = (BETA, GAMMA)) -> Any:
     """DOP853's dense output needs a cap on the step where stability limits it."""
     longest = 1 / (net.fastest_rate + 10 * rates[0])
-    return scipy_solvers(net)["DOP853"](3e-14, 1e-10, rates, max_step=longest)
-
-
-def gap(exact: Any, shares: Any) -> float:
-    return float(abs(shares - exact).max()) if shares.shape == exact.shape else np.inf
-
-
-def tuned(
-    solver: Callable[..., Any], error: Callable[[Any], float], quick: bool
-) -> Callable[[], Any]:
-    """A SciPy method at its fastest tolerances; the absolute one is a share of the relative one."""
-    options = {}
-    for floor in (1e-6,) if quick else (1e-2, 1e-4, 1e-6, 1e-8):
-        ladder = [10 ** (-step / 2) for step in range(12, 27)] if quick else None
-        if tol := loosest(lambda tol, f=floor: error(solver(tol, f)), TARGET, ladder):
-            options[f"{floor}"] = partial(solver, tol, floor)
-    speeds = best_times(options, 0.3) if len(options) > 1 else dict.fromkeys(options, 0.0)
-    return options[min(speeds, key=speeds.__getitem__)]
+    return sis_problem(net, TIMES, *rates).solve("DOP853", 3e-14, 1e-10, max_step=longest)
 
 
 def heyoka_solver(net: ed.Network, error: Callable[[Any], float]) -> Callable[[], Any]:
@@ -126,59 +84,62 @@ def heyoka_solver(net: ed.Network, error: Callable[[Any], float]) -> Callable[[]
     return partial(run, integrator)
 
 
-def compare_solve(net: ed.Network, with_heyoka: bool) -> None:
-    seed, error = seed_of(net), partial(gap, reference(net))
-
-    def ours(tol: float) -> Any:
-        return ed.metapop.solve(net, BETA, GAMMA, seed, TIMES, tol).infected
-
-    began = perf_counter()
-    ours(TARGET)
-    print(f"  compiling or loading the kernel, once, takes {perf_counter() - began:.1f} s")
-    quick = len(net) > 1000
-    ladder = [10.0**-digits for digits in range(2, 9)] if quick else None
-    tol = loosest(lambda tol: error(ours(tol) / net.populations), TARGET, ladder) or TARGET
-    runs = {"solve, equal error": partial(ours, tol), "solve, tol=1e-8": partial(ours, TARGET)}
-    errors = {label: error(run() / net.populations) for label, run in runs.items()}
-    peers = {name: tuned(solver, error, quick) for name, solver in scipy_solvers(net).items()}
-    others = {"heyoka": heyoka_solver(net, error)} if with_heyoka and not quick else {}
-    errors |= {label: error(run()) for label, run in (peers | others).items()}
-    seconds = best_times(runs | peers | others)
-    fastest = min(seconds[method] for method in peers)
-    for label, time in seconds.items():
-        ratios = f"  SciPy's best / this {fastest / time:.1f}" if label in runs else ""
-        ratios += f", heyoka / this {seconds['heyoka'] / time:.1f}" if ratios and others else ""
-        print(f"  {label:<24}{time * 1e3:8.2f} ms  error {errors[label]:.1e}{ratios}")
+def compare_solve(name: str, net: ed.Network, with_heyoka: bool) -> None:
+    seed, exact, is_large = seed_of(net), reference(net), len(net) > 1000
+    others = {}
+    if with_heyoka and not is_large:
+        others["heyoka"] = heyoka_solver(net, partial(gap, exact))
+    race(
+        f"solve, {name}",
+        lambda: ed.metapop.solve(net, BETA, GAMMA, seed, TIMES).infected,
+        sis_problem(net, TIMES),
+        exact,
+        ("RK45", "DOP853", "RK23", "odeint") if is_large else ("odeint", "RK45", "DOP853"),
+        lambda infected: infected / net.populations,
+        others,
+        seconds=3,
+        **({"floors": (1e-4, 1e-6), "loosest": 6} if is_large else {}),
+    )
 
 
 def compare_sweep(net: ed.Network) -> None:
-    """1,000 sets on a grid. Both sides are tuned to meet the target at its corners and middle."""
+    """1,000 sets on a grid, in CPU time. SciPy is tuned on a part of it with all its corners."""
     grid = np.meshgrid(np.linspace(0.13, 0.2, 40), np.linspace(0.08, 0.12, 25), indexing="ij")
     betas, gammas = (values.ravel() for values in grid)
     probes = [0, 24, 512, 975, 999]
     exact = np.array([reference(net, (betas[at], gammas[at])) for at in probes])
+    travel, start = travel_matrix(net).toarray().T.copy(), seed_of(net) / net.populations
 
-    def ours(tol: float) -> Any:
-        return ed.metapop.sweep(net, betas, gammas, seed_of(net), TIMES, tol).infected
+    def stacked(sets: Any) -> Problem:
+        beta, chi = betas[sets, None], (betas - gammas)[sets, None]
 
-    def loop(solver: Callable[..., Any], sets: Any, tol: float, floor: float) -> Any:
-        return np.array([solver(tol, floor, (betas[at], gammas[at])) for at in sets])
+        def rate(_: float, y: Any) -> Any:
+            x = y.reshape(len(sets), -1)
+            return (x @ travel + (chi - beta * x) * x).ravel()
 
-    ladder = [10.0**-digits for digits in range(2, 9)]
-    tol = (
-        loosest(lambda tol: gap(exact, ours(tol)[probes] / net.populations), TARGET, ladder)
-        or TARGET
-    )
-    # odeint is the fastest of SciPy's on this network, as the comparison of `solve` shows.
-    lsoda = scipy_solvers(net)["odeint"]
-    settings = tuned(partial(loop, lsoda, probes), partial(gap, exact), quick=False).args[-2:]
-    began = perf_counter()
-    loop(lsoda, range(len(betas)), *settings)
-    peer = perf_counter() - began
-    print(f"sweep of {len(betas)} sets on us_states: a loop over odeint takes {peer:.2f} s")
-    runs = {"sweep, equal error": partial(ours, tol), "sweep, tol=1e-8": partial(ours, TARGET)}
-    for label, time in best_times(runs).items():
-        print(f"  {label:<24}{time * 1e3:8.2f} ms  ratio {peer / time:.1f}")
+        return Problem(rate, np.tile(start, len(sets)), TIMES)
+
+    def error(values: Any) -> float:
+        if len(values) < len(TIMES):
+            return np.inf
+        return gap(exact, values.reshape(len(TIMES), -1, len(net))[:, :5].swapaxes(0, 1))
+
+    def each(problems: list[Problem], *settings: Any) -> Any:
+        return [problem.solve(*settings) for problem in problems]
+
+    ours = partial(ed.metapop.sweep, net, betas, gammas, seed_of(net), TIMES)
+    runs: dict[str, Callable[[], Any]] = {"sweep": ours}
+    for count in (100, 250):
+        part = stacked(np.append(probes, np.linspace(0, 999, count - 5).astype(int)))
+        problems = [stacked(sets) for sets in np.arange(1000).reshape(-1, count)]
+        for method in ("RK45", "DOP853"):
+            if found := part.tuned(method, error, 5, (1e-4, 1e-6), 6):
+                runs[f"{method}, {count} sets stacked"] = partial(each, problems, *found[1].args)
+    seconds = best_times(runs, 0, 2)
+    own_error = gap(exact, ours().infected[probes] / net.populations)
+    print(f"sweep of {len(betas)} sets on us_states, error {own_error:.0e}")
+    for label, time in seconds.items():
+        print(f"  {label:<28}{time * 1e3:8.0f} ms  ratio {time / seconds['sweep']:.1f}")
 
 
 def plain_eq_17() -> Callable[..., Any]:
@@ -216,11 +177,11 @@ def compare_first_order(net: ed.Network) -> None:
         "generated, Numba": generated(metapop_numba),
         "generated, NumPy": generated(metapop_numpy),
     }
-    plain, seconds = runs["lambdify of Eq. 17"](), best_times(runs)
+    plain, seconds = runs["lambdify of Eq. 17"](), best_times(runs, 1)
     for label, run in runs.items():
-        gap = abs((run() - plain) / net.populations).max()
+        apart = abs((run() - plain) / net.populations).max()
         ratio = seconds["lambdify of Eq. 17"] / seconds[label]
-        print(f"  {label:<24}{seconds[label] * 1e3:8.2f} ms  apart {gap:.1e}  ratio {ratio:5.1f}")
+        print(f"  {label:<24}{seconds[label] * 1e3:8.2f} ms  apart {apart:.1e}  ratio {ratio:5.1f}")
 
 
 if __name__ == "__main__":
@@ -228,7 +189,7 @@ if __name__ == "__main__":
     for dataset in (name for name in FILES if name in chosen):
         network = public_network(dataset)
         print(f"{dataset}: {len(network)} nodes, {network.flows.nnz} flows")
-        compare_solve(network, "heyoka" in chosen)
+        compare_solve(dataset, network, "heyoka" in chosen)
         compare_first_order(network)
     if "sweep" in chosen:
         compare_sweep(public_network("us_states"))

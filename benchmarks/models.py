@@ -4,22 +4,21 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 import numpy as np
-from common import best_times, loosest, public_network
+from common import best_times, public_network
+from peers import Problem, race
 from scipy import sparse
-from scipy.integrate import odeint, solve_ivp
-from threadpoolctl import threadpool_limits
 
 import epiderive as ed
 from epiderive.models.model import EXAMPLES
 
-BETA, SIGMA, GAMMA, TARGET = 0.3, 0.2, 0.1, 1e-8
+BETA, SIGMA, GAMMA = 0.3, 0.2, 0.1
+SEIR = {"beta": BETA, "sigma": SIGMA, "gamma": GAMMA}
 TIMES = np.linspace(0, 365, 200)
 
 
@@ -29,18 +28,15 @@ def _travel(net: ed.Network) -> Any:
     return sparse.csr_array(arriving - sparse.diags_array(net.flows.sum(axis=1) / net.populations))
 
 
-def scipy_solvers(net: ed.Network, seed: Any) -> dict[str, Callable[..., Any]]:
-    """SciPy's methods on shares, with the fastest of several forms of the rate.
-
-    The problem is not stiff, so BDF and Radau are left out.
-    """
+def seir_problem(net: ed.Network, seed: Any, times: Any = TIMES) -> Problem:
+    """On shares as [node, compartment], with the fastest of several forms of the rate."""
     people, n = net.populations, len(net)
     travel = _travel(net)
     passages = [[0, 0, 0, 0], [0, -SIGMA, 0, 0], [0, SIGMA, -GAMMA, 0], [0, 0, GAMMA, 0]]
     within = np.array(passages).T.copy()
     whole = sparse.csr_array(sparse.kron(travel, np.eye(4)) + sparse.kron(np.eye(n), passages))
     whole.eliminate_zeros()
-    start = np.zeros((n, 4))
+    start, dense, S = np.zeros((n, 4)), whole.toarray(), 4 * np.arange(n)
     start[:, 0], start[:, 2] = 1 - seed / people, seed / people
     start = start.ravel()
 
@@ -59,59 +55,32 @@ def scipy_solvers(net: ed.Network, seed: Any) -> dict[str, Callable[..., Any]]:
         change[1::4] += infections
         return change
 
-    return _peers(rate, start)
+    def jacobian(_: float, y: Any) -> Any:
+        result = dense.copy()
+        for columns, slope in ((S, BETA * y[2::4]), (S + 2, BETA * y[0::4])):
+            result[S, columns] -= slope
+            result[S + 1, columns] += slope
+        return result
+
+    return Problem(rate, start, times, jacobian)
 
 
-def _peers(rate: Callable[..., Any], start: Any) -> dict[str, Callable[..., Any]]:
-    def lsoda(tol: float, floor: float) -> Any:
-        return odeint(rate, start, TIMES, tfirst=True, rtol=tol, atol=tol * floor, mxstep=10**6)
-
-    def runge_kutta(method: str, tol: float, floor: float, **options: Any) -> Any:
-        return solve_ivp(
-            rate, (0, TIMES[-1]), start, method, TIMES, rtol=tol, atol=tol * floor, **options
-        ).y.T
-
-    return {"odeint": lsoda} | {name: partial(runge_kutta, name) for name in ("RK45", "DOP853")}
+def shares_of(net: ed.Network, result: Any) -> Any:
+    """A solution as SciPy's are laid out."""
+    shares = np.stack([x / net.populations for x in result.values()], axis=1)
+    return np.moveaxis(shares, -1, 1).reshape(len(shares), -1)
 
 
 def compare_solve(net: ed.Network) -> None:
     seed = np.where(np.arange(len(net)) == net.populations.argmax(), 100.0, 0.0)
-    model, peers = ed.Model.example("seir"), scipy_solvers(net, seed)
-    parameters = {"beta": BETA, "sigma": SIGMA, "gamma": GAMMA}
-    ours = partial(model.solve, net, parameters, {"I": seed}, TIMES)
-    print(f"SEIR on {len(net)} nodes with {net.flows.nnz} flows")
-    _compare(net, ours, peers)
+    ours = partial(ed.Model.example("seir").solve, net, SEIR, {"I": seed}, TIMES)
+    _compare("SEIR", net, ours, seir_problem(net, seed), "odeint", "RK45", "DOP853")
 
 
-def _compare(
-    net: ed.Network, ours: Callable[..., Any], peers: dict[str, Callable[..., Any]]
-) -> None:
-    exact = peers["DOP853"](3e-14, 1e-10, max_step=0.25)
-
-    def error(result: Any) -> float:
-        if not isinstance(result, np.ndarray):
-            shares = np.stack([x / net.populations for x in result.values()], axis=1)
-            result = np.moveaxis(shares, -1, 1).reshape(len(TIMES), -1)
-        return float(abs(result - exact).max()) if result.shape == exact.shape else np.inf
-
-    tuned = loosest(lambda tol: error(ours(tol)), TARGET) or TARGET
-    runs = {"solve, tuned": partial(ours, tuned), "solve, tol=1e-8": partial(ours, TARGET)}
-    ladder = [TARGET * 10 ** (-step / 4) for step in range(-4, 12)]
-    for method, solver in peers.items():
-        # The absolute tolerance is tuned too, as a share of the relative one.
-        options = {}
-        for floor in (1e-2, 1e-4, 1e-6):
-            if tol := loosest(lambda tol, s=solver, f=floor: error(s(tol, f)), TARGET, ladder):
-                options[f"{floor}"] = partial(solver, tol, floor)
-        speeds = best_times(options, 0.1)
-        runs[method] = options[min(speeds, key=speeds.__getitem__)]
-    seconds = best_times(runs, 2)
-    fastest = min(seconds[method] for method in peers)
-    for label, run in runs.items():
-        print(
-            f"  {label:<24}{seconds[label] * 1e3:8.2f} ms  error {error(run()):.1e}  "
-            f"ratio {fastest / seconds[label]:5.1f}"
-        )
+def _compare(title: str, net: ed.Network, ours: Any, problem: Problem, *methods: str) -> None:
+    """These problems are not stiff, so BDF and Radau are left out."""
+    exact, view = problem.solve("DOP853", 3e-14, 1e-10, max_step=0.25), partial(shares_of, net)
+    race(f"{title} on {len(net)} nodes", ours, problem, exact, methods, view, seconds=3, loosest=6)
 
 
 def compare_ages(net: ed.Network, ages: int = 16) -> None:
@@ -153,10 +122,9 @@ def compare_ages(net: ed.Network, ages: int = 16) -> None:
 
         forms = {"sparse": partial(rate, travel), "dense": partial(rate, travel.toarray())}
         speeds = best_times({x: partial(f, 0, state.ravel()) for x, f in forms.items()}, 0.2)
-        peers = _peers(forms[min(speeds, key=speeds.__getitem__)], state.ravel())
-        del peers["odeint"]  # it sets aside a dense matrix of all 24,000 states
-        with threadpool_limits(1):  # one core each
-            _compare(net, ours, peers)
+        problem = Problem(forms[min(speeds, key=speeds.__getitem__)], state.ravel(), TIMES)
+        # odeint would set aside a dense matrix of all 24,000 states.
+        _compare(f"SEIR with {ages} age groups", net, ours, problem, "DOP853", "RK45")
 
 
 def time_pipeline(example: str) -> None:

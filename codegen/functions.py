@@ -24,6 +24,9 @@ PRINTERS: dict[str, ModuleType] = {
     "mpmath": loop_printer,
 }
 
+# The links keep this sum, which a sweep would otherwise work out for each batch.
+_LEAVING = "_link_sum(weights, columns, n_nodes)"
+
 
 @singledispatch
 def sources(spec: Spec, backends: tuple[str, ...]) -> dict[str, str]:
@@ -85,10 +88,13 @@ def conversions(arguments: tuple[Argument, ...]) -> list[str]:
 
 def kernel(name: str, block: Block, backend: str, once: bool = False) -> tuple[list[str], str]:
     """The function that evaluates a block, and the call of it; `once` leaves it uncompiled."""
-    once = once and backend == "numba"
+    is_setup, once = once, once and backend == "numba"
     backend = "numpy" if once else backend
     given = {"n_nodes: int": "n_nodes"}
     body = PRINTERS[backend].block_body(block, backend)
+    if is_setup and backend == "numpy" and any(_LEAVING in line for line in body):
+        body = [line.replace(_LEAVING, "column_sums") for line in body]
+        given["column_sums: Array"] = "links.column_sums"
     for argument in block.arguments:
         if argument.kind is Kind.LINKS:
             given |= {f"{part}: Array": f"links.{part}" for part in ("rows", "columns", "weights")}

@@ -143,9 +143,9 @@ def flat_place(places: Iterable[sp.Expr], ranges: Iterable[Range]) -> sp.Expr:
 _RESERVED = frozenset(
     """np mp ir cgutils intrinsic operator cast cache Fraction math sparse numba sys
     node when link power order degree unit step steps links rows
-    columns weights n_nodes n_times shape series scratch constants times out size settings clock
-    room routines control Links Control Ode Array ArrayLike Any range len abs max min float int bool
-    tuple sum moment sides changes stops partial setup""".split()  # noqa: SIM905
+    columns column_sums weights n_nodes n_times shape series scratch constants times out size
+    settings clock room routines control Links Control Ode Array ArrayLike Any range len abs max min
+    float int bool tuple sum moment sides changes stops partial setup""".split()  # noqa: SIM905
 )
 
 

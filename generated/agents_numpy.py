@@ -733,7 +733,7 @@ class Links:
 
     @cached_property
     def column_sums(self) -> Array:
-        return np.bincount(self.columns, self.weights.astype(float), self.n_nodes)
+        return np.bincount(self.columns, self.weights.astype(float), self.n_nodes).astype(float)
 
     @cached_property
     def packed(self) -> Any:

@@ -1153,7 +1153,8 @@ _WIDE = 32
 def _pack(links: Any) -> Any:
     """The matrix in panels if it is dense enough, else its rows in groups of `_LANES`.
 
-    Rows of like length are grouped, interleaved, and padded with zeros.
+    Rows of like length are grouped, interleaved, and padded with zeros. Where the columns fit in
+    16 bits, they are followed by a copy in that form.
     """
     n, rows = links.n_nodes, links.rows
     if n >= _WIDE and 3 * len(rows) > n * n:
@@ -1172,6 +1173,8 @@ def _pack(links: Any) -> Any:
     places = starts[group[rows]] + _LANES * along + lane[rows]
     columns, weights = np.zeros(starts[-1], np.uint32), np.zeros(starts[-1])
     columns[places], weights[places] = links.columns, links.weights
+    if n <= 2**16:
+        columns = np.append(columns, columns.astype(np.uint16).view(np.uint32))
     return np.zeros((0, 0)), by_length.astype(np.uint32), starts, columns, weights
 
 
@@ -1436,7 +1439,7 @@ class Links:
 
     @cached_property
     def column_sums(self) -> Array:
-        return np.bincount(self.columns, self.weights.astype(float), self.n_nodes)
+        return np.bincount(self.columns, self.weights.astype(float), self.n_nodes).astype(float)
 
     @cached_property
     def packed(self) -> Any:
@@ -1512,7 +1515,7 @@ def _polynomial_in_panels(out: Array, series: Array, state: int, order: int, x: 
     for start in range(0, n if n >= _WIDE else 0, _WIDE):
         at = min(start, n - _WIDE)
         _horner(out[at:], series, last + at, orders * n, powers, x)
-    return n >= _WIDE
+    return len(out) >= _WIDE
 
 
 @_inline
@@ -1549,7 +1552,7 @@ def _copy_at_least(out: Array, values: Array, least: Any) -> None:
 @_in_place
 def _move(series: Array, times: Array, clock: Any, shared: Any, then: Any) -> None:
     """Go along the states' polynomials until `then`, and fill in the outputs on the way."""
-    out, spare, least, _, settings = shared
+    out, spare, limits, _, settings = shared
     now, step, values = clock.now, clock.step, spare[2]
     tiny, level = max(abs(settings.hold), _TINY), max(settings.hold, 0.0)
     when = first = int(clock.output)
@@ -1562,9 +1565,11 @@ def _move(series: Array, times: Array, clock: Any, shared: Any, then: Any) -> No
                 _polynomial(values, series, state, order, (time - now) / step)
                 if output == when and settings.own > 0 and order == 0:
                     # Noise that was left below `tiny` could grow later, like a seed.
-                    clock.faint += _keep_alive(values, series[state, 0, 0], _FAINT, tiny, level)
+                    limits[1, state] += _keep_alive(
+                        values, series[state, 0, 0], _FAINT, tiny, level
+                    )
                 target = out[state, order, output] if output < when else series[state, 0, order]
-                _copy_at_least(target, values, least[state])
+                _copy_at_least(target, values, limits[0, state])
     clock.now, clock.output = then, when
 
 
@@ -1610,18 +1615,29 @@ def _longer(
     """
     out, spare, _, weights, settings = shared
     furthest = min(clock.reach, (clock.stop - clock.now) / clock.step)
-    best, stretch = 0, plain
-    for kind in range(len(weights) - 1, 0, -1):
-        x = min(weights[kind, 3, 0] / fastest, furthest)
-        for _ in range(2):
+    best, stretch, kind, turn = 0, plain, int(clock.kind), 0
+    # From the last step's kind, go to bolder ones while there is room, or else to milder ones.
+    while 0 < kind < len(weights):
+        x, room = min(weights[kind, 3, 0] / fastest, furthest), 1.0
+        for tried in range(2):
             if not x > 1.05 * stretch:
+                room = 0.0 if tried or x == furthest else math.inf
                 break
             # A value falls by no more than a factor of 8 in a step that passes.
             own = settings.own * x / (clock.now / clock.step + x) / 8
-            excess = _long_error(series, len(out), weights[kind], x, spare, allowed * x, own, tiny)
+            # The estimate is that of one order less, and overstates what can add up by ten or more.
+            tol = min(4 * allowed * x, max(allowed * x, settings.tol / 8))
+            excess = _long_error(series, len(out), weights[kind], x, spare, tol, own, tiny)
+            room = 0.0 if tried else 1 / (excess + 1e-9)
             if excess <= 1:
                 best, stretch = kind, x
-            x *= 0.97 / max(excess, 1.0) ** (1 / (weights[kind, 3, 1] - 1))
+                break
+            x *= 0.97 / excess ** (1 / (weights[kind, 3, 1] - 1))
+        onward = 1 if room > 10 else 0 if room >= 1 else -1
+        if onward == 0 or onward == -turn:
+            break
+        kind, turn = kind + onward, onward
+    clock.kind = max(best, 1)
     return best, stretch
 
 
@@ -1708,7 +1724,8 @@ def _advance(series: Array, times: Array, clock: Any, shared: Any) -> None:
     # Values that are held at a level, or are mere noise, hide that the rest is smooth.
     if then > now and clock.end - then > 5 * _IMPLICIT_COST * (then - now):
         is_smooth = smooth > _IMPLICIT_COST * (then - now)
-        clock.patience -= 1 if is_smooth else 0.05 if smooth > 0 else 0.005
+        is_hidden = smooth > 0 or settings.hold > 0
+        clock.patience -= 1 if is_smooth else 0.05 if is_hidden else 0.005
     clock.is_over = 0 if now < then < clock.stop and clock.patience > 0 else 1
 
 
@@ -1724,7 +1741,7 @@ class Control(NamedTuple):
     progress: called with the share of the work done, now and then in a long run.
     own: if above 0, each value of order 0 is also held to about this share of itself, however
         small it is beside `size`. That holds down to 1e-250, where values are lost.
-    on_loss: with `own`, called at the end if a value has come near to being lost.
+    on_loss: with `own`, called at the end with any states that have come near to being lost.
     hold: with `own`, values are held at this level and so cannot be lost; if it is negative, those
         below its size are dropped. The difference that this makes shows what lost ones can do.
     start: the time at which the states are given. Above 0, events at that time are over.
@@ -1738,7 +1755,7 @@ class Control(NamedTuple):
     least: Any = -math.inf
     progress: Callable[[float], None] | None = None
     own: Any = 0
-    on_loss: Callable[[], None] | None = None
+    on_loss: Callable[[list[int]], None] | None = None
     hold: Any = 0
     start: Any = 0
     on_rounding: Callable[[float], None] | None = None
@@ -1783,7 +1800,7 @@ def _damping(degree: int) -> list[float]:
     for offset in (450, 530):
         x = Fraction(offset + 37 * degree, 100)
         *head, before_last, last = ((-x) ** n / math.factorial(n) for n in range(degree + 1))
-        rows.append([before_last, last, -sum(head)])
+        rows.append([before_last, last, -sum(head, Fraction())])
     return [1.0] * (degree - 1) + _exact_solution(rows)
 
 
@@ -1936,7 +1953,7 @@ def _cauchy_in_panels(out: Array, series: Array, a: int, b: int, power: int, fir
         at = min(start, n - _WIDE)
         left, right = (a * powers + first) * stride + at, (b * powers + power - first) * stride + at
         _pairs_sum(out[at:], series, left, right, stride, doubled, count)
-    return n >= _WIDE
+    return len(out) >= _WIDE
 
 
 @_inline
@@ -1987,7 +2004,7 @@ class _Derivatives:
         each = [
             x for x, (rows, _) in zip(self.products, crossings, strict=True) for _ in range(rows)
         ]
-        self.links = each[0] if len(each) == 1 else each and sparse.block_diag(each, "csr")
+        self.links: Any = each[0] if len(each) == 1 else each and sparse.block_diag(each, "csr")
 
     def _local(self, series: Array, clock: Any) -> dict[tuple[bool, bool], Any]:
         """The derivatives within nodes, by whether they are of, and by, what crosses the links."""
@@ -2058,7 +2075,7 @@ _POINTS = 4
 def _radau_tables() -> tuple[Array, Array]:
     """The shifts, and the tables. That of the points also has samples and barycentric weights."""
     roots = np.polynomial.Legendre([0] * (_STAGES - 1) + [-1, 1]).roots()
-    points = np.append(0, (1 + roots) / 2)
+    points = np.append(0, (1 + np.array(roots, float)) / 2)
     points[-1] = 1
     gaps = points[:, None] - points + np.eye(8)
     weights = 1 / gaps.prod(axis=1)
@@ -2155,15 +2172,14 @@ _ROUNDING = 2.0**-53
 
 
 @_inline
-def _allowed(before: float, after: float, floor: float, pace: Any, order: int) -> float:
-    """The error that the polynomial of one unknown may have."""
-    before, after = abs(before), abs(after)
-    allowed = pace.tol * (max(before, after) + floor)
+def _allowed(before: float, after: float, relative: float, pace: Any, order: int) -> float:
+    """The error that one unknown may have in a step, given what `tol` allows."""
+    before, after, allowed = abs(before), abs(after), relative
     if pace.own > 0 and order == 0:
-        allowed = min(allowed, pace.own * (min(before, after) or after) + pace.lost)
+        allowed = min(allowed, pace.own * (min(before, after) or after)) + pace.lost
         # Values that are held at a level first rise to where the source keeps them.
         allowed = 1e-230 if pace.source > 0 and pace.taken < 4 and before < 1e-235 else allowed
-    return allowed + 100 * _ROUNDING * max(before, after) + _TINY * 1e-10
+    return float(allowed + 100 * _ROUNDING * max(before, after) + _TINY * 1e-10)
 
 
 @_inline
@@ -2181,9 +2197,13 @@ def _set_sizes(arrays: Any, matrix: Any, floor: Array, order: int) -> float:
             decay = abs(values[at]) if columns[at] == p else decay
             for k in range(order + 1):
                 total += abs(values[at] * start[k, columns[at]])
-        noise[p] = 2 * _ROUNDING * pace.step * total
+        # An old Jacobian overstates what feeds a value that has faded since.
+        faded = min(1.0, 100 * abs(start[0, p]) / abs(sizes[4, p])) if sizes[4, p] else 1.0
+        noise[p] = 2 * _ROUNDING * pace.step * total * faded
         least[p] = noise[p] / (1 + pace.step * decay / 8)
-        allowed[p] = _allowed(y, y, floor[where[p, 1]], pace, order) + least[p]
+        allowed[p] = (
+            _allowed(y, y, pace.tol * (abs(y) + floor[where[p, 1]]), pace, order) + least[p]
+        )
         if y == 0:
             allowed[p] += pace.tol * abs(stages[0, order, 8 * p + _STAGES - 1])
         units[p] = 1.0 if pace.is_whole else allowed[p]
@@ -2223,7 +2243,11 @@ _NOISE_MARGIN = 16
 
 @_inline
 def _excess(arrays: Any, errors: Array, floor: Array, whole: Array, order: int) -> float:
-    """The largest of the errors over what is allowed. `whole` is each node's size."""
+    """The largest of the errors over what is allowed. `whole` is each node's size.
+
+    Only the error at a step's end is carried on, and its order is 13 where that within it is 8. So
+    a value that is small beside its node may be off by more than `tol` of itself `within` a step.
+    """
     where, start, stages, _, sizes, _, _, pace = arrays
     units, noise, worst, total, rounding = sizes[1], sizes[2], 0.0, 0.0, 0.0
     for p in range(len(where)):
@@ -2232,7 +2256,9 @@ def _excess(arrays: Any, errors: Array, floor: Array, whole: Array, order: int) 
         for at in range(8 * p, 8 * p + 4):
             largest = max(largest, abs(errors[at]) + abs(errors[at + 4]))
             total += errors[at]
-        allowed = _allowed(before, after, least, pace, order) + _NOISE_MARGIN * noise[p]
+        size = max(abs(before), abs(after))
+        relative = min(pace.within * (size + least), pace.tol * (size + whole[where[p, 1]]) / 3)
+        allowed = _allowed(before, after, relative, pace, order) + _NOISE_MARGIN * noise[p]
         worst = max(worst, largest * units[p] / allowed)
         # What grows carries its relative error along.
         scale = abs(after) + least if abs(after) > abs(before) else abs(before) + whole[where[p, 1]]
@@ -2578,7 +2604,7 @@ def _radau_steps(
     The kernel's `calls` are for the guards, for the rates, and for their derivatives.
     """
     (whole, once, twice), (collocating, solving, moving) = calls, routines
-    where, start, stages, _, _, _, _, pace = arrays
+    where, start, stages, _, sizes, _, _, pace = arrays
     series, times, clock, shared = whole[0], whole[3], whole[4], whole[5]
     for _ in range(count):
         now, left = clock.now, clock.end - clock.now
@@ -2593,6 +2619,7 @@ def _radau_steps(
             for p in range(len(where)):
                 ahead = stages[0, 0, 8 * p + _STAGES // 2]
                 twice[0][where[p, 0], 0, 0, where[p, 1]] = start[0, p] + ahead
+                sizes[4, p] = start[0, p]
             twice[4].now, twice[4].step, pace.factored = now + step / 2, 1.0, 0.0
             if not pace.is_dense:
                 pace.is_waiting = 1
@@ -2630,6 +2657,8 @@ def _radau_steps(
             growth = max(growth, pace.planned / step) if step == left else growth
         elif excess == math.inf:
             growth, pace.age, pace.last = 0.4, -1, 0.0
+        elif pace.age > 1:
+            pace.age = -1
         pace.planned = pace.step = step * max(growth, 0.1)
         gain = (clock.now - now) * pace.per_time - pace.work
         pace.gain, pace.cost = pace.gain + gain, pace.work
@@ -2687,6 +2716,7 @@ class _Stiff:
         self.pace = _record(
             **dict.fromkeys(_COUNTED, 0),
             tol=control.tol / 4,
+            within=(control.tol / 4) ** (0.7 if control.own else 1),
             own=control.own,
             lost=0 if control.hold > 0 else 4 * max(-control.hold, _TINY),
             is_dense=is_dense,
@@ -2696,7 +2726,7 @@ class _Stiff:
             per_explicit=per_explicit,
         )
         stages, rates = _aligned((3, n_orders, 8 * size)), _aligned((2, 8 * size))
-        start, sizes, lanes = np.zeros((n_orders, size)), np.zeros((4, size)), np.arange(8)
+        start, sizes, lanes = np.zeros((n_orders, size)), np.zeros((5, size)), np.arange(8)
         self.arrays = (
             where,
             start,
@@ -2852,17 +2882,21 @@ class _Run:
         (n_states, n_orders, _, n_nodes), tol = out.shape, control.tol
         # Order k starts as t^k, so it needs k more powers.
         degree = 2 * math.ceil((8 + n_orders + _digits(min(tol, control.own or tol))) / 2)
+        degree += 2 * (len(links.weights) > 16 * n_nodes and degree < 24)  # fewer products in all
         self.series = series = _aligned((kernel.slots[0], degree + 1, n_orders, n_nodes))
         series[:n_states, 0, 0] = start
         self.scratch, spare = _aligned((kernel.slots[1], n_nodes)), _zeros((4, n_nodes))
         spare[0] = -1 if control.size is None else _array(control.size)
         self.factors = _array(constants).reshape(-1, n_nodes)
         settings = _record(tol=tol, growth=control.growth, own=control.own, hold=control.hold)
-        least = _zeros((n_states,)) + _array(control.least)
-        self.shared = out, spare, least, _weights(degree, _is_float()), settings
+        # `spare` has each node's size, its floor, and room. `limits` has each state's least value,
+        # and a count of its faint ones.
+        self.limits = _zeros((2, n_states))
+        self.limits[0] = _array(control.least)
+        self.shared = out, spare, self.limits, _weights(degree, _is_float()), settings
         # `now`, `stop` and the leg's `end` count from `origin`. `output` is the next one, `reach`
-        # the most steps to move at once, and `faint` counts values. Over that reach an underflow
-        # stays below `_TINY`. The states change by about themselves in the time `smooth`.
+        # the most steps to move at once; over that reach an underflow stays below `_TINY`. The
+        # states change by about themselves in the time `smooth`.
         self.clock = _record(
             origin=control.start,
             now=0,
@@ -2872,8 +2906,8 @@ class _Run:
             output=np.count_nonzero(times == control.start),
             is_over=0,
             reach=max(100, 10 ** (56 / degree)),
-            faint=0,
             taken=0,
+            kind=1,
             smooth=0,
             patience=_PATIENCE,
         )
@@ -2984,8 +3018,8 @@ def _integrate(
         run.leg(origin, times[-1])
     else:
         stops.run(run, out)
-    if control.on_loss is not None and run.clock.faint:
-        control.on_loss()
+    if control.on_loss is not None and np.count_nonzero(run.limits[1]):
+        control.on_loss(np.flatnonzero(run.limits[1]).tolist())
     if run.stiff is not None:
         run.stiff.finish()
     return out
@@ -3050,18 +3084,23 @@ def _compiled(function: _F) -> _F:
 
 
 def _emit_row_sums(
-    code: _Instructions, weights: Any, columns: Any, values: Any, start: Any, stop: Any
+    code: _Instructions, weights: Any, columns: Any, values: Any, start: Any, stop: Any, short: Any
 ) -> list[Any]:
     builder, word, vector = code.builder, code.word, code.vector(_LANES)
     sums = code.variable(vector([0.0] * _LANES))
-    with code.loop(start, stop, _LANES) as (at, _):
-        # Two 32-bit columns a load, since loads are what limits this loop.
-        pairs, found = columns.load(at, code.ir.ArrayType(word, _LANES // 2)), []
-        for lane in range(_LANES):
-            high = lane % 2 == (sys.byteorder == "little")
-            pair = builder.lshr(builder.extract_value(pairs, lane // 2), word(32 * high))
-            found.append(values.load(builder.and_(pair, word(2**32 - 1))))
-        code.add_product(sums, weights.load(at, vector), code.gathered(found))
+    is_short = builder.icmp_signed("!=", short, word(0))
+    middle = builder.select(is_short, start, stop)
+    # Several columns a load, since loads are what limits this loop.
+    for bits, ends in ((32, (start, middle)), (16, (middle, stop))):
+        with code.loop(*ends, _LANES) as (at, _):
+            place = at if bits == 32 else builder.add(short, builder.lshr(at, word(1)))
+            count, found = 64 // bits, []
+            words = columns.load(place, code.ir.ArrayType(word, _LANES // count))
+            for lane in range(_LANES):
+                part = lane % count if sys.byteorder == "little" else count - 1 - lane % count
+                moved = builder.lshr(builder.extract_value(words, lane // count), word(bits * part))
+                found.append(values.load(builder.and_(moved, word(2**bits - 1))))
+            code.add_product(sums, weights.load(at, vector), code.gathered(found))
     return [builder.extract_element(builder.load(sums), word(lane)) for lane in range(_LANES)]
 
 
@@ -3074,8 +3113,10 @@ def _lane_sum(weights: Array, columns: Array, values: Array, start: int, stop: i
 
 
 @_accelerated(_emit_row_sums, _LANES)
-def _row_sums(weights: Array, columns: Array, values: Array, start: int, stop: int) -> Any:
-    """The sums of one group of rows."""
+def _row_sums(
+    weights: Array, columns: Array, values: Array, start: int, stop: int, short: int
+) -> Any:
+    """The sums of one group of rows. `short` is where any 16-bit columns start, or else 0."""
     w, c, v = weights, columns, values
     first = _lane_sum(w, c, v, start, stop), _lane_sum(w, c, v, start + 1, stop)
     second = _lane_sum(w, c, v, start + 2, stop), _lane_sum(w, c, v, start + 3, stop)
@@ -3100,8 +3141,9 @@ def _spread(out: Array, links: Any, values: Array) -> None:
     if len(dense):
         _dense_product(out, links, values)
         return
+    short = len(weights) if len(columns) > len(weights) else 0
     for group in range(len(starts) - 1):
-        sums = _row_sums(weights, columns, values, starts[group], starts[group + 1])
+        sums = _row_sums(weights, columns, values, starts[group], starts[group + 1], short)
         for lane in range(min(_LANES, n - _LANES * group)):
             out[rows[_LANES * group + lane]] = sums[lane]
 

@@ -1928,7 +1928,7 @@ class Links:
 
     @cached_property
     def column_sums(self) -> Array:
-        return np.bincount(self.columns, self.weights.astype(float), self.n_nodes)
+        return np.bincount(self.columns, self.weights.astype(float), self.n_nodes).astype(float)
 
     @cached_property
     def packed(self) -> Any:
@@ -2032,7 +2032,7 @@ def _copy_at_least(out: Array, values: Array, least: Any) -> None:
 @_in_place
 def _move(series: Array, times: Array, clock: Any, shared: Any, then: Any) -> None:
     """Go along the states' polynomials until `then`, and fill in the outputs on the way."""
-    out, spare, least, _, settings = shared
+    out, spare, limits, _, settings = shared
     now, step, values = clock.now, clock.step, spare[2]
     tiny, level = max(abs(settings.hold), _TINY), max(settings.hold, 0.0)
     when = first = int(clock.output)
@@ -2045,9 +2045,11 @@ def _move(series: Array, times: Array, clock: Any, shared: Any, then: Any) -> No
                 _polynomial(values, series, state, order, (time - now) / step)
                 if output == when and settings.own > 0 and order == 0:
                     # Noise that was left below `tiny` could grow later, like a seed.
-                    clock.faint += _keep_alive(values, series[state, 0, 0], _FAINT, tiny, level)
+                    limits[1, state] += _keep_alive(
+                        values, series[state, 0, 0], _FAINT, tiny, level
+                    )
                 target = out[state, order, output] if output < when else series[state, 0, order]
-                _copy_at_least(target, values, least[state])
+                _copy_at_least(target, values, limits[0, state])
     clock.now, clock.output = then, when
 
 
@@ -2093,18 +2095,29 @@ def _longer(
     """
     out, spare, _, weights, settings = shared
     furthest = min(clock.reach, (clock.stop - clock.now) / clock.step)
-    best, stretch = 0, plain
-    for kind in range(len(weights) - 1, 0, -1):
-        x = min(weights[kind, 3, 0] / fastest, furthest)
-        for _ in range(2):
+    best, stretch, kind, turn = 0, plain, int(clock.kind), 0
+    # From the last step's kind, go to bolder ones while there is room, or else to milder ones.
+    while 0 < kind < len(weights):
+        x, room = min(weights[kind, 3, 0] / fastest, furthest), 1.0
+        for tried in range(2):
             if not x > 1.05 * stretch:
+                room = 0.0 if tried or x == furthest else math.inf
                 break
             # A value falls by no more than a factor of 8 in a step that passes.
             own = settings.own * x / (clock.now / clock.step + x) / 8
-            excess = _long_error(series, len(out), weights[kind], x, spare, allowed * x, own, tiny)
+            # The estimate is that of one order less, and overstates what can add up by ten or more.
+            tol = min(4 * allowed * x, max(allowed * x, settings.tol / 8))
+            excess = _long_error(series, len(out), weights[kind], x, spare, tol, own, tiny)
+            room = 0.0 if tried else 1 / (excess + 1e-9)
             if excess <= 1:
                 best, stretch = kind, x
-            x *= 0.97 / max(excess, 1.0) ** (1 / (weights[kind, 3, 1] - 1))
+                break
+            x *= 0.97 / excess ** (1 / (weights[kind, 3, 1] - 1))
+        onward = 1 if room > 10 else 0 if room >= 1 else -1
+        if onward == 0 or onward == -turn:
+            break
+        kind, turn = kind + onward, onward
+    clock.kind = max(best, 1)
     return best, stretch
 
 
@@ -2191,7 +2204,8 @@ def _advance(series: Array, times: Array, clock: Any, shared: Any) -> None:
     # Values that are held at a level, or are mere noise, hide that the rest is smooth.
     if then > now and clock.end - then > 5 * _IMPLICIT_COST * (then - now):
         is_smooth = smooth > _IMPLICIT_COST * (then - now)
-        clock.patience -= 1 if is_smooth else 0.05 if smooth > 0 else 0.005
+        is_hidden = smooth > 0 or settings.hold > 0
+        clock.patience -= 1 if is_smooth else 0.05 if is_hidden else 0.005
     clock.is_over = 0 if now < then < clock.stop and clock.patience > 0 else 1
 
 
@@ -2207,7 +2221,7 @@ class Control(NamedTuple):
     progress: called with the share of the work done, now and then in a long run.
     own: if above 0, each value of order 0 is also held to about this share of itself, however
         small it is beside `size`. That holds down to 1e-250, where values are lost.
-    on_loss: with `own`, called at the end if a value has come near to being lost.
+    on_loss: with `own`, called at the end with any states that have come near to being lost.
     hold: with `own`, values are held at this level and so cannot be lost; if it is negative, those
         below its size are dropped. The difference that this makes shows what lost ones can do.
     start: the time at which the states are given. Above 0, events at that time are over.
@@ -2221,7 +2235,7 @@ class Control(NamedTuple):
     least: Any = -math.inf
     progress: Callable[[float], None] | None = None
     own: Any = 0
-    on_loss: Callable[[], None] | None = None
+    on_loss: Callable[[list[int]], None] | None = None
     hold: Any = 0
     start: Any = 0
     on_rounding: Callable[[float], None] | None = None
@@ -2277,7 +2291,7 @@ def _damping(degree: int) -> list[float]:
     for offset in (450, 530):
         x = Fraction(offset + 37 * degree, 100)
         *head, before_last, last = ((-x) ** n / math.factorial(n) for n in range(degree + 1))
-        rows.append([before_last, last, -sum(head)])
+        rows.append([before_last, last, -sum(head, Fraction())])
     return [1.0] * (degree - 1) + _exact_solution(rows)
 
 
@@ -2385,17 +2399,21 @@ class _Run:
         (n_states, n_orders, _, n_nodes), tol = out.shape, control.tol
         # Order k starts as t^k, so it needs k more powers.
         degree = 2 * math.ceil((8 + n_orders + _digits(min(tol, control.own or tol))) / 2)
+        degree += 2 * (len(links.weights) > 16 * n_nodes and degree < 24)  # fewer products in all
         self.series = series = _aligned((kernel.slots[0], degree + 1, n_orders, n_nodes))
         series[:n_states, 0, 0] = start
         self.scratch, spare = _aligned((kernel.slots[1], n_nodes)), _zeros((4, n_nodes))
         spare[0] = -1 if control.size is None else _array(control.size)
         self.factors = _array(constants).reshape(-1, n_nodes)
         settings = _record(tol=tol, growth=control.growth, own=control.own, hold=control.hold)
-        least = _zeros((n_states,)) + _array(control.least)
-        self.shared = out, spare, least, _weights(degree, _is_float()), settings
+        # `spare` has each node's size, its floor, and room. `limits` has each state's least value,
+        # and a count of its faint ones.
+        self.limits = _zeros((2, n_states))
+        self.limits[0] = _array(control.least)
+        self.shared = out, spare, self.limits, _weights(degree, _is_float()), settings
         # `now`, `stop` and the leg's `end` count from `origin`. `output` is the next one, `reach`
-        # the most steps to move at once, and `faint` counts values. Over that reach an underflow
-        # stays below `_TINY`. The states change by about themselves in the time `smooth`.
+        # the most steps to move at once; over that reach an underflow stays below `_TINY`. The
+        # states change by about themselves in the time `smooth`.
         self.clock = _record(
             origin=control.start,
             now=0,
@@ -2405,8 +2423,8 @@ class _Run:
             output=np.count_nonzero(times == control.start),
             is_over=0,
             reach=max(100, 10 ** (56 / degree)),
-            faint=0,
             taken=0,
+            kind=1,
             smooth=0,
             patience=_PATIENCE,
         )
@@ -2516,8 +2534,8 @@ def _integrate(
         run.leg(origin, times[-1])
     else:
         stops.run(run, out)
-    if control.on_loss is not None and run.clock.faint:
-        control.on_loss()
+    if control.on_loss is not None and np.count_nonzero(run.limits[1]):
+        control.on_loss(np.flatnonzero(run.limits[1]).tolist())
     if run.stiff is not None:
         run.stiff.finish()
     return out

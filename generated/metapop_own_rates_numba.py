@@ -253,7 +253,8 @@ _WIDE = 32
 def _pack(links: Any) -> Any:
     """The matrix in panels if it is dense enough, else its rows in groups of `_LANES`.
 
-    Rows of like length are grouped, interleaved, and padded with zeros.
+    Rows of like length are grouped, interleaved, and padded with zeros. Where the columns fit in
+    16 bits, they are followed by a copy in that form.
     """
     n, rows = links.n_nodes, links.rows
     if n >= _WIDE and 3 * len(rows) > n * n:
@@ -272,6 +273,8 @@ def _pack(links: Any) -> Any:
     places = starts[group[rows]] + _LANES * along + lane[rows]
     columns, weights = np.zeros(starts[-1], np.uint32), np.zeros(starts[-1])
     columns[places], weights[places] = links.columns, links.weights
+    if n <= 2**16:
+        columns = np.append(columns, columns.astype(np.uint16).view(np.uint32))
     return np.zeros((0, 0)), by_length.astype(np.uint32), starts, columns, weights
 
 
@@ -536,7 +539,7 @@ class Links:
 
     @cached_property
     def column_sums(self) -> Array:
-        return np.bincount(self.columns, self.weights.astype(float), self.n_nodes)
+        return np.bincount(self.columns, self.weights.astype(float), self.n_nodes).astype(float)
 
     @cached_property
     def packed(self) -> Any:

@@ -76,16 +76,14 @@ def _integrators() -> list[Check]:
 def _odes() -> list[Check]:
     case, s, x = DIRECTED, (0.25, 0.75, 0.5), (0.5, 0.125, 0.25)
     given, sir = (case.beta, case.gamma, case.A), partial(reference.sir_rates, case)
+    rate, label = reference.infected_rate, case.label
     return [
-        ode_check(name, case.label, *rest)
-        for name, *rest in (
-            ("si", given[::2], x, partial(reference.infected_rate, NO_RECOVERY)),
-            ("sis", given, x, partial(reference.infected_rate, case)),
-            ("linear_stage", given, x, partial(reference.infected_rate, case, linear=True)),
-            ("sis_states", given, s + x, partial(reference.sis_rates, case)),
-            ("sir", given, s + x, sir),
-            ("sir_states", given, s + x + (0.25, 0.125, 0.25), sir),
-        )
+        ode_check("si", label, given[::2], x, partial(rate, NO_RECOVERY)),
+        ode_check("sis", label, given, x, partial(rate, case)),
+        ode_check("linear_stage", label, given, x, partial(rate, case, linear=True)),
+        ode_check("sis_states", label, given, s + x, partial(reference.sis_rates, case)),
+        ode_check("sir", label, given, s + x, sir),
+        ode_check("sir_states", label, given, (*s, *x, 0.25, 0.125, 0.25), sir),
     ]
 
 

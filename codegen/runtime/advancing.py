@@ -51,7 +51,7 @@ def _set_floor(series: Array, times: Array, clock: Any, shared: Any) -> Any:
 @_in_place
 def _move(series: Array, times: Array, clock: Any, shared: Any, then: Any) -> None:
     """Go along the states' polynomials until `then`, and fill in the outputs on the way."""
-    out, spare, least, _, settings = shared
+    out, spare, limits, _, settings = shared
     now, step, values = clock.now, clock.step, spare[2]
     tiny, level = max(abs(settings.hold), _TINY), max(settings.hold, 0.0)
     when = first = int(clock.output)
@@ -64,9 +64,11 @@ def _move(series: Array, times: Array, clock: Any, shared: Any, then: Any) -> No
                 _polynomial(values, series, state, order, (time - now) / step)
                 if output == when and settings.own > 0 and order == 0:
                     # Noise that was left below `tiny` could grow later, like a seed.
-                    clock.faint += _keep_alive(values, series[state, 0, 0], _FAINT, tiny, level)
+                    limits[1, state] += _keep_alive(
+                        values, series[state, 0, 0], _FAINT, tiny, level
+                    )
                 target = out[state, order, output] if output < when else series[state, 0, order]
-                _copy_at_least(target, values, least[state])
+                _copy_at_least(target, values, limits[0, state])
     clock.now, clock.output = then, when
 
 
@@ -80,18 +82,29 @@ def _longer(
     """
     out, spare, _, weights, settings = shared
     furthest = min(clock.reach, (clock.stop - clock.now) / clock.step)
-    best, stretch = 0, plain
-    for kind in range(len(weights) - 1, 0, -1):
-        x = min(weights[kind, 3, 0] / fastest, furthest)
-        for _ in range(2):
+    best, stretch, kind, turn = 0, plain, int(clock.kind), 0
+    # From the last step's kind, go to bolder ones while there is room, or else to milder ones.
+    while 0 < kind < len(weights):
+        x, room = min(weights[kind, 3, 0] / fastest, furthest), 1.0
+        for tried in range(2):
             if not x > 1.05 * stretch:
+                room = 0.0 if tried or x == furthest else math.inf
                 break
             # A value falls by no more than a factor of 8 in a step that passes.
             own = settings.own * x / (clock.now / clock.step + x) / 8
-            excess = _long_error(series, len(out), weights[kind], x, spare, allowed * x, own, tiny)
+            # The estimate is that of one order less, and overstates what can add up by ten or more.
+            tol = min(4 * allowed * x, max(allowed * x, settings.tol / 8))
+            excess = _long_error(series, len(out), weights[kind], x, spare, tol, own, tiny)
+            room = 0.0 if tried else 1 / (excess + 1e-9)
             if excess <= 1:
                 best, stretch = kind, x
-            x *= 0.97 / max(excess, 1.0) ** (1 / (weights[kind, 3, 1] - 1))
+                break
+            x *= 0.97 / excess ** (1 / (weights[kind, 3, 1] - 1))
+        onward = 1 if room > 10 else 0 if room >= 1 else -1
+        if onward == 0 or onward == -turn:
+            break
+        kind, turn = kind + onward, onward
+    clock.kind = max(best, 1)
     return best, stretch
 
 
@@ -147,5 +160,6 @@ def _advance(series: Array, times: Array, clock: Any, shared: Any) -> None:
     # Values that are held at a level, or are mere noise, hide that the rest is smooth.
     if then > now and clock.end - then > 5 * _IMPLICIT_COST * (then - now):
         is_smooth = smooth > _IMPLICIT_COST * (then - now)
-        clock.patience -= 1 if is_smooth else 0.05 if smooth > 0 else 0.005
+        is_hidden = smooth > 0 or settings.hold > 0
+        clock.patience -= 1 if is_smooth else 0.05 if is_hidden else 0.005
     clock.is_over = 0 if now < then < clock.stop and clock.patience > 0 else 1

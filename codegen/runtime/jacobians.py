@@ -47,7 +47,7 @@ class _Derivatives:
         each = [
             x for x, (rows, _) in zip(self.products, crossings, strict=True) for _ in range(rows)
         ]
-        self.links = each[0] if len(each) == 1 else each and sparse.block_diag(each, "csr")
+        self.links: Any = each[0] if len(each) == 1 else each and sparse.block_diag(each, "csr")
 
     def _local(self, series: Array, clock: Any) -> dict[tuple[bool, bool], Any]:
         """The derivatives within nodes, by whether they are of, and by, what crosses the links."""

@@ -43,7 +43,7 @@ def _cauchy_in_panels(out: Array, series: Array, a: int, b: int, power: int, fir
         at = min(start, n - _WIDE)
         left, right = (a * powers + first) * stride + at, (b * powers + power - first) * stride + at
         _pairs_sum(out[at:], series, left, right, stride, doubled, count)
-    return n >= _WIDE
+    return len(out) >= _WIDE
 
 
 def _emit_horner(code: _Instructions, out: Any, series: Any, last: Any, *given: Any) -> None:
@@ -71,4 +71,4 @@ def _polynomial_in_panels(out: Array, series: Array, state: int, order: int, x: 
     for start in range(0, n if n >= _WIDE else 0, _WIDE):
         at = min(start, n - _WIDE)
         _horner(out[at:], series, last + at, orders * n, powers, x)
-    return n >= _WIDE
+    return len(out) >= _WIDE

@@ -22,7 +22,8 @@ _WIDE = 32
 def _pack(links: Any) -> Any:
     """The matrix in panels if it is dense enough, else its rows in groups of `_LANES`.
 
-    Rows of like length are grouped, interleaved, and padded with zeros.
+    Rows of like length are grouped, interleaved, and padded with zeros. Where the columns fit in
+    16 bits, they are followed by a copy in that form.
     """
     n, rows = links.n_nodes, links.rows
     if n >= _WIDE and 3 * len(rows) > n * n:
@@ -41,22 +42,29 @@ def _pack(links: Any) -> Any:
     places = starts[group[rows]] + _LANES * along + lane[rows]
     columns, weights = np.zeros(starts[-1], np.uint32), np.zeros(starts[-1])
     columns[places], weights[places] = links.columns, links.weights
+    if n <= 2**16:
+        columns = np.append(columns, columns.astype(np.uint16).view(np.uint32))
     return np.zeros((0, 0)), by_length.astype(np.uint32), starts, columns, weights
 
 
 def _emit_row_sums(
-    code: _Instructions, weights: Any, columns: Any, values: Any, start: Any, stop: Any
+    code: _Instructions, weights: Any, columns: Any, values: Any, start: Any, stop: Any, short: Any
 ) -> list[Any]:
     builder, word, vector = code.builder, code.word, code.vector(_LANES)
     sums = code.variable(vector([0.0] * _LANES))
-    with code.loop(start, stop, _LANES) as (at, _):
-        # Two 32-bit columns a load, since loads are what limits this loop.
-        pairs, found = columns.load(at, code.ir.ArrayType(word, _LANES // 2)), []
-        for lane in range(_LANES):
-            high = lane % 2 == (sys.byteorder == "little")
-            pair = builder.lshr(builder.extract_value(pairs, lane // 2), word(32 * high))
-            found.append(values.load(builder.and_(pair, word(2**32 - 1))))
-        code.add_product(sums, weights.load(at, vector), code.gathered(found))
+    is_short = builder.icmp_signed("!=", short, word(0))
+    middle = builder.select(is_short, start, stop)
+    # Several columns a load, since loads are what limits this loop.
+    for bits, ends in ((32, (start, middle)), (16, (middle, stop))):
+        with code.loop(*ends, _LANES) as (at, _):
+            place = at if bits == 32 else builder.add(short, builder.lshr(at, word(1)))
+            count, found = 64 // bits, []
+            words = columns.load(place, code.ir.ArrayType(word, _LANES // count))
+            for lane in range(_LANES):
+                part = lane % count if sys.byteorder == "little" else count - 1 - lane % count
+                moved = builder.lshr(builder.extract_value(words, lane // count), word(bits * part))
+                found.append(values.load(builder.and_(moved, word(2**bits - 1))))
+            code.add_product(sums, weights.load(at, vector), code.gathered(found))
     return [builder.extract_element(builder.load(sums), word(lane)) for lane in range(_LANES)]
 
 
@@ -69,8 +77,10 @@ def _lane_sum(weights: Array, columns: Array, values: Array, start: int, stop: i
 
 
 @_accelerated(_emit_row_sums, _LANES)
-def _row_sums(weights: Array, columns: Array, values: Array, start: int, stop: int) -> Any:
-    """The sums of one group of rows."""
+def _row_sums(
+    weights: Array, columns: Array, values: Array, start: int, stop: int, short: int
+) -> Any:
+    """The sums of one group of rows. `short` is where any 16-bit columns start, or else 0."""
     w, c, v = weights, columns, values
     first = _lane_sum(w, c, v, start, stop), _lane_sum(w, c, v, start + 1, stop)
     second = _lane_sum(w, c, v, start + 2, stop), _lane_sum(w, c, v, start + 3, stop)
@@ -204,8 +214,9 @@ def _spread(out: Array, links: Any, values: Array) -> None:
     if len(dense):
         _dense_product(out, links, values)
         return
+    short = len(weights) if len(columns) > len(weights) else 0
     for group in range(len(starts) - 1):
-        sums = _row_sums(weights, columns, values, starts[group], starts[group + 1])
+        sums = _row_sums(weights, columns, values, starts[group], starts[group + 1], short)
         for lane in range(min(_LANES, n - _LANES * group)):
             out[rows[_LANES * group + lane]] = sums[lane]
 

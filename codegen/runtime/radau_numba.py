@@ -35,7 +35,7 @@ _ONWARD = 5
 def _radau_tables() -> tuple[Array, Array]:
     """The shifts, and the tables. That of the points also has samples and barycentric weights."""
     roots = np.polynomial.Legendre([0] * (_STAGES - 1) + [-1, 1]).roots()
-    points = np.append(0, (1 + roots) / 2)
+    points = np.append(0, (1 + np.array(roots, float)) / 2)
     points[-1] = 1
     gaps = points[:, None] - points + np.eye(8)
     weights = 1 / gaps.prod(axis=1)
@@ -126,15 +126,14 @@ def _dense_jacobian(kernel: Any, twice: Any, where: Array, values: Array) -> Non
 
 
 @_inline
-def _allowed(before: float, after: float, floor: float, pace: Any, order: int) -> float:
-    """The error that the polynomial of one unknown may have."""
-    before, after = abs(before), abs(after)
-    allowed = pace.tol * (max(before, after) + floor)
+def _allowed(before: float, after: float, relative: float, pace: Any, order: int) -> float:
+    """The error that one unknown may have in a step, given what `tol` allows."""
+    before, after, allowed = abs(before), abs(after), relative
     if pace.own > 0 and order == 0:
-        allowed = min(allowed, pace.own * (min(before, after) or after) + pace.lost)
+        allowed = min(allowed, pace.own * (min(before, after) or after)) + pace.lost
         # Values that are held at a level first rise to where the source keeps them.
         allowed = 1e-230 if pace.source > 0 and pace.taken < 4 and before < 1e-235 else allowed
-    return allowed + 100 * _ROUNDING * max(before, after) + _TINY * 1e-10
+    return float(allowed + 100 * _ROUNDING * max(before, after) + _TINY * 1e-10)
 
 
 @_inline
@@ -152,9 +151,13 @@ def _set_sizes(arrays: Any, matrix: Any, floor: Array, order: int) -> float:
             decay = abs(values[at]) if columns[at] == p else decay
             for k in range(order + 1):
                 total += abs(values[at] * start[k, columns[at]])
-        noise[p] = 2 * _ROUNDING * pace.step * total
+        # An old Jacobian overstates what feeds a value that has faded since.
+        faded = min(1.0, 100 * abs(start[0, p]) / abs(sizes[4, p])) if sizes[4, p] else 1.0
+        noise[p] = 2 * _ROUNDING * pace.step * total * faded
         least[p] = noise[p] / (1 + pace.step * decay / 8)
-        allowed[p] = _allowed(y, y, floor[where[p, 1]], pace, order) + least[p]
+        allowed[p] = (
+            _allowed(y, y, pace.tol * (abs(y) + floor[where[p, 1]]), pace, order) + least[p]
+        )
         if y == 0:
             allowed[p] += pace.tol * abs(stages[0, order, 8 * p + _STAGES - 1])
         units[p] = 1.0 if pace.is_whole else allowed[p]
@@ -190,7 +193,11 @@ def _correct(stages: Array, change: Array, sizes: Array, share: float) -> float:
 
 @_inline
 def _excess(arrays: Any, errors: Array, floor: Array, whole: Array, order: int) -> float:
-    """The largest of the errors over what is allowed. `whole` is each node's size."""
+    """The largest of the errors over what is allowed. `whole` is each node's size.
+
+    Only the error at a step's end is carried on, and its order is 13 where that within it is 8. So
+    a value that is small beside its node may be off by more than `tol` of itself `within` a step.
+    """
     where, start, stages, _, sizes, _, _, pace = arrays
     units, noise, worst, total, rounding = sizes[1], sizes[2], 0.0, 0.0, 0.0
     for p in range(len(where)):
@@ -199,7 +206,9 @@ def _excess(arrays: Any, errors: Array, floor: Array, whole: Array, order: int) 
         for at in range(8 * p, 8 * p + 4):
             largest = max(largest, abs(errors[at]) + abs(errors[at + 4]))
             total += errors[at]
-        allowed = _allowed(before, after, least, pace, order) + _NOISE_MARGIN * noise[p]
+        size = max(abs(before), abs(after))
+        relative = min(pace.within * (size + least), pace.tol * (size + whole[where[p, 1]]) / 3)
+        allowed = _allowed(before, after, relative, pace, order) + _NOISE_MARGIN * noise[p]
         worst = max(worst, largest * units[p] / allowed)
         # What grows carries its relative error along.
         scale = abs(after) + least if abs(after) > abs(before) else abs(before) + whole[where[p, 1]]
@@ -292,7 +301,7 @@ def _radau_steps(
     The kernel's `calls` are for the guards, for the rates, and for their derivatives.
     """
     (whole, once, twice), (collocating, solving, moving) = calls, routines
-    where, start, stages, _, _, _, _, pace = arrays
+    where, start, stages, _, sizes, _, _, pace = arrays
     series, times, clock, shared = whole[0], whole[3], whole[4], whole[5]
     for _ in range(count):
         now, left = clock.now, clock.end - clock.now
@@ -307,6 +316,7 @@ def _radau_steps(
             for p in range(len(where)):
                 ahead = stages[0, 0, 8 * p + _STAGES // 2]
                 twice[0][where[p, 0], 0, 0, where[p, 1]] = start[0, p] + ahead
+                sizes[4, p] = start[0, p]
             twice[4].now, twice[4].step, pace.factored = now + step / 2, 1.0, 0.0
             if not pace.is_dense:
                 pace.is_waiting = 1
@@ -344,6 +354,8 @@ def _radau_steps(
             growth = max(growth, pace.planned / step) if step == left else growth
         elif excess == math.inf:
             growth, pace.age, pace.last = 0.4, -1, 0.0
+        elif pace.age > 1:
+            pace.age = -1
         pace.planned = pace.step = step * max(growth, 0.1)
         gain = (clock.now - now) * pace.per_time - pace.work
         pace.gain, pace.cost = pace.gain + gain, pace.work

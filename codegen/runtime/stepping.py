@@ -41,7 +41,7 @@ class Control(NamedTuple):
     progress: called with the share of the work done, now and then in a long run.
     own: if above 0, each value of order 0 is also held to about this share of itself, however
         small it is beside `size`. That holds down to 1e-250, where values are lost.
-    on_loss: with `own`, called at the end if a value has come near to being lost.
+    on_loss: with `own`, called at the end with any states that have come near to being lost.
     hold: with `own`, values are held at this level and so cannot be lost; if it is negative, those
         below its size are dropped. The difference that this makes shows what lost ones can do.
     start: the time at which the states are given. Above 0, events at that time are over.
@@ -55,7 +55,7 @@ class Control(NamedTuple):
     least: Any = -math.inf
     progress: Callable[[float], None] | None = None
     own: Any = 0
-    on_loss: Callable[[], None] | None = None
+    on_loss: Callable[[list[int]], None] | None = None
     hold: Any = 0
     start: Any = 0
     on_rounding: Callable[[float], None] | None = None
@@ -94,17 +94,21 @@ class _Run:
         (n_states, n_orders, _, n_nodes), tol = out.shape, control.tol
         # Order k starts as t^k, so it needs k more powers.
         degree = 2 * math.ceil((8 + n_orders + _digits(min(tol, control.own or tol))) / 2)
+        degree += 2 * (len(links.weights) > 16 * n_nodes and degree < 24)  # fewer products in all
         self.series = series = _aligned((kernel.slots[0], degree + 1, n_orders, n_nodes))
         series[:n_states, 0, 0] = start
         self.scratch, spare = _aligned((kernel.slots[1], n_nodes)), _zeros((4, n_nodes))
         spare[0] = -1 if control.size is None else _array(control.size)
         self.factors = _array(constants).reshape(-1, n_nodes)
         settings = _record(tol=tol, growth=control.growth, own=control.own, hold=control.hold)
-        least = _zeros((n_states,)) + _array(control.least)
-        self.shared = out, spare, least, _weights(degree, _is_float()), settings
+        # `spare` has each node's size, its floor, and room. `limits` has each state's least value,
+        # and a count of its faint ones.
+        self.limits = _zeros((2, n_states))
+        self.limits[0] = _array(control.least)
+        self.shared = out, spare, self.limits, _weights(degree, _is_float()), settings
         # `now`, `stop` and the leg's `end` count from `origin`. `output` is the next one, `reach`
-        # the most steps to move at once, and `faint` counts values. Over that reach an underflow
-        # stays below `_TINY`. The states change by about themselves in the time `smooth`.
+        # the most steps to move at once; over that reach an underflow stays below `_TINY`. The
+        # states change by about themselves in the time `smooth`.
         self.clock = _record(
             origin=control.start,
             now=0,
@@ -114,8 +118,8 @@ class _Run:
             output=np.count_nonzero(times == control.start),
             is_over=0,
             reach=max(100, 10 ** (56 / degree)),
-            faint=0,
             taken=0,
+            kind=1,
             smooth=0,
             patience=_PATIENCE,
         )
@@ -217,8 +221,8 @@ def _integrate(
         run.leg(origin, times[-1])
     else:
         stops.run(run, out)
-    if control.on_loss is not None and run.clock.faint:
-        control.on_loss()
+    if control.on_loss is not None and np.count_nonzero(run.limits[1]):
+        control.on_loss(np.flatnonzero(run.limits[1]).tolist())
     if run.stiff is not None:
         run.stiff.finish()
     return out

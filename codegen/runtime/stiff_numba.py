@@ -67,6 +67,7 @@ class _Stiff:
         self.pace = _record(
             **dict.fromkeys(_COUNTED, 0),
             tol=control.tol / 4,
+            within=(control.tol / 4) ** (0.7 if control.own else 1),
             own=control.own,
             lost=0 if control.hold > 0 else 4 * max(-control.hold, _TINY),
             is_dense=is_dense,
@@ -76,7 +77,7 @@ class _Stiff:
             per_explicit=per_explicit,
         )
         stages, rates = _aligned((3, n_orders, 8 * size)), _aligned((2, 8 * size))
-        start, sizes, lanes = np.zeros((n_orders, size)), np.zeros((4, size)), np.arange(8)
+        start, sizes, lanes = np.zeros((n_orders, size)), np.zeros((5, size)), np.arange(8)
         self.arrays = (
             where,
             start,

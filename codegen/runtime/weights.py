@@ -23,7 +23,7 @@ def _damping(degree: int) -> list[float]:
     for offset in (450, 530):
         x = Fraction(offset + 37 * degree, 100)
         *head, before_last, last = ((-x) ** n / math.factorial(n) for n in range(degree + 1))
-        rows.append([before_last, last, -sum(head)])
+        rows.append([before_last, last, -sum(head, Fraction())])
     return [1.0] * (degree - 1) + _exact_solution(rows)
 
 

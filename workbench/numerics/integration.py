@@ -69,7 +69,7 @@ def as_order(order: Any, method: str, series: int, nodes: int) -> int:
 
 @dataclass(frozen=True)
 class Infected:
-    """The state whose equations are linear while it is small, and its fastest rate of change."""
+    """The one state that can grow from a trace, linearly at first, and its fastest rate."""
 
     state: int
     fastest: float
@@ -95,7 +95,7 @@ def follow(
     same steps. One that `is_rough` serves for nothing else, and its lost values are not examined.
     """
     aim = max(_AIM, control["tol"]) if is_compared else _AIM
-    losses: list[None] = []
+    losses: list[int] = []
     roundings = [0.0]
     control |= {"own": aim, "on_rounding": roundings.append}
     given: Sequence[Any] = arguments
@@ -107,12 +107,13 @@ def follow(
         result = integrate_any(integrator, (times, *states, *constants), control | more)
         return result.reshape(len(states), len(times), -1)
 
-    result = run(times, states, on_loss=lambda: losses.append(None))
+    result = run(times, states, on_loss=losses.extend)
     message = rounding_doubt(roundings[-1], promised)
     if not losses or is_rough:
         return result, message
     growing = result[infected.state][None] if infected else result
-    if _could_show(growing, times, control.get("growth", math.inf)):
+    can_grow = infected is None or infected.state in losses
+    if can_grow and _could_show(growing, times, control.get("growth", math.inf)):
         try:
             alive = run(times, states, hold=_TINY)
         except InputError:  # what comes back may blow up

@@ -28,6 +28,7 @@ _LANES = 32
 # Past this many numbers in a batch's curves, its memory would outweigh its speed.
 _LARGEST_BATCH = 2**25
 _IN_FLIGHT = 64
+_CACHED = 2**14
 # Part of every checkpoint's name. To change it is to discard the batches that users have kept.
 _METHOD = "0.1.0"
 
@@ -182,7 +183,10 @@ def run(plan: Plan, executor: Any = None, resume: str | os.PathLike[str] | None 
     values, doubts = np.empty(shape), set()
     with progress("sweeping") as report:
         for done, (start, result) in enumerate(_finished(plan, count, lanes, executor, saved), 1):
-            values[:, start : start + lanes] = result["values"]
+            # The lanes lie side by side, and are taken apart in pieces that stay in the cache.
+            for first in range(0, shape[2], piece := 1 + _CACHED // (lanes * n)):
+                times = slice(first, first + piece)
+                values[:, start : start + lanes, times] = result["values"][:, :, times]
             doubts.add(str(result["doubt"]))
             report(min(done * lanes / count, 1))
     doubt(max(doubts) and f"for some sets, {max(doubts)}")
