@@ -2352,7 +2352,7 @@ def _record(**fields: Any) -> Any:
     return SimpleNamespace(**dict(zip(fields, _array([*fields.values()]), strict=True)))
 
 
-def _routine(function: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
+def _routine(function: Callable[..., None], arguments: tuple[Any, ...], kind: Any = None) -> Any:
     return function
 
 
@@ -2433,8 +2433,8 @@ class _Run:
         self.room, spread = _zeros((links.room * n_nodes + 64,)), links.spread or kernel.spread
         travel = self.scratch, 0, 0, links.packed, self.room
         self.routines = (
-            _routine(_advance, (series, times, self.clock, self.shared)),
-            _routine(_cauchy, (self.room, series, 0, 0, 0, 0, 0)),
+            _routine(_advance, (series, times, self.clock, self.shared), ()),
+            _routine(_cauchy, (self.room, series, 0, 0, 0, 0, 0), ()),
             _routine(spread, travel) if spread and kernel.spread else 0,
         )
         self.more = stops.arguments(links) if stops else ()

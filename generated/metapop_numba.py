@@ -2082,13 +2082,14 @@ def _checksum(signature: Any) -> int:
 _routines: dict[Any, tuple[int, int] | None] = {}
 
 
-def _routine(function: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
+def _routine(function: Callable[..., None], arguments: tuple[Any, ...], kind: Any = None) -> Any:
     """The address of the function as compiled for these arguments, and their types' checksum.
 
     Numba optimizes a callee's loops again in every caller, which takes seconds. A call through an
-    address is compiled once. The result is None if no address can be had.
+    address is compiled once. The result is None if no address can be had. Any `kind` stands for the
+    arguments' types, and saves looking at them.
     """
-    if (key := (function, _kinds(arguments))) not in _routines:
+    if (key := (function, _kinds(arguments) if kind is None else kind)) not in _routines:
         routine, dispatcher = None, cast(Any, function)
         with suppress(Exception):  # a fault in the function itself shows when it is called
             signature = tuple(numba.typeof(argument) for argument in arguments)
@@ -2337,16 +2338,19 @@ def _evaluate(
     """The step times the rates of one order, at each of the points; `changes` has all orders."""
     where, start, _, rates, _, _, _, pace = arrays
     series, clock, step = call[0], call[4], pace.step
-    clock.step = step
+    clock.step, n = step, series.shape[3]
     for stage in range(len(points)):
         clock.now = pace.now + points[stage] * step
         for k in range(order + 1):
+            values, change = start[k], changes[k, stage:]
             for p in range(len(where)):
-                series[where[p, 0], 0, k, where[p, 1]] = start[k, p] + changes[k, 8 * p + stage]
+                series.flat[where[p, 2] + k * n] = values[p] + change[8 * p]
         _run_kernel(kernel, call)
+        found, offset = rates[0, stage:], (len(start) + order) * n
         for p in range(len(where)):
-            held = step * pace.source if order == 0 and start[0, p] != 0 else 0.0
-            rates[0, 8 * p + stage] = series[where[p, 0], 1, order, where[p, 1]] + held
+            found[8 * p] = series.flat[where[p, 2] + offset]
+        for p in range(len(where) if pace.source > 0 and order == 0 else 0):
+            found[8 * p] += step * pace.source if start[0, p] != 0 else 0.0
     pace.work += len(points) * pace.per_rate
 
 
@@ -2379,9 +2383,7 @@ def _set_sizes(arrays: Any, matrix: Any, floor: Array, order: int) -> float:
             decay = abs(values[at]) if columns[at] == p else decay
             for k in range(order + 1):
                 total += abs(values[at] * start[k, columns[at]])
-        # An old Jacobian overstates what feeds a value that has faded since.
-        faded = min(1.0, 100 * abs(start[0, p]) / abs(sizes[4, p])) if sizes[4, p] else 1.0
-        noise[p] = 2 * _ROUNDING * pace.step * total * faded
+        noise[p] = 2 * _ROUNDING * pace.step * total
         least[p] = noise[p] / (1 + pace.step * decay / 8)
         allowed[p] = (
             _allowed(y, y, pace.tol * (abs(y) + floor[where[p, 1]]), pace, order) + least[p]
@@ -2428,7 +2430,8 @@ def _excess(arrays: Any, errors: Array, floor: Array, whole: Array, order: int) 
     """The largest of the errors over what is allowed. `whole` is each node's size.
 
     Only the error at a step's end is carried on, and its order is 13 where that within it is 8. So
-    a value that is small beside its node may be off by more than `tol` of itself `within` a step.
+    a value may be off by more than `tol` of itself `within` a step, if it is small beside its node,
+    or if that step is not seen in the outputs.
     """
     where, start, stages, _, sizes, _, _, pace = arrays
     units, noise, worst, total, rounding = sizes[1], sizes[2], 0.0, 0.0, 0.0
@@ -2439,9 +2442,12 @@ def _excess(arrays: Any, errors: Array, floor: Array, whole: Array, order: int) 
             largest = max(largest, abs(errors[at]) + abs(errors[at + 4]))
             total += errors[at]
         size = max(abs(before), abs(after))
-        relative = min(pace.within * (size + least), pace.tol * (size + whole[where[p, 1]]) / 3)
+        relative = pace.within * (size + least)
+        if pace.is_seen:
+            relative = min(relative, pace.tol * (size + whole[where[p, 1]]) / 3)
         allowed = _allowed(before, after, relative, pace, order) + _NOISE_MARGIN * noise[p]
         worst = max(worst, largest * units[p] / allowed)
+        pace.motion = max(pace.motion, abs(after - before) / allowed)
         # What grows carries its relative error along.
         scale = abs(after) + least if abs(after) > abs(before) else abs(before) + whole[where[p, 1]]
         rounding = max(rounding, noise[p] / (scale + 1e-200))
@@ -2461,19 +2467,26 @@ def _halves(code: _Instructions, memory: Any, at: Any) -> tuple[Any, Any]:
     )
 
 
-def _emit_less_dot(code: _Instructions, out: Any, a: Any, b: Any, count: Any, factor: Any) -> None:
+def _emit_less_dots(code: _Instructions, count: Any, *jobs: Any) -> None:
+    """Each job is (out, a, b, factor). Their sums share one loop, and so need not wait."""
     builder, zero = code.builder, code.word(0)
-    sums = [code.variable(code.vector(4)([0.0] * 4)) for _ in range(4)]
+    sums = [[code.variable(code.vector(4)([0.0] * 4)) for _ in range(4)] for _ in jobs]
     with code.loop(zero, code.index(count, 8), 8) as (at, _):
-        left, right = _halves(code, a, at), _halves(code, b, at)
-        for place, total in enumerate(sums):
-            code.add_product(total, left[place // 2], right[place % 2])
-    rr, ri, ir, ii = map(builder.load, sums)
-    (real, imaginary), (c, d) = _halves(code, out, zero), _halves(code, factor, zero)
-    real = builder.fsub(real, builder.fsub(rr, ii))
-    imaginary = builder.fsub(imaginary, builder.fadd(ri, ir))
-    out.store(zero, builder.fsub(builder.fmul(real, c), builder.fmul(imaginary, d)))
-    out.store(code.word(4), code.plus_product(builder.fmul(real, d), imaginary, c))
+        for (_, a, b, _), own in zip(jobs, sums, strict=True):
+            left, right = _halves(code, a, at), _halves(code, b, at)
+            for place, total in enumerate(own):
+                code.add_product(total, left[place // 2], right[place % 2])
+    for (out, _, _, factor), own in zip(jobs, sums, strict=True):
+        rr, ri, ir, ii = map(builder.load, own)
+        (real, imaginary), (c, d) = _halves(code, out, zero), _halves(code, factor, zero)
+        real = builder.fsub(real, builder.fsub(rr, ii))
+        imaginary = builder.fsub(imaginary, builder.fadd(ri, ir))
+        out.store(zero, builder.fsub(builder.fmul(real, c), builder.fmul(imaginary, d)))
+        out.store(code.word(4), code.plus_product(builder.fmul(real, d), imaginary, c))
+
+
+def _emit_less_dot(code: _Instructions, out: Any, a: Any, b: Any, count: Any, factor: Any) -> None:
+    _emit_less_dots(code, count, (out, a, b, factor))
 
 
 @_accelerated(_emit_less_dot)
@@ -2485,6 +2498,16 @@ def _less_dot(out: Array, a: Array, b: Array, count: int, factor: Array) -> None
             total -= complex(a[at], a[at + 4]) * complex(b[at], b[at + 4])
         total *= complex(factor[lane], factor[lane + 4])
         out[lane], out[lane + 4] = total.real, total.imag
+
+
+def _emit_two_less_dots(code: _Instructions, count: Any, *given: Any) -> None:
+    _emit_less_dots(code, count, given[:4], given[4:])
+
+
+@_accelerated(_emit_two_less_dots)
+def _two_less_dots(count: int, *given: Array) -> None:
+    _less_dot(given[0], given[1], given[2], count, given[3])
+    _less_dot(given[4], given[5], given[6], count, given[7])
 
 
 @_inline
@@ -2521,8 +2544,11 @@ def _factor(system: Any, step: float, units: Array) -> None:
         for q in range(first[p], p):
             low = max(first[p], first[q])
             own, other, at = 8 * (offsets[p] + low), 8 * (offsets[q] + low), 8 * (offsets[p] + q)
-            _less_dot(upper[at:], lower[other:], upper[own:], q - low, one)
-            _less_dot(lower[at:], lower[own:], upper[other:], q - low, pivots[8 * q :])
+            above, below = (
+                (upper[at:], lower[other:], upper[own:], one),
+                (lower[at:], lower[own:], upper[other:], pivots[8 * q :]),
+            )
+            _two_less_dots(q - low, *(above + below))
         for lane in range(4):
             pivot[lane], pivot[lane + 4] = scalars[lane] + pivots[8 * p], scalars[lane + 4]
         own = 8 * (offsets[p] + first[p])
@@ -2691,7 +2717,9 @@ def _collocate(kernel: Any, call: Any, arrays: Any, system: Any, routine: Any, o
             x[at] = 0.0 if at & 7 else system[2][0] * noise[at >> 3] / units[at >> 3]
         _call(routine, (system, x, 0.03, 1e-4, pace), _solve)
         for p in range(len(where)):
-            noise[p] = min(max(sizes[3, p], abs(x[8 * p]) * units[p]), 1e3 * noise[p] + sizes[0, p])
+            noise[p] = min(
+                max(sizes[3, p], abs(x[8 * p]) * units[p]), 1e3 * noise[p] + sizes[0, p] / 100
+            )
     # What the iterations leave adds up from step to step, unlike the error within a step.
     share, before, is_solved = min(0.03, 1 / (1 + pace.total)), math.inf, False
     share *= 1e-3 if order + 1 < len(start) else 1  # and it drives later orders, which may be small
@@ -2759,22 +2787,49 @@ def _dense_jacobian(kernel: Any, twice: Any, where: Array, values: Array) -> Non
 @_inline
 def _as_series(series: Array, arrays: Any) -> None:
     """The stages' polynomials by powers. Divided differences keep the digits of their values."""
-    where, start, stages, _, _, tables, _, _ = arrays
-    points, terms = tables[_POINTS], tables[_POINTS, 24:]
-    for order in range(len(start)):
-        for p in range(len(where)):
-            for at in range(_STAGES):
-                terms[at] = stages[0, order, 8 * p + at] / points[at]
+    where, _, stages, _, _, tables, _, _ = arrays
+    points = tables[_POINTS]
+    for order in range(series.shape[2]):
+        for at in range(_STAGES):
+            for p in range(len(where)):
+                series[where[p, 0], at + 1, order, where[p, 1]] = stages[0, order, 8 * p + at]
+        for state in range(len(where) // series.shape[3]):
+            for power in range(1, series.shape[1]):
+                term, factor = series[state, power, order], 1 / points[min(power, _STAGES) - 1]
+                for node in range(len(term)):
+                    term[node] = term[node] * factor if power <= _STAGES else 0.0
             for gap in range(1, _STAGES):
                 for at in range(_STAGES - 1, gap - 1, -1):
-                    change = terms[at] - terms[at - 1]
-                    terms[at] = change / (points[at] - points[at - gap])
+                    term, factor = series[state, at + 1, order], 1 / (points[at] - points[at - gap])
+                    for node in range(len(term)):
+                        term[node] = (term[node] - series[state, at, order, node]) * factor
             for point in range(_STAGES - 2, -1, -1):
                 for at in range(point, _STAGES - 1):
-                    terms[at] -= points[point] * terms[at + 1]
-            for power in range(1, series.shape[1]):
-                term = terms[power - 1] if power <= _STAGES else 0.0
-                series[where[p, 0], power, order, where[p, 1]] = term
+                    term = series[state, at + 1, order]
+                    for node in range(len(term)):
+                        term[node] -= points[point] * series[state, at + 2, order, node]
+
+
+@_inline
+def _plan(pace: Any, is_good: bool, excess: float, reach: float, is_cut_short: bool) -> None:
+    """The length of the next step, and whether it needs a new Jacobian."""
+    step, growth = pace.step, min((0.9 if is_good else 0.75) / (excess + 1e-9) ** (1 / 8), 4.0)
+    if excess == math.inf:
+        growth, pace.last = 0.4, 0.0
+    elif is_good:
+        # States that hardly move leave only rounding to judge by.
+        growth = 4.0 if pace.motion < 300 and excess < 0.1 else growth
+        growth = min(growth, 1.5) if pace.iterations > 7 else growth
+        growth = max(growth, pace.planned / step) if is_cut_short else growth
+        # Whole factors serve again for a step of the same length, which is worth a shorter one.
+        worth = 1.1 + min(pace.per_factor / (30 * pace.per_rate + 4 * pace.per_solve), 2) / 2
+        is_kept = pace.is_whole and 0.93 < growth < worth and pace.iterations < 7
+        growth, pace.last = 1.0 if is_kept else growth * (0.9 if growth < 1 else 1), step
+    growth = max(min(growth, 0.9 * reach), 0.1) if reach > 0 else 0.1
+    is_slow = pace.iterations > (6 if growth == 1 else 4 if pace.is_dense else 5)
+    is_due = is_slow or excess == math.inf or (pace.age > 1 and not is_good)
+    pace.age = -1 if is_due else pace.age + is_good
+    pace.planned = pace.step = step * growth
 
 
 @_in_place
@@ -2794,9 +2849,14 @@ def _radau_steps(
         _set_floor(series, times, clock, shared)
         _fill_floor(shared[1][3], series, len(shared[0]), shared[1][0], 1.0, _TINY)
         _predict(arrays)
+        # What a step leaves in fast modes takes a few more to die. A switch is an output of a kind.
+        pace.is_seen = pace.is_guarded or now + 4 * step > min(times[int(clock.output)], clock.end)
         for order in range(len(start)):
             for p in range(len(where)):
                 start[order, p] = series[where[p, 0], 0, order, where[p, 1]]
+        # An old Jacobian would feed a value that has faded since with the rounding of others.
+        for p in range(len(where)):
+            pace.age = -1 if abs(start[0, p]) < 1e-5 * abs(sizes[4, p]) else pace.age
         if pace.age < 0:
             for p in range(len(where)):
                 ahead = stages[0, 0, 8 * p + _STAGES // 2]
@@ -2808,7 +2868,7 @@ def _radau_steps(
                 return
             _dense_jacobian(kernel, twice, where, system[0][2])
             pace.age, pace.work = 0, pace.work + 2 * len(where) * pace.per_rate
-        excess, reach, pace.now, pace.iterations = 0.0, math.inf, now, 0
+        excess, reach, pace.now, pace.iterations, pace.motion = 0.0, math.inf, now, 0, 0.0
         for order in range(len(start)):
             _call(collocating, (kernel, once, arrays, system, solving, order), _collocate)
             excess = max(excess, pace.excess)
@@ -2821,27 +2881,15 @@ def _radau_steps(
                 _run_kernel(kernel, whole)
                 reach, pace.work = clock.reach, pace.work + pace.per_explicit
         is_good = excess <= 1 and reach > 0.999
-        growth = min(0.9 / (excess + 1e-9) ** (1 / 8), 4.0, 0.9 * reach if reach > 0 else 0.1)
         if is_good:
             then = min(clock.stop, now + step) if step < left else clock.stop
             _call(moving, (series, times, clock, shared, then), _move)
-            pace.last, pace.age = step, pace.age + 1 if pace.iterations < 5 else -1
-            pace.taken, pace.total = pace.taken + 1, pace.total + 1
-            pace.rounding, pace.noisiest = (
-                pace.rounding + pace.noise / 4,
-                max(pace.noisiest, pace.noise),
-            )
             for order in range(len(start)):
                 _assign(stages[1, order], stages[0, order], 1.0)
-            growth = min(growth, 1.5) if pace.iterations > 7 else growth
-            # The factors serve again for a step of the same length.
-            growth = 1.0 if 0.95 < growth < 1.2 and pace.age > 0 and pace.is_whole else growth
-            growth = max(growth, pace.planned / step) if step == left else growth
-        elif excess == math.inf:
-            growth, pace.age, pace.last = 0.4, -1, 0.0
-        elif pace.age > 1:
-            pace.age = -1
-        pace.planned = pace.step = step * max(growth, 0.1)
+            pace.taken, pace.total = pace.taken + 1, pace.total + 1
+            pace.rounding += pace.noise / 4
+            pace.noisiest = max(pace.noisiest, pace.noise)
+        _plan(pace, is_good, excess, reach, step == left)
         gain = (clock.now - now) * pace.per_time - pace.work
         pace.gain, pace.cost = pace.gain + gain, pace.work
         pace.credit = min(pace.credit + gain, max(pace.credit, 8 * pace.work))
@@ -2853,6 +2901,8 @@ def _radau_steps(
 # Up to so many unknowns, the Jacobian is dense.
 _DENSE = 110
 
+_EXAMINED = 30
+
 # Each triangle of the factors may have so many entries for each of the Jacobian, and so many more.
 _FILL = 3
 
@@ -2861,7 +2911,7 @@ _FREE_FILL = 1e6
 # What `pace` holds beside its settings.
 _COUNTED = (
     *("now", "step", "planned", "last", "factored", "age", "is_waiting", "iterations", "excess"),
-    *("taken", "total", "noise", "noisiest", "rounding", "source"),
+    *("is_seen", "motion", "taken", "total", "noise", "noisiest", "rounding", "source"),
     *("work", "cost", "gain", "credit", "per_time", "per_solve", "per_factor"),
 )
 
@@ -2888,8 +2938,9 @@ class _Stiff:
         self.run, self.size, self.losses, self.is_on = run, n_states * n, 0, False
         size, is_dense = self.size, self.size <= _DENSE
         nodes = np.arange(n) if is_dense else _node_order(run.links)
-        self.where = where = np.empty((size, 2), np.int64)
+        self.where = where = np.empty((size, 3), np.int64)
         where[:, 0], where[:, 1] = np.arange(size) % n_states, np.repeat(nodes, n_states)
+        where[:, 2] = 2 * n_orders * n * where[:, 0] + where[:, 1]
         rows, links = sum(rows for rows, _ in run.kernel.crossings), len(run.links.weights)
         is_packed = len(run.links.packed[0]) or run.links.spread or rows > 2
         per_slot = n * (run.kernel.slots[0] + run.kernel.slots[1])
@@ -2955,14 +3006,14 @@ class _Stiff:
         before = np.cumsum(widths) - widths
         products = np.minimum(widths**2, 2 * (before - before[first]))
         solving = 2 * widths.sum() + 10 * self.size + (0 if is_whole else entries + 30 * self.size)
-        return 3 * entries + (products + 10 * widths).sum() + 20 * self.size, solving
+        return 3 * entries + (0.5 * products + 10 * widths).sum() + 20 * self.size, solving
 
     def _refresh(self) -> None:
         """A new sparse Jacobian, at the state that the steps have put into the second probe."""
         run, pace, size = self.run, self.pace, self.size
         if self.derivatives is None:
             places = np.zeros((run.n_states, run.links.n_nodes), np.int32)
-            places[tuple(self.where.T)] = np.arange(size)
+            places[self.where[:, 0], self.where[:, 1]] = np.arange(size)
             self.derivatives = _Derivatives(run, places)
         most = 10 * (run.n_states * len(run.links.weights) + _FREE_FILL)
         matrix = self.derivatives.matrix(self.probes[1], self.moment, most)
@@ -3019,11 +3070,11 @@ class _Stiff:
         series, _, _, times, clock, shared, *_ = calls[0]
         kernel = self.kernel or self.run.kernel.steps
         if self.routines is None:
-            solving = _routine(_solve, (self.system, self.scalars, 0.0, 0.0, self.pace))
+            solving = _routine(_solve, (self.system, self.scalars, 0.0, 0.0, self.pace), ())
             self.routines = (
                 _routine(_collocate, (kernel, calls[1], self.arrays, self.system, solving, 0)),
                 solving,
-                _routine(_move, (series, times, clock, shared, 0.0)),
+                _routine(_move, (series, times, clock, shared, 0.0), ()),
             )
         try:
             _radau_steps(kernel, calls, self.arrays, self.system, self.routines, count)
@@ -3033,8 +3084,23 @@ class _Stiff:
             self.kernel = self.routines = None
             self._steps(calls, count)
 
+    def _damped_growth(self) -> float:
+        """What rounding would have grown to in the last step, in a small system.
+
+        The pivots show a mode that grows steadily, but not one that swings.
+        """
+        alive = self.arrays[1][0] != 0
+        if not 1 < self.size <= _EXAMINED:
+            return 0.0
+        matrix = self.system[0][2].reshape(self.size, -1)[alive][:, alive]
+        if not np.isfinite(matrix).all():
+            return 0.0
+        modes = np.linalg.eigvals(matrix) * self.pace.last
+        return math.exp(min(modes.real[abs(modes.imag) > 10].max(initial=-1e3) - 36, 0))
+
     def finish(self) -> None:
         control, rounding = self.run.control, float(self.pace.rounding + 4 * self.pace.noisiest)
+        rounding += self._damped_growth() if self.is_on else 0
         if control.on_rounding is not None:
             control.on_rounding(rounding)
         elif rounding > max(control.tol, 1e-8):
@@ -3098,8 +3164,8 @@ class _Run:
         self.room, spread = _zeros((links.room * n_nodes + 64,)), links.spread or kernel.spread
         travel = self.scratch, 0, 0, links.packed, self.room
         self.routines = (
-            _routine(_advance, (series, times, self.clock, self.shared)),
-            _routine(_cauchy, (self.room, series, 0, 0, 0, 0, 0)),
+            _routine(_advance, (series, times, self.clock, self.shared), ()),
+            _routine(_cauchy, (self.room, series, 0, 0, 0, 0, 0), ()),
             _routine(spread, travel) if spread and kernel.spread else 0,
         )
         self.more = stops.arguments(links) if stops else ()

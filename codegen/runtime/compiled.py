@@ -124,13 +124,14 @@ def _checksum(signature: Any) -> int:
 _routines: dict[Any, tuple[int, int] | None] = {}
 
 
-def _routine(function: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
+def _routine(function: Callable[..., None], arguments: tuple[Any, ...], kind: Any = None) -> Any:
     """The address of the function as compiled for these arguments, and their types' checksum.
 
     Numba optimizes a callee's loops again in every caller, which takes seconds. A call through an
-    address is compiled once. The result is None if no address can be had.
+    address is compiled once. The result is None if no address can be had. Any `kind` stands for the
+    arguments' types, and saves looking at them.
     """
-    if (key := (function, _kinds(arguments))) not in _routines:
+    if (key := (function, _kinds(arguments) if kind is None else kind)) not in _routines:
         routine, dispatcher = None, cast(Any, function)
         with suppress(Exception):  # a fault in the function itself shows when it is called
             signature = tuple(numba.typeof(argument) for argument in arguments)

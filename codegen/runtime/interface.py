@@ -41,7 +41,7 @@ def _record(**fields: Any) -> Any:
     _declared()
 
 
-def _routine(function: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
+def _routine(function: Callable[..., None], arguments: tuple[Any, ...], kind: Any = None) -> Any:
     """What lets `_call` run a function quickly on arguments of these types."""
     _declared()
 

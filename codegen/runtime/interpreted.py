@@ -32,7 +32,7 @@ def _record(**fields: Any) -> Any:
     return SimpleNamespace(**dict(zip(fields, _array([*fields.values()]), strict=True)))
 
 
-def _routine(function: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
+def _routine(function: Callable[..., None], arguments: tuple[Any, ...], kind: Any = None) -> Any:
     return function
 
 

@@ -1,7 +1,7 @@
 """Implicit steps: collocation at the seven points of Radau IIA, solved by Newton's method.
 
-Unknowns run node by node, and `where` has each one's state and node. `stages` has 8 numbers for
-each: its changes at the seven points, and a 0. `_Stiff` explains the other arrays.
+Unknowns run node by node, and `where` has each one's state, node and place in a probe. `stages` has
+8 numbers for each: its changes at the seven points, and a 0. `_Stiff` explains the other arrays.
 """
 
 import math
@@ -83,16 +83,19 @@ def _evaluate(
     """The step times the rates of one order, at each of the points; `changes` has all orders."""
     where, start, _, rates, _, _, _, pace = arrays
     series, clock, step = call[0], call[4], pace.step
-    clock.step = step
+    clock.step, n = step, series.shape[3]
     for stage in range(len(points)):
         clock.now = pace.now + points[stage] * step
         for k in range(order + 1):
+            values, change = start[k], changes[k, stage:]
             for p in range(len(where)):
-                series[where[p, 0], 0, k, where[p, 1]] = start[k, p] + changes[k, 8 * p + stage]
+                series.flat[where[p, 2] + k * n] = values[p] + change[8 * p]
         _run_kernel(kernel, call)
+        found, offset = rates[0, stage:], (len(start) + order) * n
         for p in range(len(where)):
-            held = step * pace.source if order == 0 and start[0, p] != 0 else 0.0
-            rates[0, 8 * p + stage] = series[where[p, 0], 1, order, where[p, 1]] + held
+            found[8 * p] = series.flat[where[p, 2] + offset]
+        for p in range(len(where) if pace.source > 0 and order == 0 else 0):
+            found[8 * p] += step * pace.source if start[0, p] != 0 else 0.0
     pace.work += len(points) * pace.per_rate
 
 
@@ -151,9 +154,7 @@ def _set_sizes(arrays: Any, matrix: Any, floor: Array, order: int) -> float:
             decay = abs(values[at]) if columns[at] == p else decay
             for k in range(order + 1):
                 total += abs(values[at] * start[k, columns[at]])
-        # An old Jacobian overstates what feeds a value that has faded since.
-        faded = min(1.0, 100 * abs(start[0, p]) / abs(sizes[4, p])) if sizes[4, p] else 1.0
-        noise[p] = 2 * _ROUNDING * pace.step * total * faded
+        noise[p] = 2 * _ROUNDING * pace.step * total
         least[p] = noise[p] / (1 + pace.step * decay / 8)
         allowed[p] = (
             _allowed(y, y, pace.tol * (abs(y) + floor[where[p, 1]]), pace, order) + least[p]
@@ -196,7 +197,8 @@ def _excess(arrays: Any, errors: Array, floor: Array, whole: Array, order: int) 
     """The largest of the errors over what is allowed. `whole` is each node's size.
 
     Only the error at a step's end is carried on, and its order is 13 where that within it is 8. So
-    a value that is small beside its node may be off by more than `tol` of itself `within` a step.
+    a value may be off by more than `tol` of itself `within` a step, if it is small beside its node,
+    or if that step is not seen in the outputs.
     """
     where, start, stages, _, sizes, _, _, pace = arrays
     units, noise, worst, total, rounding = sizes[1], sizes[2], 0.0, 0.0, 0.0
@@ -207,9 +209,12 @@ def _excess(arrays: Any, errors: Array, floor: Array, whole: Array, order: int) 
             largest = max(largest, abs(errors[at]) + abs(errors[at + 4]))
             total += errors[at]
         size = max(abs(before), abs(after))
-        relative = min(pace.within * (size + least), pace.tol * (size + whole[where[p, 1]]) / 3)
+        relative = pace.within * (size + least)
+        if pace.is_seen:
+            relative = min(relative, pace.tol * (size + whole[where[p, 1]]) / 3)
         allowed = _allowed(before, after, relative, pace, order) + _NOISE_MARGIN * noise[p]
         worst = max(worst, largest * units[p] / allowed)
+        pace.motion = max(pace.motion, abs(after - before) / allowed)
         # What grows carries its relative error along.
         scale = abs(after) + least if abs(after) > abs(before) else abs(before) + whole[where[p, 1]]
         rounding = max(rounding, noise[p] / (scale + 1e-200))
@@ -238,7 +243,9 @@ def _collocate(kernel: Any, call: Any, arrays: Any, system: Any, routine: Any, o
             x[at] = 0.0 if at & 7 else system[2][0] * noise[at >> 3] / units[at >> 3]
         _call(routine, (system, x, 0.03, 1e-4, pace), _solve)
         for p in range(len(where)):
-            noise[p] = min(max(sizes[3, p], abs(x[8 * p]) * units[p]), 1e3 * noise[p] + sizes[0, p])
+            noise[p] = min(
+                max(sizes[3, p], abs(x[8 * p]) * units[p]), 1e3 * noise[p] + sizes[0, p] / 100
+            )
     # What the iterations leave adds up from step to step, unlike the error within a step.
     share, before, is_solved = min(0.03, 1 / (1 + pace.total)), math.inf, False
     share *= 1e-3 if order + 1 < len(start) else 1  # and it drives later orders, which may be small
@@ -274,22 +281,49 @@ def _collocate(kernel: Any, call: Any, arrays: Any, system: Any, routine: Any, o
 @_inline
 def _as_series(series: Array, arrays: Any) -> None:
     """The stages' polynomials by powers. Divided differences keep the digits of their values."""
-    where, start, stages, _, _, tables, _, _ = arrays
-    points, terms = tables[_POINTS], tables[_POINTS, 24:]
-    for order in range(len(start)):
-        for p in range(len(where)):
-            for at in range(_STAGES):
-                terms[at] = stages[0, order, 8 * p + at] / points[at]
+    where, _, stages, _, _, tables, _, _ = arrays
+    points = tables[_POINTS]
+    for order in range(series.shape[2]):
+        for at in range(_STAGES):
+            for p in range(len(where)):
+                series[where[p, 0], at + 1, order, where[p, 1]] = stages[0, order, 8 * p + at]
+        for state in range(len(where) // series.shape[3]):
+            for power in range(1, series.shape[1]):
+                term, factor = series[state, power, order], 1 / points[min(power, _STAGES) - 1]
+                for node in range(len(term)):
+                    term[node] = term[node] * factor if power <= _STAGES else 0.0
             for gap in range(1, _STAGES):
                 for at in range(_STAGES - 1, gap - 1, -1):
-                    change = terms[at] - terms[at - 1]
-                    terms[at] = change / (points[at] - points[at - gap])
+                    term, factor = series[state, at + 1, order], 1 / (points[at] - points[at - gap])
+                    for node in range(len(term)):
+                        term[node] = (term[node] - series[state, at, order, node]) * factor
             for point in range(_STAGES - 2, -1, -1):
                 for at in range(point, _STAGES - 1):
-                    terms[at] -= points[point] * terms[at + 1]
-            for power in range(1, series.shape[1]):
-                term = terms[power - 1] if power <= _STAGES else 0.0
-                series[where[p, 0], power, order, where[p, 1]] = term
+                    term = series[state, at + 1, order]
+                    for node in range(len(term)):
+                        term[node] -= points[point] * series[state, at + 2, order, node]
+
+
+@_inline
+def _plan(pace: Any, is_good: bool, excess: float, reach: float, is_cut_short: bool) -> None:
+    """The length of the next step, and whether it needs a new Jacobian."""
+    step, growth = pace.step, min((0.9 if is_good else 0.75) / (excess + 1e-9) ** (1 / 8), 4.0)
+    if excess == math.inf:
+        growth, pace.last = 0.4, 0.0
+    elif is_good:
+        # States that hardly move leave only rounding to judge by.
+        growth = 4.0 if pace.motion < 300 and excess < 0.1 else growth
+        growth = min(growth, 1.5) if pace.iterations > 7 else growth
+        growth = max(growth, pace.planned / step) if is_cut_short else growth
+        # Whole factors serve again for a step of the same length, which is worth a shorter one.
+        worth = 1.1 + min(pace.per_factor / (30 * pace.per_rate + 4 * pace.per_solve), 2) / 2
+        is_kept = pace.is_whole and 0.93 < growth < worth and pace.iterations < 7
+        growth, pace.last = 1.0 if is_kept else growth * (0.9 if growth < 1 else 1), step
+    growth = max(min(growth, 0.9 * reach), 0.1) if reach > 0 else 0.1
+    is_slow = pace.iterations > (6 if growth == 1 else 4 if pace.is_dense else 5)
+    is_due = is_slow or excess == math.inf or (pace.age > 1 and not is_good)
+    pace.age = -1 if is_due else pace.age + is_good
+    pace.planned = pace.step = step * growth
 
 
 @_in_place
@@ -309,9 +343,14 @@ def _radau_steps(
         _set_floor(series, times, clock, shared)
         _fill_floor(shared[1][3], series, len(shared[0]), shared[1][0], 1.0, _TINY)
         _predict(arrays)
+        # What a step leaves in fast modes takes a few more to die. A switch is an output of a kind.
+        pace.is_seen = pace.is_guarded or now + 4 * step > min(times[int(clock.output)], clock.end)
         for order in range(len(start)):
             for p in range(len(where)):
                 start[order, p] = series[where[p, 0], 0, order, where[p, 1]]
+        # An old Jacobian would feed a value that has faded since with the rounding of others.
+        for p in range(len(where)):
+            pace.age = -1 if abs(start[0, p]) < 1e-5 * abs(sizes[4, p]) else pace.age
         if pace.age < 0:
             for p in range(len(where)):
                 ahead = stages[0, 0, 8 * p + _STAGES // 2]
@@ -323,7 +362,7 @@ def _radau_steps(
                 return
             _dense_jacobian(kernel, twice, where, system[0][2])
             pace.age, pace.work = 0, pace.work + 2 * len(where) * pace.per_rate
-        excess, reach, pace.now, pace.iterations = 0.0, math.inf, now, 0
+        excess, reach, pace.now, pace.iterations, pace.motion = 0.0, math.inf, now, 0, 0.0
         for order in range(len(start)):
             _call(collocating, (kernel, once, arrays, system, solving, order), _collocate)
             excess = max(excess, pace.excess)
@@ -336,27 +375,15 @@ def _radau_steps(
                 _run_kernel(kernel, whole)
                 reach, pace.work = clock.reach, pace.work + pace.per_explicit
         is_good = excess <= 1 and reach > 0.999
-        growth = min(0.9 / (excess + 1e-9) ** (1 / 8), 4.0, 0.9 * reach if reach > 0 else 0.1)
         if is_good:
             then = min(clock.stop, now + step) if step < left else clock.stop
             _call(moving, (series, times, clock, shared, then), _move)
-            pace.last, pace.age = step, pace.age + 1 if pace.iterations < 5 else -1
-            pace.taken, pace.total = pace.taken + 1, pace.total + 1
-            pace.rounding, pace.noisiest = (
-                pace.rounding + pace.noise / 4,
-                max(pace.noisiest, pace.noise),
-            )
             for order in range(len(start)):
                 _assign(stages[1, order], stages[0, order], 1.0)
-            growth = min(growth, 1.5) if pace.iterations > 7 else growth
-            # The factors serve again for a step of the same length.
-            growth = 1.0 if 0.95 < growth < 1.2 and pace.age > 0 and pace.is_whole else growth
-            growth = max(growth, pace.planned / step) if step == left else growth
-        elif excess == math.inf:
-            growth, pace.age, pace.last = 0.4, -1, 0.0
-        elif pace.age > 1:
-            pace.age = -1
-        pace.planned = pace.step = step * max(growth, 0.1)
+            pace.taken, pace.total = pace.taken + 1, pace.total + 1
+            pace.rounding += pace.noise / 4
+            pace.noisiest = max(pace.noisiest, pace.noise)
+        _plan(pace, is_good, excess, reach, step == left)
         gain = (clock.now - now) * pace.per_time - pace.work
         pace.gain, pace.cost = pace.gain + gain, pace.work
         pace.credit = min(pace.credit + gain, max(pace.credit, 8 * pace.work))

@@ -46,19 +46,26 @@ def _halves(code: _Instructions, memory: Any, at: Any) -> tuple[Any, Any]:
     )
 
 
-def _emit_less_dot(code: _Instructions, out: Any, a: Any, b: Any, count: Any, factor: Any) -> None:
+def _emit_less_dots(code: _Instructions, count: Any, *jobs: Any) -> None:
+    """Each job is (out, a, b, factor). Their sums share one loop, and so need not wait."""
     builder, zero = code.builder, code.word(0)
-    sums = [code.variable(code.vector(4)([0.0] * 4)) for _ in range(4)]
+    sums = [[code.variable(code.vector(4)([0.0] * 4)) for _ in range(4)] for _ in jobs]
     with code.loop(zero, code.index(count, 8), 8) as (at, _):
-        left, right = _halves(code, a, at), _halves(code, b, at)
-        for place, total in enumerate(sums):
-            code.add_product(total, left[place // 2], right[place % 2])
-    rr, ri, ir, ii = map(builder.load, sums)
-    (real, imaginary), (c, d) = _halves(code, out, zero), _halves(code, factor, zero)
-    real = builder.fsub(real, builder.fsub(rr, ii))
-    imaginary = builder.fsub(imaginary, builder.fadd(ri, ir))
-    out.store(zero, builder.fsub(builder.fmul(real, c), builder.fmul(imaginary, d)))
-    out.store(code.word(4), code.plus_product(builder.fmul(real, d), imaginary, c))
+        for (_, a, b, _), own in zip(jobs, sums, strict=True):
+            left, right = _halves(code, a, at), _halves(code, b, at)
+            for place, total in enumerate(own):
+                code.add_product(total, left[place // 2], right[place % 2])
+    for (out, _, _, factor), own in zip(jobs, sums, strict=True):
+        rr, ri, ir, ii = map(builder.load, own)
+        (real, imaginary), (c, d) = _halves(code, out, zero), _halves(code, factor, zero)
+        real = builder.fsub(real, builder.fsub(rr, ii))
+        imaginary = builder.fsub(imaginary, builder.fadd(ri, ir))
+        out.store(zero, builder.fsub(builder.fmul(real, c), builder.fmul(imaginary, d)))
+        out.store(code.word(4), code.plus_product(builder.fmul(real, d), imaginary, c))
+
+
+def _emit_less_dot(code: _Instructions, out: Any, a: Any, b: Any, count: Any, factor: Any) -> None:
+    _emit_less_dots(code, count, (out, a, b, factor))
 
 
 @_accelerated(_emit_less_dot)
@@ -70,6 +77,16 @@ def _less_dot(out: Array, a: Array, b: Array, count: int, factor: Array) -> None
             total -= complex(a[at], a[at + 4]) * complex(b[at], b[at + 4])
         total *= complex(factor[lane], factor[lane + 4])
         out[lane], out[lane + 4] = total.real, total.imag
+
+
+def _emit_two_less_dots(code: _Instructions, count: Any, *given: Any) -> None:
+    _emit_less_dots(code, count, given[:4], given[4:])
+
+
+@_accelerated(_emit_two_less_dots)
+def _two_less_dots(count: int, *given: Array) -> None:
+    _less_dot(given[0], given[1], given[2], count, given[3])
+    _less_dot(given[4], given[5], given[6], count, given[7])
 
 
 def _emit_less_multiple(code: _Instructions, out: Any, a: Any, count: Any, factor: Any) -> None:
@@ -139,8 +156,11 @@ def _factor(system: Any, step: float, units: Array) -> None:
         for q in range(first[p], p):
             low = max(first[p], first[q])
             own, other, at = 8 * (offsets[p] + low), 8 * (offsets[q] + low), 8 * (offsets[p] + q)
-            _less_dot(upper[at:], lower[other:], upper[own:], q - low, one)
-            _less_dot(lower[at:], lower[own:], upper[other:], q - low, pivots[8 * q :])
+            above, below = (
+                (upper[at:], lower[other:], upper[own:], one),
+                (lower[at:], lower[own:], upper[other:], pivots[8 * q :]),
+            )
+            _two_less_dots(q - low, *(above + below))
         for lane in range(4):
             pivot[lane], pivot[lane + 4] = scalars[lane] + pivots[8 * p], scalars[lane + 4]
         own = 8 * (offsets[p] + first[p])

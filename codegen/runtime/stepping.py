@@ -128,8 +128,8 @@ class _Run:
         self.room, spread = _zeros((links.room * n_nodes + 64,)), links.spread or kernel.spread
         travel = self.scratch, 0, 0, links.packed, self.room
         self.routines = (
-            _routine(_advance, (series, times, self.clock, self.shared)),
-            _routine(_cauchy, (self.room, series, 0, 0, 0, 0, 0)),
+            _routine(_advance, (series, times, self.clock, self.shared), ()),
+            _routine(_cauchy, (self.room, series, 0, 0, 0, 0, 0), ()),
             _routine(spread, travel) if spread and kernel.spread else 0,
         )
         self.more = stops.arguments(links) if stops else ()

@@ -24,13 +24,14 @@ from epiderive.codegen.runtime.typedefs import Array
 
 # Up to so many unknowns, the Jacobian is dense.
 _DENSE = 110
+_EXAMINED = 30
 # Each triangle of the factors may have so many entries for each of the Jacobian, and so many more.
 _FILL = 3
 _FREE_FILL = 1e6
 # What `pace` holds beside its settings.
 _COUNTED = (
     *("now", "step", "planned", "last", "factored", "age", "is_waiting", "iterations", "excess"),
-    *("taken", "total", "noise", "noisiest", "rounding", "source"),
+    *("is_seen", "motion", "taken", "total", "noise", "noisiest", "rounding", "source"),
     *("work", "cost", "gain", "credit", "per_time", "per_solve", "per_factor"),
 )
 
@@ -57,8 +58,9 @@ class _Stiff:
         self.run, self.size, self.losses, self.is_on = run, n_states * n, 0, False
         size, is_dense = self.size, self.size <= _DENSE
         nodes = np.arange(n) if is_dense else _node_order(run.links)
-        self.where = where = np.empty((size, 2), np.int64)
+        self.where = where = np.empty((size, 3), np.int64)
         where[:, 0], where[:, 1] = np.arange(size) % n_states, np.repeat(nodes, n_states)
+        where[:, 2] = 2 * n_orders * n * where[:, 0] + where[:, 1]
         rows, links = sum(rows for rows, _ in run.kernel.crossings), len(run.links.weights)
         is_packed = len(run.links.packed[0]) or run.links.spread or rows > 2
         per_slot = n * (run.kernel.slots[0] + run.kernel.slots[1])
@@ -124,14 +126,14 @@ class _Stiff:
         before = np.cumsum(widths) - widths
         products = np.minimum(widths**2, 2 * (before - before[first]))
         solving = 2 * widths.sum() + 10 * self.size + (0 if is_whole else entries + 30 * self.size)
-        return 3 * entries + (products + 10 * widths).sum() + 20 * self.size, solving
+        return 3 * entries + (0.5 * products + 10 * widths).sum() + 20 * self.size, solving
 
     def _refresh(self) -> None:
         """A new sparse Jacobian, at the state that the steps have put into the second probe."""
         run, pace, size = self.run, self.pace, self.size
         if self.derivatives is None:
             places = np.zeros((run.n_states, run.links.n_nodes), np.int32)
-            places[tuple(self.where.T)] = np.arange(size)
+            places[self.where[:, 0], self.where[:, 1]] = np.arange(size)
             self.derivatives = _Derivatives(run, places)
         most = 10 * (run.n_states * len(run.links.weights) + _FREE_FILL)
         matrix = self.derivatives.matrix(self.probes[1], self.moment, most)
@@ -188,11 +190,11 @@ class _Stiff:
         series, _, _, times, clock, shared, *_ = calls[0]
         kernel = self.kernel or self.run.kernel.steps
         if self.routines is None:
-            solving = _routine(_solve, (self.system, self.scalars, 0.0, 0.0, self.pace))
+            solving = _routine(_solve, (self.system, self.scalars, 0.0, 0.0, self.pace), ())
             self.routines = (
                 _routine(_collocate, (kernel, calls[1], self.arrays, self.system, solving, 0)),
                 solving,
-                _routine(_move, (series, times, clock, shared, 0.0)),
+                _routine(_move, (series, times, clock, shared, 0.0), ()),
             )
         try:
             _radau_steps(kernel, calls, self.arrays, self.system, self.routines, count)
@@ -202,8 +204,23 @@ class _Stiff:
             self.kernel = self.routines = None
             self._steps(calls, count)
 
+    def _damped_growth(self) -> float:
+        """What rounding would have grown to in the last step, in a small system.
+
+        The pivots show a mode that grows steadily, but not one that swings.
+        """
+        alive = self.arrays[1][0] != 0
+        if not 1 < self.size <= _EXAMINED:
+            return 0.0
+        matrix = self.system[0][2].reshape(self.size, -1)[alive][:, alive]
+        if not np.isfinite(matrix).all():
+            return 0.0
+        modes = np.linalg.eigvals(matrix) * self.pace.last
+        return math.exp(min(modes.real[abs(modes.imag) > 10].max(initial=-1e3) - 36, 0))
+
     def finish(self) -> None:
         control, rounding = self.run.control, float(self.pace.rounding + 4 * self.pace.noisiest)
+        rounding += self._damped_growth() if self.is_on else 0
         if control.on_rounding is not None:
             control.on_rounding(rounding)
         elif rounding > max(control.tol, 1e-8):
