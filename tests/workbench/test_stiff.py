@@ -110,7 +110,7 @@ def test_a_sweep_agrees_with_its_single_runs():
 
 def test_rounding_that_passes_the_tolerance_is_told():
     with pytest.warns(RuntimeWarning, match="rounding can reach"):
-        metapop_numba.linear_stage([1e3], [1, 0], 0.1, 0.1, [[0, 1e9], [1e9, 0]])
+        metapop_numba.linear_stage([1e3], [1, 0], 0.11, 0.1, [[0, 1e9], [3e9, 0]])
     with pytest.warns(ed.ValidityWarning, match="rounding can reach"):
         ed.metapop.solve(ed.Network([1, 1], [[0, 1e9], [1e9, 0]]), 0.2, 0.1, [1e-3, 0], [300])
 

@@ -135,7 +135,7 @@ def solve(
         `.susceptible`, `.infected` and `.recovered` as [time, node], with `.times` and `.names`.
 
     Raises:
-        InputError: If an argument is out of range, or the rates are too fast for so long a time.
+        InputError: If an argument is out of range, or the states change too fast for so long.
 
     Example:
         >>> ed.contacts.solve([[0, 1], [1, 0]], "SIS", 2, 1, {0: 1}, [50]).infected.round(6)

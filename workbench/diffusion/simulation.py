@@ -164,7 +164,7 @@ def solve(
         The trajectory at `times`, with a warning if values that were lost could have come back.
 
     Raises:
-        InputError: If the start does not fit, or the rates are too fast for so long a time.
+        InputError: If the start does not fit, or the states change too fast for so long.
 
     Example:
         >>> round(float(ed.diffusion.solve({1: 1}, 2, 1, 2.9, 0.1, [100]).infected[0, 0]), 6)

@@ -57,7 +57,7 @@ def solve(
         `.infected` and `.populations` as [time, node], with `.times` and `.names`.
 
     Raises:
-        InputError: If an argument is out of range, or the rates are too fast for so long a time.
+        InputError: If an argument is out of range, or the states change too fast for so long.
 
     Example:
         >>> net = ed.Network([1000, 500], [[0, 5], [5, 0]])
