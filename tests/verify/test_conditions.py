@@ -205,3 +205,59 @@ def test_labels_that_are_told_apart_still_refute(claim, assume):
 
 def test_a_second_ode_still_proves_what_one_instant_shows():
     assert verdict("sigma*E = (r + gamma)*I", GROWTH) == "proved"
+
+
+RATES = "r, beta, gamma, sigma > 0"
+EULER_LOTKA = "(r + sigma)*(r + gamma) = beta*sigma"
+FINAL_SIZE = ["z = 1 - exp(-R0*z)", "0 < z < 1", "R0 > 1"]
+
+
+@pytest.mark.parametrize(
+    ("claim", "assume"),
+    [
+        ("diff(R0, r) > 0", ["R0 = beta/gamma", EULER_LOTKA, RATES]),
+        ("diff(R0, r) = 0", ["R0 = beta/gamma", EULER_LOTKA, RATES]),
+        ("diff(R0, r) > 0", ["R0*gamma = beta", EULER_LOTKA, RATES]),
+        ("diff(R0, r) = 0", ["R0*gamma = beta", EULER_LOTKA, RATES]),
+        ("diff(R0, r) = 1/gamma", ["R0 = beta/gamma", "r + gamma - beta = 0", RATES]),
+        ("diff(R0, r) = 1/gamma", ["R0 = beta/gamma", "beta/(r + gamma) = 1", RATES]),
+        ("diff(R0, Td) < 0", ["R0 = beta/gamma", "(beta - gamma)*Td = ln(2)", RATES]),
+        ("diff(beta/gamma, r) > 0", [EULER_LOTKA, RATES]),
+        ("diff(a, r) = 1/2", ["a + b - r = 0", "a - b = 0"]),
+        ("diff(a*r, r) = a", ["a + b - r = 0", "a - b = 0"]),
+        ("diff(1 - exp(-R0*z), R0) = z*exp(-R0*z)", FINAL_SIZE),
+        ("diff(1 - exp(-R0*z), R0) = z*(1 - z)/(1 - R0*(1 - z))", FINAL_SIZE),
+    ],
+)
+def test_a_name_that_an_equation_ties_to_the_variable_is_not_held(claim, assume):
+    assert verdict(claim, assume) in ("undecided", "refused")
+
+
+@pytest.mark.parametrize(
+    ("claim", "assume", "expected"),
+    [
+        ("diff(R0, r) = 1/gamma", ["R0 = beta/gamma", "beta = r + gamma", RATES], "proved"),
+        ("diff(beta, r) > 0", [EULER_LOTKA, RATES, "gamma, sigma constant"], "proved"),
+        ("diff(r^2, r) = r", [EULER_LOTKA, RATES], "refuted"),
+        ("diff(gamma*r, r) = r", [EULER_LOTKA, RATES, "gamma constant"], "refuted"),
+        (r"\partial_{R_0} (R_0 z) = z", ["z = 1 - exp(-R_0*z)", "0 < z < 1"], "proved"),
+        ("diff(beta*S*I - gamma*I, I) = 0", ["beta*S*I - gamma*I = 0", "I > 0"], "proved"),
+    ],
+)
+def test_a_derivative_beside_an_equation_is_still_decided(claim, assume, expected):
+    assert verdict(claim, assume) == expected
+
+
+@pytest.mark.parametrize(
+    ("assume", "expected"),
+    [
+        (["a > 1", "a < 0"], "undecided"),
+        (["a + b = 1", "a, b > 1"], "undecided"),
+        (["a = 1", "a = 2"], "undecided"),
+        (["a > 1", "a < 0 or a > 2"], "refuted"),
+        (["a + b = 1", "a, b > 0"], "refuted"),
+        (FINAL_SIZE, "refuted"),
+    ],
+)
+def test_a_counterexample_meets_the_assumptions_on_other_names(assume, expected):
+    assert verdict("x^2 = x", assume) == expected

@@ -68,6 +68,7 @@ class Dependence:
         self.algebraic = [sides for sides in self.equations if sides not in self.differential]
         self.fixed: dict[str, Node] = {}
         self._reached: dict[tuple[str, Node], set[str]] = {}
+        self.doubts: list[str] = []  # of the names that a derivative held, though they are tied
         self.moved: set[str] = set()  # the names that have a differential equation
         self.links = dict.fromkeys(
             [*self._with_equations(), *self._called(), *self._declared(), *self._primed(), *links]
@@ -121,8 +122,8 @@ class Dependence:
         if name not in self.constants and name != variable and name not in CONSTANTS:
             self.links[name, variable] = None
 
-    def tied(self, variable: str) -> set[str]:
-        """The other names that assumed equations tie to a variable."""
+    def ties(self, variable: str) -> list[set[str]]:
+        """The names of each assumed equation that reaches a variable, alone or in a chain."""
         groups = [
             self.names(*sides)
             for sides in self.algebraic
@@ -131,7 +132,21 @@ class Dependence:
         found = {variable}
         for _ in groups:
             found = found.union(*(group for group in groups if group & found))
+        return [group for group in groups if group & found]
+
+    def tied(self, variable: str) -> set[str]:
+        """The other names that assumed equations tie to a variable."""
+        found = set().union(*self.ties(variable))
         return found & self.wording.names - {variable, *self.constants, *self.fixed, *CONSTANTS}
+
+    def is_at_point(self, variable: str) -> bool:
+        """Whether the only ties are like `R0 = 2` beside R0's formula, which picks a point."""
+        points = [
+            self.names(name)
+            for name, value in self.algebraic
+            if name.kind == "name" and name.value in self.fixed and value.kind == "number"
+        ]
+        return all(group in points for group in self.ties(variable))
 
     def refuse_change_of(self, parameter: str) -> None:
         """A solution changes with the parameters of its ODEs, in a way that is not worked out."""

@@ -37,6 +37,7 @@ class Case:
     goals: list[Goal]
     families: Mapping[str, list[Fact]]  # facts about MEMBER, which hold for each x[i]
     doubt: str = ""  # why a counterexample found here would not count
+    aside: tuple[Fact, ...] = ()  # the assumptions that do not reach the claim
 
 
 def entries(sign: str, lhs: Any, rhs: Any, node: Node) -> Iterator[tuple[sp.Expr, sp.Expr, str]]:

@@ -12,7 +12,13 @@ from epiderive.derive.parsing.grammar import Node
 from epiderive.derive.parsing.writing import written
 from epiderive.verify.checker.claims import Undecided
 from epiderive.verify.checker.definitions import key_of
-from epiderive.verify.checker.dependence import TIMES, are_entries, is_derivative, variables_of
+from epiderive.verify.checker.dependence import (
+    TIMES,
+    are_entries,
+    is_compartment,
+    is_derivative,
+    variables_of,
+)
 from epiderive.verify.checker.names import Names, require_convergence
 from epiderive.verify.checker.subscripts import INDEX_LETTERS, may_follow
 from epiderive.verify.checker.ties import refuse_idle_function
@@ -53,6 +59,7 @@ class Scope(Names):
         elif not bare:
             self._refuse_ties(variable, inner)
             self._link_doubtful(node, inner, name)
+        self._doubt_tied(node, inner, name)
         for held in set(self._running()) & self.dependence.names(body):
             if name in self.dependence.functions.get(held, ()):
                 raise Undecided(
@@ -187,18 +194,41 @@ class Scope(Names):
         if held & dependence.moved and (is_absent or node.marks == ("d",)):
             dependence.refuse_change_of(variable)
         is_axis = any(variable in own for own in dependence.functions.values())
-        for doubtful, even in (
-            (held & names if is_absent or is_axis else set(), True),
-            (solutions if is_total and variable not in terms else set(), True),
-            (beside if terms & dependence.moved else set(), True),
-            (free if is_still else set(), True),
-            ({x for x in free if may_follow(x, variable, _COMPARTMENTS)}, True),
-            (free & dependence.tied(variable), variable not in names or node.marks == ("d",)),
+        for doubtful in (
+            held & names if is_absent or is_axis else set(),
+            solutions if is_total and variable not in terms else set(),
+            beside if terms & dependence.moved else set(),
+            free if is_still else set(),
+            {x for x in free if may_follow(x, variable, _COMPARTMENTS)},
         ):
             subject = ", ".join(sorted(doubtful)) + (" stay" if len(doubtful) > 1 else " stays")
-            if doubtful and self.choices.second(question.format(subject), even=even):
+            if doubtful and self.choices.second(question.format(subject)):
                 for name in doubtful:
                     dependence.link(name, variable)
+
+    def _doubt_tied(self, node: Node, operand: Node, variable: str) -> None:
+        """An implicit equation does not say which of its names follow the variable."""
+        dependence, names = self.dependence, self.dependence.names(operand)
+        names |= {x for key in names & set(self.definitions.table) for x in self._parameters(key)}
+        tied = dependence.tied(variable) - {*self.bound, *self.definitions.table}
+        held = tied - set(dependence.functions)
+        # Each equation needs a function of its own to take up the change.
+        is_short = len(dependence.ties(variable)) > len(tied - held)
+        if not (doubtful := held if is_short and names & tied - held else held & names):
+            return
+        name = min(doubtful & names or doubtful)
+        dependence.doubts.append(
+            f"{name} is held, though an assumed equation ties it to {variable}; "
+            f"solve that for the name that changes, or assume '{name} constant' if it is"
+        )
+        # A curly d, a Jacobian's entry and a slope at a point ask for the partial derivative.
+        is_entry = variable in _COMPARTMENTS or is_compartment(variable)
+        is_meant = not node.marks and (is_entry or dependence.is_at_point(variable))
+        is_partial = is_meant or node.marks == (r"\partial",)
+        question = f"whether the names that an equation ties to {variable} stay constant"
+        if self.choices.second(question, even=not (is_partial and variable in names)):
+            for other in sorted(held):
+                dependence.link(other, variable)
 
     def _parameters(self, key: str) -> tuple[str, ...]:
         return self.definitions.table[key].parameters

@@ -151,12 +151,13 @@ class Statement:
         self.dependence.require_arguments()
         relations, facts, doubt = self._at_instant(relations, facts, scope)
         claim = _sides(relations)
-        facts = relevant(facts, families, claim, scope)
+        stated, facts = facts, relevant(facts, families, claim, scope)
+        aside = tuple(fact for fact in stated if fact not in facts)
         facts += (counted := [*lengths(facts, claim), *within_ranges(facts, claim, scope)])
         self._forks = dict(self.choices.met)
         self._note(scope, families, counted, claim)
         doubts = [doubt, *self.wording.doubts, *self._doubts(scope, claim)]
-        empty = Case(values, Domain(facts), [], families, next(filter(None, doubts), ""))
+        empty = Case(values, Domain(facts), [], families, next(filter(None, doubts), ""), aside)
         require_room(empty.domain, claim, self.dependence.constants)
         series = [x for x in relations if sp.Tuple(x.lhs, x.rhs).has(Remainder)]
         goals = [
@@ -259,6 +260,7 @@ class Statement:
             is_general = name in single and (name[-1] in "ijkl" or label in self.wording.variables)
             if others and (is_general or f"{own}[]" in dependence.functions):
                 yield f"what is said of {name} is not applied to {min(others)}"
+        yield from dependence.doubts
         yield from landmarks(dependence)
         yield from instances(dependence, scope.single, scope.bound)
 

@@ -17,6 +17,7 @@ from epiderive.verify.checker.closed import GIVING_UP, Piece, closed_forms
 from epiderive.verify.checker.domain import ZERO, Domain, Signs
 from epiderive.verify.checker.goals import Case, Goal
 from epiderive.verify.checker.identities import normal_form, simplified
+from epiderive.verify.checker.sampling import Sampler
 from epiderive.verify.checker.search import NO_POINT, Search
 from epiderive.verify.checker.statements import DERIVED
 
@@ -63,7 +64,10 @@ def verdict_on(claim: Claim, groups: list[list[Case]], seconds: float) -> Result
                     continue
                 if case.doubt:
                     raise Undecided(f"it is not proved, and no counterexample counts: {case.doubt}")
-                return _with_counterpart(found, claim, case, seconds)
+                if _has_room(case, seconds):
+                    return _with_counterpart(found, claim, case, seconds)
+                trial.doubts.append(NO_POINT)
+                break
         if not trial.has_point:
             trial.doubts.append(NO_POINT)
     if trial.doubts:
@@ -158,6 +162,17 @@ class _Trial:
                 tails = residual.replace(sp.erf, lambda x: 1 - sp.erfc(x))
                 return search.look_through(factored(normal_form(tails, search.case.domain)))
         return search.fallback()
+
+
+def _has_room(case: Case, seconds: float) -> bool:
+    """A counterexample must meet the assumptions on names that the claim does not use, too."""
+    if not case.aside:
+        return True
+    with _within(_PROOF * seconds):
+        for domain in Domain(case.aside).branches():
+            if list(Sampler(sp.Tuple(), domain, case.families, reach=20).points(1)):
+                return True
+    return False
 
 
 def _distinct(goals: list[Goal]) -> list[Goal]:
