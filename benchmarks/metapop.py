@@ -5,6 +5,7 @@ Arguments choose among the networks' names, `heyoka` and `sweep`; by default all
 
 import sys
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -103,7 +104,7 @@ def compare_solve(name: str, net: ed.Network, with_heyoka: bool) -> None:
 
 
 def compare_sweep(net: ed.Network) -> None:
-    """1,000 sets on a grid, in CPU time. SciPy is tuned on a part of it with all its corners."""
+    """1,000 sets, with each side on one core. SciPy is tuned on a part with all the corners."""
     grid = np.meshgrid(np.linspace(0.13, 0.2, 40), np.linspace(0.08, 0.12, 25), indexing="ij")
     betas, gammas = (values.ravel() for values in grid)
     probes = [0, 24, 512, 975, 999]
@@ -128,8 +129,9 @@ def compare_sweep(net: ed.Network) -> None:
         return [problem.solve(*settings) for problem in problems]
 
     ours = partial(ed.metapop.sweep, net, betas, gammas, seed_of(net), TIMES)
-    runs: dict[str, Callable[[], Any]] = {"sweep": ours}
-    for count in (100, 250):
+    runs: dict[str, Callable[[], Any]] = {"sweep": partial(ours, executor=ThreadPoolExecutor(1))}
+    runs["sweep on all cores"] = ours
+    for count in (100, 250, 500):
         part = stacked(np.append(probes, np.linspace(0, 999, count - 5).astype(int)))
         problems = [stacked(sets) for sets in np.arange(1000).reshape(-1, count)]
         for method in ("RK45", "DOP853"):

@@ -147,3 +147,4 @@ if __name__ == "__main__":
     else:
         compare_solve(china := public_network("china_cities"))
         compare_ages(china)
+        time_pipeline("seir")

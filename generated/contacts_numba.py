@@ -1509,7 +1509,7 @@ def _horner(out: Array, series: Array, last: int, stride: int, count: int, x: fl
 
 
 @_inline
-def _polynomial_in_panels(out: Array, series: Array, state: int, order: int, x: float) -> bool:
+def _polynomial_in_panels(out: Array, series: Array, state: int, order: int, x: Any) -> bool:
     (_, powers, orders, n) = series.shape
     last = (((state + 1) * powers - 1) * orders + order) * n
     for start in range(0, n if n >= _WIDE else 0, _WIDE):
@@ -1538,7 +1538,7 @@ def _keep_alive(new: Array, old: Array, faint: float, tiny: Any, level: Any) -> 
     for node in range(len(new)):
         if abs(new[node]) < faint and (new[node] != 0 or old[node] != 0):
             count += 1
-            if abs(new[node]) < tiny:
+            if abs(new[node]) < tiny or (new[node] < level <= old[node] and level > 0):
                 new[node] = level
     return count
 
@@ -2202,6 +2202,7 @@ def _set_sizes(arrays: Any, matrix: Any, floor: Array, order: int) -> float:
             for k in range(order + 1):
                 total += abs(values[at] * start[k, columns[at]])
         noise[p] = 2 * _ROUNDING * pace.step * total
+        pace.stiffness = max(pace.stiffness if p else 0.0, 4 * _ROUNDING * pace.step * decay)
         least[p] = noise[p] / (1 + pace.step * decay / 8)
         allowed[p] = (
             _allowed(y, y, pace.tol * (abs(y) + floor[where[p, 1]]), pace, order) + least[p]
@@ -2266,9 +2267,9 @@ def _excess(arrays: Any, errors: Array, floor: Array, whole: Array, order: int) 
         allowed = _allowed(before, after, relative, pace, order) + _NOISE_MARGIN * noise[p]
         worst = max(worst, largest * units[p] / allowed)
         pace.motion = max(pace.motion, abs(after - before) / allowed)
-        # What grows carries its relative error along.
-        scale = abs(after) + least if abs(after) > abs(before) else abs(before) + whole[where[p, 1]]
-        rounding = max(rounding, noise[p] / (scale + 1e-200))
+        # What grows carries its relative error along, as far as that comes from fast rates.
+        carried = min(noise[p] / (size + least), pace.stiffness) if size > abs(before) else 0.0
+        rounding = max(rounding, carried, noise[p] / (size + whole[where[p, 1]]))
     pace.noise = rounding if order == 0 else pace.noise
     return worst if math.isfinite(total) else math.inf
 
@@ -2729,7 +2730,17 @@ _FREE_FILL = 1e6
 # What `pace` holds beside its settings.
 _COUNTED = (
     *("now", "step", "planned", "last", "factored", "age", "is_waiting", "iterations", "excess"),
-    *("is_seen", "motion", "taken", "total", "noise", "noisiest", "rounding", "source"),
+    *(
+        "is_seen",
+        "motion",
+        "taken",
+        "total",
+        "noise",
+        "noisiest",
+        "stiffness",
+        "rounding",
+        "source",
+    ),
     *("work", "cost", "gain", "credit", "per_time", "per_solve", "per_factor"),
 )
 
@@ -2948,7 +2959,7 @@ class _Run:
         (n_states, n_orders, _, n_nodes), tol = out.shape, control.tol
         # Order k starts as t^k, so it needs k more powers.
         degree = 2 * math.ceil((8 + n_orders + _digits(min(tol, control.own or tol))) / 2)
-        degree += 2 * (len(links.weights) > 16 * n_nodes and degree < 24)  # fewer products in all
+        degree += 2 * (len(links.weights) > 16 * n_nodes)  # fewer products in all
         self.series = series = _aligned((kernel.slots[0], degree + 1, n_orders, n_nodes))
         series[:n_states, 0, 0] = start
         self.scratch, spare = _aligned((kernel.slots[1], n_nodes)), _zeros((4, n_nodes))

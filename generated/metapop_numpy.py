@@ -1301,7 +1301,7 @@ def _polynomial(out: Array, series: Array, state: int, order: int, x: Any) -> No
 def _keep_alive(new: Array, old: Array, faint: float, tiny: Any, level: Any) -> int:
     """Count faint values that have not been 0 throughout; those below `tiny` become `level`."""
     chosen = (abs(new) < faint) & ((new != 0) | (old != 0))
-    new[chosen & (abs(new) < tiny)] = level
+    new[chosen & ((abs(new) < tiny) | ((new < level) & (level <= old) & (level > 0)))] = level
     return int(chosen.sum())
 
 
@@ -1632,7 +1632,7 @@ class _Run:
         (n_states, n_orders, _, n_nodes), tol = out.shape, control.tol
         # Order k starts as t^k, so it needs k more powers.
         degree = 2 * math.ceil((8 + n_orders + _digits(min(tol, control.own or tol))) / 2)
-        degree += 2 * (len(links.weights) > 16 * n_nodes and degree < 24)  # fewer products in all
+        degree += 2 * (len(links.weights) > 16 * n_nodes)  # fewer products in all
         self.series = series = _aligned((kernel.slots[0], degree + 1, n_orders, n_nodes))
         series[:n_states, 0, 0] = start
         self.scratch, spare = _aligned((kernel.slots[1], n_nodes)), _zeros((4, n_nodes))

@@ -48,6 +48,14 @@ def _side_by_side(copies: Any, matrix: Matrix) -> None:
     """Copies of a matrix are multiplied like any other matrix."""
 
 
+def _cauchy_in_panels(out: Array, series: Array, a: int, b: int, power: int, first: int) -> bool:
+    return False
+
+
+def _polynomial_in_panels(out: Array, series: Array, state: int, order: int, x: Any) -> bool:
+    return False
+
+
 def _widened(links: Any) -> Any:
     return links
 

@@ -153,7 +153,7 @@ def _keep_alive(new: Array, old: Array, faint: float, tiny: Any, level: Any) -> 
     for node in range(len(new)):
         if abs(new[node]) < faint and (new[node] != 0 or old[node] != 0):
             count += 1
-            if abs(new[node]) < tiny:
+            if abs(new[node]) < tiny or (new[node] < level <= old[node] and level > 0):
                 new[node] = level
     return count
 

@@ -65,7 +65,7 @@ def _horner(out: Array, series: Array, last: int, stride: int, count: int, x: fl
 
 
 @_inline
-def _polynomial_in_panels(out: Array, series: Array, state: int, order: int, x: float) -> bool:
+def _polynomial_in_panels(out: Array, series: Array, state: int, order: int, x: Any) -> bool:
     (_, powers, orders, n) = series.shape
     last = (((state + 1) * powers - 1) * orders + order) * n
     for start in range(0, n if n >= _WIDE else 0, _WIDE):

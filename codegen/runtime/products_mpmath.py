@@ -17,13 +17,5 @@ def _spread(out: Array, links: Any, values: Array) -> None:
         out[rows[link]] += weights[link] * values[columns[link]]
 
 
-def _cauchy_in_panels(out: Array, series: Array, a: int, b: int, power: int, first: int) -> bool:
-    return False
-
-
-def _polynomial_in_panels(out: Array, series: Array, state: int, order: int, x: Any) -> bool:
-    return False
-
-
 _spread_rows = _spread_row
 _spread_any = _spread_row

@@ -155,6 +155,7 @@ def _set_sizes(arrays: Any, matrix: Any, floor: Array, order: int) -> float:
             for k in range(order + 1):
                 total += abs(values[at] * start[k, columns[at]])
         noise[p] = 2 * _ROUNDING * pace.step * total
+        pace.stiffness = max(pace.stiffness if p else 0.0, 4 * _ROUNDING * pace.step * decay)
         least[p] = noise[p] / (1 + pace.step * decay / 8)
         allowed[p] = (
             _allowed(y, y, pace.tol * (abs(y) + floor[where[p, 1]]), pace, order) + least[p]
@@ -215,9 +216,9 @@ def _excess(arrays: Any, errors: Array, floor: Array, whole: Array, order: int) 
         allowed = _allowed(before, after, relative, pace, order) + _NOISE_MARGIN * noise[p]
         worst = max(worst, largest * units[p] / allowed)
         pace.motion = max(pace.motion, abs(after - before) / allowed)
-        # What grows carries its relative error along.
-        scale = abs(after) + least if abs(after) > abs(before) else abs(before) + whole[where[p, 1]]
-        rounding = max(rounding, noise[p] / (scale + 1e-200))
+        # What grows carries its relative error along, as far as that comes from fast rates.
+        carried = min(noise[p] / (size + least), pace.stiffness) if size > abs(before) else 0.0
+        rounding = max(rounding, carried, noise[p] / (size + whole[where[p, 1]]))
     pace.noise = rounding if order == 0 else pace.noise
     return worst if math.isfinite(total) else math.inf
 

@@ -31,7 +31,17 @@ _FREE_FILL = 1e6
 # What `pace` holds beside its settings.
 _COUNTED = (
     *("now", "step", "planned", "last", "factored", "age", "is_waiting", "iterations", "excess"),
-    *("is_seen", "motion", "taken", "total", "noise", "noisiest", "rounding", "source"),
+    *(
+        "is_seen",
+        "motion",
+        "taken",
+        "total",
+        "noise",
+        "noisiest",
+        "stiffness",
+        "rounding",
+        "source",
+    ),
     *("work", "cost", "gain", "credit", "per_time", "per_solve", "per_factor"),
 )
 

@@ -207,7 +207,7 @@ class _Stops:
         clock.origin, clock.now, clock.step = self.now, 0 * self.now, 1 + 0 * self.now
         self.take(0)
         clock.step = step
-        return self.series[layout.first : layout.first + layout.switches, :2].copy()
+        return np.array(self.series[layout.first : layout.first + layout.switches, :2])
 
     def _update(self) -> None:
         self.factors[:] = _array(self.constants()).reshape(self.factors.shape)

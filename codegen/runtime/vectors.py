@@ -59,7 +59,7 @@ def _long_error(
 def _keep_alive(new: Array, old: Array, faint: float, tiny: Any, level: Any) -> int:
     """Count faint values that have not been 0 throughout; those below `tiny` become `level`."""
     chosen = (abs(new) < faint) & ((new != 0) | (old != 0))
-    new[chosen & (abs(new) < tiny)] = level
+    new[chosen & ((abs(new) < tiny) | ((new < level) & (level <= old) & (level > 0)))] = level
     return int(chosen.sum())
 
 

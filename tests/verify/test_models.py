@@ -71,7 +71,7 @@ def test_code_that_is_not_the_models_fails(tmp_path):
     uncompiled(ed.Model({"x": "-a*x"}, ["a"], {"x": 0.5}), tmp_path)
     source = tmp_path / "model_model.toml"
     source.write_text(source.read_text().replace('"1/2"', '"0.50000001"'))
-    functions = ("solution", "orders", "sensitivity")
+    functions = ("solution", "solution_ode", "orders", "sensitivity")
     assert failures(tmp_path) == {
         (x, backend) for x in functions for backend in ("numpy", "mpmath")
     }

@@ -136,10 +136,10 @@ def test_a_tolerance_that_rounding_can_spoil_is_flagged():
         ed.metapop.solve(net, 0.15, 0.1, [0.1, 0], [100], 1e-13)
 
 
-def test_hopeless_stiffness_is_refused():
+def test_instant_travel_makes_one_population():
     net = ed.Network([1, 3.3], [[0, 1e9], [1e9, 0]])
-    with pytest.raises(ed.InputError, match="too fast"):
-        ed.metapop.solve(net, 0.15, 0.1, [0.1, 0], [100], 1e-3)
+    shares = ed.metapop.solve(net, 0.15, 0.1, [0.1, 0], [100], 1e-3).infected / net.populations
+    assert shares == pytest.approx(1 / (3 + 40 * np.exp(-5)), abs=1e-3)
 
 
 @pytest.mark.parametrize(

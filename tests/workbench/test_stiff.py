@@ -1,5 +1,8 @@
 """Fast rates and long times, against closed forms and SciPy's Radau."""
 
+import re
+import warnings
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -186,3 +189,40 @@ def test_rates_and_jacobian_serve_solve_ivp(module):
     assert np.allclose(found.y.T, ed.metapop.solve(net, 0.2, 0.1, seed, times).infected, 1e-4)
     with pytest.raises(ValueError, match="laid flat"):
         ode.rates(0, seed[1:])
+
+
+@pytest.mark.slow
+def test_a_model_that_magnifies_errors_is_right_or_says_so():
+    force = "0.5*(1 + 0.1*cos(2*pi*t/365))*S*I/N"
+    local = {"S": f"4e-5*(N - S) - {force}", "E": f"{force} - 24.00004*E", "I": "24*E - 0.20004*I"}
+    model, start, times = ed.Model(local), {"S": 420000, "E": 0.01, "I": 10}, 912.5 * np.arange(40)
+    for rate, tol in ((0, 1e-6), (100, 1e-4), (1e4, 1e-8)):
+        net = ed.Network([1e6, 1e6], [[0, 1e6 * rate], [1e6 * rate, 0]])
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            found = model.solve(net, {}, start, times, tol=tol)
+        told = re.findall(r"(\S+) of a population", " ".join(str(x.message) for x in caught))
+        # From Runge and Kutta's steps in extended precision.
+        error = abs(found["S"][-1, 0] - 302506.826) / 1e6
+        assert error < (30 * float(told[0]) if told else tol)
+        assert caught or found["I"][-1, 0] == pytest.approx(33.04237, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_late_campaign_beside_a_fast_exchange_gives_no_warning():
+    pulse = "(tanh((t - 2000)/5 + 3) - tanh((t - 2000)/5 - 3))/120"
+    local = {
+        "S": f"10*(P - S) - S*{pulse}",
+        "P": f"10*(S - P) - P*{pulse}",
+        "V": f"(S + P)*{pulse}",
+    }
+    found = ed.Model(local).solve(ALONE, {}, {"S": 1}, [4000])
+    assert found["V"][0, 0] == pytest.approx(-np.expm1(-0.5), abs=1e-8)
+
+
+def test_a_swing_that_long_steps_would_damp_is_warned_of():
+    """The state drifts through a Hopf bifurcation, and leaves the origin by t = 4,000."""
+    growth = "(t/2000 - 1 - (x - 1)^2 - (y - 1)^2)"
+    local = {"x": f"{growth}*(x - 1) - 5*(y - 1)", "y": f"{growth}*(y - 1) + 5*(x - 1)"}
+    with pytest.warns(ed.ValidityWarning):
+        ed.Model(local).solve(ALONE, {}, {"x": 1.1, "y": 1}, [6000])

@@ -79,8 +79,9 @@ class Markov:
         if plain == math.inf:
             raise Unsettled(
                 f"times reach {times[-1]:g}, but no single slow mode is left by t = "
-                f"{most / self.rate:.3g}, as when parts of the graph are barely linked. With so "
-                f"many agents, such a run can be followed until t = {MOST_JUMPS / self.rate:.3g}"
+                f"{most / self.rate:.3g}, as when parts of the graph are linked barely or one "
+                f"way. With so many agents, such a run can be followed until "
+                f"t = {MOST_JUMPS / self.rate:.3g}"
             )
         return len(times), (), 0.0
 

@@ -15,6 +15,7 @@ _FACTOR = 100
 # Epidemics leave a few thousandths of the steps' tolerance, so the first pair mostly agrees.
 _FIRST = 30
 _LOOSEST, _TIGHTEST = 1e-3, 1e-17
+_OWN_DIGITS = 1e-4
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -24,14 +25,18 @@ def first_tol(tol: float) -> float:
 
 
 def within(
-    tol: float, run: Callable[[float], Floats], gap: Callable[[Floats, Floats], float], turns: float
+    tol: float,
+    run: Callable[[float], Floats],
+    gaps: Callable[[Floats, Floats], tuple[float, float]],
+    turns: float,
 ) -> tuple[Floats, float]:
     """The result of `run(step_tol)` that is within `tol` of a far rougher run, and its error.
 
-    Their `gap` is the rougher run's error, and so an ample bound on the other's. `turns` is the
-    fastest rate of travel times the time, by which rounding adds up alike in all runs.
+    Their `gaps` are the largest as a share of a population, and as a share of a value. `turns` is
+    the fastest rate of travel times the time, by which rounding adds up alike in all runs.
     """
-    step_tol, rough, error = first_tol(tol), None, np.inf
+    step_tol, rough = first_tol(tol), None
+    errors, needed, own = [np.inf], 1, np.inf
     while True:
         last = step_tol < 10 * _TIGHTEST
         try:
@@ -42,12 +47,18 @@ def within(
                 raise
             step_tol, rough = (_TIGHTEST if step_tol < 1e-14 else _FACTOR * _TIGHTEST), None
             continue
-        if rough is not None and (error := gap(result, rough)) <= tol:
-            break
+        if rough is not None:
+            before, (error, own) = own, gaps(result, rough)
+            errors.append(error)
+            # Where a model magnifies errors, two runs that are both noise can agree by chance.
+            needed = 2 if error > 3 * _FACTOR * step_tol else needed
+            if max(errors[-needed:]) <= tol and not _OWN_DIGITS < own < before / 3:
+                break
         if last:
             break
         step_tol, rough = step_tol / _FACTOR, result
-    return result, max(error, _EPSILON * turns / 8)
+    measured = [x for x in errors[-needed:] if x < np.inf] or errors
+    return result, max(*measured, _EPSILON * turns / 8)
 
 
 def doubt(error: float, tol: float) -> str:
@@ -61,24 +72,22 @@ def doubt(error: float, tol: float) -> str:
 
 def compared(
     result: Floats, rough: Floats, times: Floats, populations: Floats
-) -> tuple[float, str]:
-    """The largest gap between two runs as a share of a population, and any doubt of small values.
-
-    Runs that each aim at three digits or more of every value differ where a rate has lost its own.
-    """
-    largest, message = 0.0, ""
+) -> tuple[float, float, str]:
+    """The `gaps` between two runs, and any doubt of small values."""
+    largest, worst, first = 0.0, 0.0, len(times)
     for own, other in zip(result, rough, strict=True):
         gap = abs(own - other)
         largest = max(largest, float((gap.max(axis=0) / populations).max()))
-        gap *= 100
-        if message or not (noisy := gap > abs(own)).any():
-            continue
-        if (when := (noisy & (gap > 1e-198) & (own != 0) & (other != 0)).any(axis=1)).any():
-            message = (
-                f"some small values are rounding noise, first at t = {times[when.argmax()]:g}; "
-                "this happens where the terms of a rate cancel, as N - S does for S near N"
-            )
-    return largest, message
+        if (noisy := gap > _OWN_DIGITS * abs(own)).any():
+            noisy &= (gap > 1e-200) & (own != 0) & (other != 0)
+            worst = max(worst, float((gap[noisy] / abs(own[noisy])).max(initial=0)))
+            first = min([first, *np.flatnonzero(noisy.any(axis=1))[:1]])
+    message = worst and (
+        f"some small values are rounding noise, by up to {worst:.0e} of themselves and first at "
+        f"t = {times[first]:g}; this happens where a model magnifies errors, or where the terms of "
+        "a rate cancel, as N - S does for S near N"
+    )
+    return largest, worst, message or ""
 
 
 def largest_share(differences: Floats, populations: Floats) -> float:

@@ -24,7 +24,7 @@ from epiderive.derive.models import chain, files, functions, reading
 from epiderive.derive.models.definition import Label, Table
 from epiderive.derive.models.infections import new_infections
 from epiderive.derive.models.threshold import threshold
-from epiderive.models import arguments, logistic, sweeping
+from epiderive.models import accuracy, arguments, logistic, sweeping
 from epiderive.models.disease_free import DiseaseFree
 from epiderive.models.evaluation import Evaluation
 from epiderive.models.initial import Apart, apart_in, initial_state, shaping
@@ -405,13 +405,15 @@ class Model:
             )
         chosen = 1.0 if nodes is None else dict.fromkeys(_listed(nodes), 1.0)
         change, results = per_node("nodes", chosen, net.names, missing=0), {}
+        errors: dict[str, float] = {}
         for symbol, place in wanted:
             direction = {x: np.zeros((*model.shape(x), len(net))) for x in known}
             direction[symbol][place] = change
-            result = problem.derivative([*direction.values()], tol)
-            results[arguments.member_name(model, symbol, place)] = self._named(
-                result, net, problem.times
-            )
+            name = arguments.member_name(model, symbol, place)
+            result, errors[name] = problem.derivative([*direction.values()], tol)
+            results[name] = self._named(result, net, problem.times)
+        if unsure := [name for name, error in errors.items() if error > tol]:
+            doubt(f"for {', '.join(unsure)}, {accuracy.doubt(max(errors.values()), tol)}")
         return ByName(results, "parameter")
 
     def disease_free(self, net: Network, parameters: Values, t: float = 0) -> dict[str, Floats]:

@@ -79,13 +79,13 @@ class Problem:
                 )
             return result
 
-        def gap(result: Floats, rough: Floats) -> float:
+        def gap(result: Floats, rough: Floats) -> tuple[float, float]:
             nonlocal noise
-            largest, noise = accuracy.compared(result, rough, self.times, people)
-            return largest
+            largest, own, noise = accuracy.compared(result, rough, self.times, people)
+            return largest, own
 
         result, error = accuracy.within(tol, run, gap, self._turns)
-        doubts = lost or accuracy.doubt(error, tol) or noise, self._negative(result, tol)
+        doubts = accuracy.doubt(error, tol) or noise, lost, self._negative(result, tol)
         return result, "; and ".join(filter(None, doubts))
 
     def _negative(self, result: Floats, tol: float) -> str:
@@ -114,8 +114,8 @@ class Problem:
         with _undefined_start(small):
             return integrate_any(integrator, (self.times, *members(self.state), order), {})
 
-    def derivative(self, direction: Sequence[Floats | float], tol: float) -> Floats:
-        """`direction` has the change of each parameter, and then that of travel."""
+    def derivative(self, direction: Sequence[Floats | float], tol: float) -> tuple[Floats, float]:
+        """With its error. `direction` has the change of each parameter, and then that of travel."""
         arguments = self.times, *members(self.state), *direction
         integrate, people = (
             partial(integrate_any, self._integrator("sensitivity"), arguments),
@@ -128,10 +128,10 @@ class Problem:
             with _undefined_start():
                 return integrate({"tol": step_tol, "on_rounding": roundings.append})
 
-        def gap(result: Floats, rough: Floats) -> float:
+        def gap(result: Floats, rough: Floats) -> tuple[float, float]:
             size = max(1.0, accuracy.largest_share(result[:, 1], people))
-            return accuracy.largest_share(rough[:, 1] - result[:, 1], people) / size
+            return accuracy.largest_share(rough[:, 1] - result[:, 1], people) / size, 0.0
 
         result, error = accuracy.within(tol, run, gap, self._turns)
-        doubt(accuracy.doubt(max(error, roundings[-1]), tol) or self._negative(result[:, 0], tol))
-        return result[:, 1]
+        doubt(self._negative(result[:, 0], tol))
+        return result[:, 1], max(error, roundings[-1])
