@@ -2058,48 +2058,6 @@ class _Derivatives:
         return whole
 
 
-_STAGES = 7
-
-# The tables. All but that of the points are linear maps of the stages, 8 by 8.
-_SLOPES = 0
-
-_TO_SHIFTS = 1
-
-_FROM_SHIFTS = 2
-
-_SAMPLES = 3
-
-_POINTS = 4
-
-
-@cache
-def _radau_tables() -> tuple[Array, Array]:
-    """The shifts, and the tables. That of the points also has samples and barycentric weights."""
-    roots = np.polynomial.Legendre([0] * (_STAGES - 1) + [-1, 1]).roots()
-    points = np.append(0, (1 + np.array(roots, float)) / 2)
-    points[-1] = 1
-    gaps = points[:, None] - points + np.eye(8)
-    weights = 1 / gaps.prod(axis=1)
-    slopes = weights / weights[:, None] / gaps - np.eye(8)
-    slopes -= np.diag(slopes.sum(axis=1))
-    shifts, vectors = np.linalg.eig(slopes[1:, 1:])
-    chosen = np.argsort(shifts.imag)[3:]  # the real one, and one of each pair
-    back = vectors[:, chosen].T * np.array([[1], [2], [2], [2]])
-    onto = np.linalg.inv(vectors)[chosen].T
-    # The first sample sees what is left of a fast decay, and the others lie between the points.
-    samples = np.append(points[1] / 3, (points[[2, 3, 5]] + points[[3, 4, 6]]) / 2)
-    basis = weights / (samples[:, None] - points)
-    basis /= basis.sum(axis=1, keepdims=True)
-    tables = np.zeros((6, 8, 8))
-    tables[_SLOPES, :7, :7] = slopes[1:, 1:].T
-    tables[_TO_SHIFTS, :7] = np.hstack([onto.real, onto.imag])
-    tables[_FROM_SHIFTS, :, :7] = np.vstack([back.real, -back.imag])
-    tables[_SAMPLES, :7] = np.vstack([basis, basis @ slopes]).T[1:]
-    tables[_POINTS, 0, :7], tables[_POINTS, 1, :4] = points[1:], samples
-    tables[_POINTS, 2, :7] = weights[1:]
-    return np.append(shifts[chosen].real, shifts[chosen].imag), tables.reshape(6, 64)
-
-
 def _emit_call(code: _Instructions, routine: Any, arguments: Any, function: Any) -> None:
     """For a routine of None this cannot be built, and so the function itself is called."""
     (address, checksum), (signature, values) = code.unpacked(*routine), arguments
@@ -2113,7 +2071,11 @@ def _call(routine: Any, arguments: tuple[Any, ...], function: Callable[..., None
     function(*arguments)
 
 
-_MOST_ITERATIONS = 12
+_STAGES = 7
+
+_POINTS = 4
+
+_ONWARD = 5
 
 
 def _emit_narrow_sum(code: _Instructions, *given: Any) -> None:
@@ -2139,6 +2101,23 @@ def _mapped(out: Array, values: Array, table: Array, lanes: Array) -> None:
         _narrow_sum(out[at:], values[at:], lanes, table, 0, 8)
 
 
+@_inline
+def _predict(arrays: Any) -> None:
+    """Carry on the last step's polynomial."""
+    _, _, stages, _, _, tables, lanes, pace = arrays
+    points, weights, table = tables[_POINTS], tables[_POINTS, 16:], tables[_ONWARD]
+    for new in range(_STAGES):
+        x = 1 + points[new] * pace.step / pace.last if pace.last else 2.0
+        product = x
+        for old in range(_STAGES):
+            product *= x - points[old]
+        for old in range(_STAGES):
+            change = product * weights[old] / (x - points[old]) - (old == _STAGES - 1)
+            table[8 * old + new] = change if pace.last else 0.0
+    for order in range(stages.shape[1]):
+        _mapped(stages[0, order], stages[1, order], table, lanes)
+
+
 def _emit_run(code: _Instructions, kernel: Any, arguments: Any) -> None:
     _emit_call(code, kernel, arguments, None)
 
@@ -2147,6 +2126,89 @@ def _emit_run(code: _Instructions, kernel: Any, arguments: Any) -> None:
 def _run_kernel(kernel: Any, arguments: tuple[Any, ...]) -> None:
     """`kernel` is the function, or the routine that stands for it."""
     kernel(*arguments)
+
+
+@_in_place
+def _dense_jacobian(kernel: Any, twice: Any, where: Array, values: Array) -> None:
+    """One column at a time. Order 1 may have terms of its own, which a large seed leaves behind."""
+    series, size = twice[0], len(where)
+    for q in range(size):
+        series[where[q, 0], 0, 1, where[q, 1]] = 2.0**200
+        _run_kernel(kernel, twice)
+        series[where[q, 0], 0, 1, where[q, 1]] = 0.0
+        for p in range(size):
+            values[size * p + q] = series[where[p, 0], 1, 1, where[p, 1]] / 2.0**200
+
+
+@_inline
+def _as_series(series: Array, arrays: Any) -> None:
+    """The stages' polynomials by powers. Divided differences keep the digits of their values."""
+    where, _, stages, _, _, tables, _, _ = arrays
+    points = tables[_POINTS]
+    for order in range(series.shape[2]):
+        for at in range(_STAGES):
+            for p in range(len(where)):
+                series[where[p, 0], at + 1, order, where[p, 1]] = stages[0, order, 8 * p + at]
+        for state in range(len(where) // series.shape[3]):
+            for power in range(1, series.shape[1]):
+                term, factor = series[state, power, order], 1 / points[min(power, _STAGES) - 1]
+                for node in range(len(term)):
+                    term[node] = term[node] * factor if power <= _STAGES else 0.0
+            for gap in range(1, _STAGES):
+                for at in range(_STAGES - 1, gap - 1, -1):
+                    term, factor = series[state, at + 1, order], 1 / (points[at] - points[at - gap])
+                    for node in range(len(term)):
+                        term[node] = (term[node] - series[state, at, order, node]) * factor
+            for point in range(_STAGES - 2, -1, -1):
+                for at in range(point, _STAGES - 1):
+                    term = series[state, at + 1, order]
+                    for node in range(len(term)):
+                        term[node] -= points[point] * series[state, at + 2, order, node]
+
+
+@_inline
+def _plan(pace: Any, is_good: bool, excess: float, reach: float, is_cut_short: bool) -> None:
+    """The length of the next step, and whether it needs a new Jacobian."""
+    step, growth = pace.step, min((0.9 if is_good else 0.75) / (excess + 1e-9) ** (1 / 8), 4.0)
+    if excess == math.inf:
+        growth, pace.last = 0.4, 0.0
+    elif is_good:
+        # States that hardly move leave only rounding to judge by.
+        growth = 4.0 if pace.motion < 300 and excess < 0.1 else growth
+        growth = min(growth, 1.5) if pace.iterations > 7 else growth
+        growth = max(growth, pace.planned / step) if is_cut_short else growth
+        # Whole factors serve again for a step of the same length, which is worth a shorter one.
+        worth = 1.1 + min(pace.per_factor / (30 * pace.per_rate + 4 * pace.per_solve), 2) / 2
+        is_kept = pace.is_whole and 0.93 < growth < worth and pace.iterations < 7
+        growth, pace.last = 1.0 if is_kept else growth * (0.9 if growth < 1 else 1), step
+    growth = max(min(growth, 0.9 * reach), 0.1) if reach > 0 else 0.1
+    is_slow = pace.iterations > (6 if growth == 1 else 4 if pace.is_dense else 5)
+    is_due = is_slow or excess == math.inf or (pace.age > 1 and not is_good)
+    pace.age = -1 if is_due else pace.age + is_good
+    pace.planned = pace.step = step * growth
+
+
+_AT_JACOBIAN = 4
+
+_MOST_ITERATIONS = 12
+
+# The tables. All but that of the points are linear maps of the stages, 8 by 8.
+_SLOPES = 0
+
+_TO_SHIFTS = 1
+
+_FROM_SHIFTS = 2
+
+_SAMPLES = 3
+
+# The rows of `sizes`.
+_ALLOWED = 0
+
+_UNIT = 1
+
+_NOISE = 2
+
+_LEAST_NOISE = 3
 
 
 @_in_place
@@ -2194,7 +2256,13 @@ def _set_sizes(arrays: Any, matrix: Any, floor: Array, order: int) -> float:
     what is allowed.
     """
     (where, start, stages, _, sizes, _, _, pace), (starts, columns, values, _) = arrays, matrix
-    allowed, units, noise, least, worst = sizes[0], sizes[1], sizes[2], sizes[3], 0.0
+    allowed, units, noise, least, worst = (
+        sizes[_ALLOWED],
+        sizes[_UNIT],
+        sizes[_NOISE],
+        sizes[_LEAST_NOISE],
+        0.0,
+    )
     for p in range(len(where)):
         y, total, decay = start[order, p], 0.0, 0.0
         for at in range(starts[p], starts[p + 1]):
@@ -2228,7 +2296,7 @@ def _damps_growth(where: Array, states: Array, pivots: Array) -> bool:
 @_inline
 def _correct(stages: Array, change: Array, sizes: Array, share: float) -> float:
     """Apply Newton's change. The result is its size, over this `share` of the allowed error."""
-    allowed, units, noise, size, total = sizes[0], sizes[1], sizes[2], 0.0, 0.0
+    allowed, units, noise, size, total = sizes[_ALLOWED], sizes[_UNIT], sizes[_NOISE], 0.0, 0.0
     for p in range(len(units)):
         largest = 0.0
         for at in range(8 * p, 8 * p + _STAGES):
@@ -2253,7 +2321,7 @@ def _excess(arrays: Any, errors: Array, floor: Array, whole: Array, order: int) 
     or if that step is not seen in the outputs.
     """
     where, start, stages, _, sizes, _, _, pace = arrays
-    units, noise, worst, total, rounding = sizes[1], sizes[2], 0.0, 0.0, 0.0
+    units, noise, worst, total, rounding = sizes[_UNIT], sizes[_NOISE], 0.0, 0.0, 0.0
     for p in range(len(where)):
         before, least = start[order, p], floor[where[p, 1]]
         after, largest = before + stages[0, order, 8 * p + _STAGES - 1], 0.0
@@ -2523,21 +2591,23 @@ def _collocate(kernel: Any, call: Any, arrays: Any, system: Any, routine: Any, o
     inverse matrices, as the equations themselves would damp it.
     """
     where, start, stages, rates, sizes, tables, lanes, pace = arrays
-    own, defect, x, floor = stages[0, order], rates[0], rates[1], call[5][1][1]
-    units, noise, pace.excess = sizes[1], sizes[2], math.inf
-    is_noisy = _set_sizes(arrays, system[0], floor, order) > 1e-3
+    (matrix, (_, _, _, _, pivots), shifts, _), spare = system, call[5][1]
+    own, defect, x, floor, whole = stages[0, order], rates[0], rates[1], spare[1], spare[3]
+    units, noise, pace.excess = sizes[_UNIT], sizes[_NOISE], math.inf
+    is_noisy = _set_sizes(arrays, matrix, floor, order) > 1e-3
     if pace.factored != pace.step or not pace.is_whole:
         _factor(system, pace.step, units)
         pace.factored, pace.work = pace.step, pace.work + pace.per_factor
-    if _damps_growth(where, start[0], system[1][4]):
+    if _damps_growth(where, start[0], pivots):
         return
     if is_noisy:  # a fast decay takes up its own noise, but a conserved total does not
         for at in range(len(x)):
-            x[at] = 0.0 if at & 7 else system[2][0] * noise[at >> 3] / units[at >> 3]
+            x[at] = 0.0 if at & 7 else shifts[0] * noise[at >> 3] / units[at >> 3]
         _call(routine, (system, x, 0.03, 1e-4, pace), _solve)
         for p in range(len(where)):
             noise[p] = min(
-                max(sizes[3, p], abs(x[8 * p]) * units[p]), 1e3 * noise[p] + sizes[0, p] / 100
+                max(sizes[_LEAST_NOISE, p], abs(x[8 * p]) * units[p]),
+                1e3 * noise[p] + sizes[_ALLOWED, p] / 100,
             )
     # What the iterations leave adds up from step to step, unlike the error within a step.
     share, before, is_solved = min(0.03, 1 / (1 + pace.total)), math.inf, False
@@ -2568,87 +2638,7 @@ def _collocate(kernel: Any, call: Any, arrays: Any, system: Any, routine: Any, o
         for at in range(8 * p, 8 * p + 4):
             x[at], x[at + 4] = (defect[at] - stages[2, order, at + 4]) / units[p], 0.0
     _call(routine, (system, x, 0.1, 0.05, pace), _solve)
-    pace.excess = _excess(arrays, x, floor, call[5][1][3], order)
-
-
-_ONWARD = 5
-
-
-@_inline
-def _predict(arrays: Any) -> None:
-    """Carry on the last step's polynomial."""
-    _, _, stages, _, _, tables, lanes, pace = arrays
-    points, weights, table = tables[_POINTS], tables[_POINTS, 16:], tables[_ONWARD]
-    for new in range(_STAGES):
-        x = 1 + points[new] * pace.step / pace.last if pace.last else 2.0
-        product = x
-        for old in range(_STAGES):
-            product *= x - points[old]
-        for old in range(_STAGES):
-            change = product * weights[old] / (x - points[old]) - (old == _STAGES - 1)
-            table[8 * old + new] = change if pace.last else 0.0
-    for order in range(stages.shape[1]):
-        _mapped(stages[0, order], stages[1, order], table, lanes)
-
-
-@_in_place
-def _dense_jacobian(kernel: Any, twice: Any, where: Array, values: Array) -> None:
-    """One column at a time. Order 1 may have terms of its own, which a large seed leaves behind."""
-    series, size = twice[0], len(where)
-    for q in range(size):
-        series[where[q, 0], 0, 1, where[q, 1]] = 2.0**200
-        _run_kernel(kernel, twice)
-        series[where[q, 0], 0, 1, where[q, 1]] = 0.0
-        for p in range(size):
-            values[size * p + q] = series[where[p, 0], 1, 1, where[p, 1]] / 2.0**200
-
-
-@_inline
-def _as_series(series: Array, arrays: Any) -> None:
-    """The stages' polynomials by powers. Divided differences keep the digits of their values."""
-    where, _, stages, _, _, tables, _, _ = arrays
-    points = tables[_POINTS]
-    for order in range(series.shape[2]):
-        for at in range(_STAGES):
-            for p in range(len(where)):
-                series[where[p, 0], at + 1, order, where[p, 1]] = stages[0, order, 8 * p + at]
-        for state in range(len(where) // series.shape[3]):
-            for power in range(1, series.shape[1]):
-                term, factor = series[state, power, order], 1 / points[min(power, _STAGES) - 1]
-                for node in range(len(term)):
-                    term[node] = term[node] * factor if power <= _STAGES else 0.0
-            for gap in range(1, _STAGES):
-                for at in range(_STAGES - 1, gap - 1, -1):
-                    term, factor = series[state, at + 1, order], 1 / (points[at] - points[at - gap])
-                    for node in range(len(term)):
-                        term[node] = (term[node] - series[state, at, order, node]) * factor
-            for point in range(_STAGES - 2, -1, -1):
-                for at in range(point, _STAGES - 1):
-                    term = series[state, at + 1, order]
-                    for node in range(len(term)):
-                        term[node] -= points[point] * series[state, at + 2, order, node]
-
-
-@_inline
-def _plan(pace: Any, is_good: bool, excess: float, reach: float, is_cut_short: bool) -> None:
-    """The length of the next step, and whether it needs a new Jacobian."""
-    step, growth = pace.step, min((0.9 if is_good else 0.75) / (excess + 1e-9) ** (1 / 8), 4.0)
-    if excess == math.inf:
-        growth, pace.last = 0.4, 0.0
-    elif is_good:
-        # States that hardly move leave only rounding to judge by.
-        growth = 4.0 if pace.motion < 300 and excess < 0.1 else growth
-        growth = min(growth, 1.5) if pace.iterations > 7 else growth
-        growth = max(growth, pace.planned / step) if is_cut_short else growth
-        # Whole factors serve again for a step of the same length, which is worth a shorter one.
-        worth = 1.1 + min(pace.per_factor / (30 * pace.per_rate + 4 * pace.per_solve), 2) / 2
-        is_kept = pace.is_whole and 0.93 < growth < worth and pace.iterations < 7
-        growth, pace.last = 1.0 if is_kept else growth * (0.9 if growth < 1 else 1), step
-    growth = max(min(growth, 0.9 * reach), 0.1) if reach > 0 else 0.1
-    is_slow = pace.iterations > (6 if growth == 1 else 4 if pace.is_dense else 5)
-    is_due = is_slow or excess == math.inf or (pace.age > 1 and not is_good)
-    pace.age = -1 if is_due else pace.age + is_good
-    pace.planned = pace.step = step * growth
+    pace.excess = _excess(arrays, x, floor, whole, order)
 
 
 @_in_place
@@ -2675,12 +2665,12 @@ def _radau_steps(
                 start[order, p] = series[where[p, 0], 0, order, where[p, 1]]
         # An old Jacobian would feed a value that has faded since with the rounding of others.
         for p in range(len(where)):
-            pace.age = -1 if abs(start[0, p]) < 1e-5 * abs(sizes[4, p]) else pace.age
+            pace.age = -1 if abs(start[0, p]) < 1e-5 * abs(sizes[_AT_JACOBIAN, p]) else pace.age
         if pace.age < 0:
             for p in range(len(where)):
                 ahead = stages[0, 0, 8 * p + _STAGES // 2]
                 twice[0][where[p, 0], 0, 0, where[p, 1]] = start[0, p] + ahead
-                sizes[4, p] = start[0, p]
+                sizes[_AT_JACOBIAN, p] = start[0, p]
             twice[4].now, twice[4].step, pace.factored = now + step / 2, 1.0, 0.0
             if not pace.is_dense:
                 pace.is_waiting = 1
@@ -2715,6 +2705,34 @@ def _radau_steps(
         pace.work = 0.0
         if clock.now == clock.stop or pace.credit < 0 or clock.now + pace.step == clock.now:
             return
+
+
+@cache
+def _radau_tables() -> tuple[Array, Array]:
+    """The shifts, and the tables. That of the points also has samples and barycentric weights."""
+    roots = np.polynomial.Legendre([0] * (_STAGES - 1) + [-1, 1]).roots()
+    points = np.append(0, (1 + np.array(roots, float)) / 2)
+    points[-1] = 1
+    gaps = points[:, None] - points + np.eye(8)
+    weights = 1 / gaps.prod(axis=1)
+    slopes = weights / weights[:, None] / gaps - np.eye(8)
+    slopes -= np.diag(slopes.sum(axis=1))
+    shifts, vectors = np.linalg.eig(slopes[1:, 1:])
+    chosen = np.argsort(shifts.imag)[3:]  # the real one, and one of each pair
+    back = vectors[:, chosen].T * np.array([[1], [2], [2], [2]])
+    onto = np.linalg.inv(vectors)[chosen].T
+    # The first sample sees what is left of a fast decay, and the others lie between the points.
+    samples = np.append(points[1] / 3, (points[[2, 3, 5]] + points[[3, 4, 6]]) / 2)
+    basis = weights / (samples[:, None] - points)
+    basis /= basis.sum(axis=1, keepdims=True)
+    tables = np.zeros((6, 8, 8))
+    tables[_SLOPES, :7, :7] = slopes[1:, 1:].T
+    tables[_TO_SHIFTS, :7] = np.hstack([onto.real, onto.imag])
+    tables[_FROM_SHIFTS, :, :7] = np.vstack([back.real, -back.imag])
+    tables[_SAMPLES, :7] = np.vstack([basis, basis @ slopes]).T[1:]
+    tables[_POINTS, 0, :7], tables[_POINTS, 1, :4] = points[1:], samples
+    tables[_POINTS, 2, :7] = weights[1:]
+    return np.append(shifts[chosen].real, shifts[chosen].imag), tables.reshape(6, 64)
 
 
 # Up to so many unknowns, the Jacobian is dense.
@@ -2759,7 +2777,9 @@ class _Stiff:
     """Implicit steps for a run, for as long as they cost less than its Taylor steps did.
 
     `credit` is the work that they may still lose, and `gain` what they have saved. The Jacobian
-    has served `age` steps, and is due if that is negative.
+    has served `age` steps, and is due if that is negative. `taken` counts the steps since Taylor
+    steps were left, and `total` all. `per_rate` and its like are costs, and `per_time` is that of
+    Taylor steps for a unit of time.
     """
 
     def __init__(self, run: Any) -> None:
@@ -2919,7 +2939,7 @@ class _Stiff:
         The pivots show a mode that grows steadily, but not one that swings.
         """
         alive = self.arrays[1][0] != 0
-        if not 1 < self.size <= _EXAMINED:
+        if not (self.pace.is_dense and 1 < self.size <= _EXAMINED):
             return 0.0
         matrix = self.system[0][2].reshape(self.size, -1)[alive][:, alive]
         if not np.isfinite(matrix).all():

@@ -1,7 +1,15 @@
-"""Implicit steps: collocation at the seven points of Radau IIA, solved by Newton's method.
+"""One implicit step: collocation at the seven points of Radau IIA, solved by Newton's method.
 
-Unknowns run node by node, and `where` has each one's state, node and place in a probe. `stages` has
-8 numbers for each: its changes at the seven points, and a 0. `_Stiff` explains the other arrays.
+Unknowns run node by node. These are the `arrays`:
+
+where: each unknown's state, its node, and its place in a probe.
+start: its value at the step's start, for each order.
+stages: 8 numbers for each order and unknown. These are its changes at the seven points in this
+    step and in the last one, and then its changes and slopes at four samples.
+rates: two vectors of 8 numbers for each unknown, to work in.
+sizes: each unknown's allowed error, its unit, and the like.
+tables, lanes: the method's constants, and the numbers from 0 to 7.
+pace: the settings and the counts.
 """
 
 import math
@@ -10,11 +18,10 @@ from typing import Any
 
 import numpy as np
 
-from epiderive.codegen.runtime.advancing import _TINY, _move, _set_floor
+from epiderive.codegen.runtime.advancing import _TINY
 from epiderive.codegen.runtime.compiled import _accelerated, _call, _emit_call, _in_place, _inline
 from epiderive.codegen.runtime.instructions import _Instructions
-from epiderive.codegen.runtime.loops import _fill_floor
-from epiderive.codegen.runtime.shifted_numba import _assign, _factor, _narrow_sum, _solve
+from epiderive.codegen.runtime.shifted_numba import _factor, _narrow_sum, _solve
 from epiderive.codegen.runtime.typedefs import Array
 
 _STAGES = 7
@@ -29,6 +36,12 @@ _FROM_SHIFTS = 2
 _SAMPLES = 3
 _POINTS = 4
 _ONWARD = 5
+# The rows of `sizes`.
+_ALLOWED = 0
+_UNIT = 1
+_NOISE = 2
+_LEAST_NOISE = 3
+_AT_JACOBIAN = 4
 
 
 @cache
@@ -100,35 +113,6 @@ def _evaluate(
 
 
 @_inline
-def _predict(arrays: Any) -> None:
-    """Carry on the last step's polynomial."""
-    _, _, stages, _, _, tables, lanes, pace = arrays
-    points, weights, table = tables[_POINTS], tables[_POINTS, 16:], tables[_ONWARD]
-    for new in range(_STAGES):
-        x = 1 + points[new] * pace.step / pace.last if pace.last else 2.0
-        product = x
-        for old in range(_STAGES):
-            product *= x - points[old]
-        for old in range(_STAGES):
-            change = product * weights[old] / (x - points[old]) - (old == _STAGES - 1)
-            table[8 * old + new] = change if pace.last else 0.0
-    for order in range(stages.shape[1]):
-        _mapped(stages[0, order], stages[1, order], table, lanes)
-
-
-@_in_place
-def _dense_jacobian(kernel: Any, twice: Any, where: Array, values: Array) -> None:
-    """One column at a time. Order 1 may have terms of its own, which a large seed leaves behind."""
-    series, size = twice[0], len(where)
-    for q in range(size):
-        series[where[q, 0], 0, 1, where[q, 1]] = 2.0**200
-        _run_kernel(kernel, twice)
-        series[where[q, 0], 0, 1, where[q, 1]] = 0.0
-        for p in range(size):
-            values[size * p + q] = series[where[p, 0], 1, 1, where[p, 1]] / 2.0**200
-
-
-@_inline
 def _allowed(before: float, after: float, relative: float, pace: Any, order: int) -> float:
     """The error that one unknown may have in a step, given what `tol` allows."""
     before, after, allowed = abs(before), abs(after), relative
@@ -147,7 +131,13 @@ def _set_sizes(arrays: Any, matrix: Any, floor: Array, order: int) -> float:
     what is allowed.
     """
     (where, start, stages, _, sizes, _, _, pace), (starts, columns, values, _) = arrays, matrix
-    allowed, units, noise, least, worst = sizes[0], sizes[1], sizes[2], sizes[3], 0.0
+    allowed, units, noise, least, worst = (
+        sizes[_ALLOWED],
+        sizes[_UNIT],
+        sizes[_NOISE],
+        sizes[_LEAST_NOISE],
+        0.0,
+    )
     for p in range(len(where)):
         y, total, decay = start[order, p], 0.0, 0.0
         for at in range(starts[p], starts[p + 1]):
@@ -181,7 +171,7 @@ def _damps_growth(where: Array, states: Array, pivots: Array) -> bool:
 @_inline
 def _correct(stages: Array, change: Array, sizes: Array, share: float) -> float:
     """Apply Newton's change. The result is its size, over this `share` of the allowed error."""
-    allowed, units, noise, size, total = sizes[0], sizes[1], sizes[2], 0.0, 0.0
+    allowed, units, noise, size, total = sizes[_ALLOWED], sizes[_UNIT], sizes[_NOISE], 0.0, 0.0
     for p in range(len(units)):
         largest = 0.0
         for at in range(8 * p, 8 * p + _STAGES):
@@ -202,7 +192,7 @@ def _excess(arrays: Any, errors: Array, floor: Array, whole: Array, order: int) 
     or if that step is not seen in the outputs.
     """
     where, start, stages, _, sizes, _, _, pace = arrays
-    units, noise, worst, total, rounding = sizes[1], sizes[2], 0.0, 0.0, 0.0
+    units, noise, worst, total, rounding = sizes[_UNIT], sizes[_NOISE], 0.0, 0.0, 0.0
     for p in range(len(where)):
         before, least = start[order, p], floor[where[p, 1]]
         after, largest = before + stages[0, order, 8 * p + _STAGES - 1], 0.0
@@ -231,21 +221,23 @@ def _collocate(kernel: Any, call: Any, arrays: Any, system: Any, routine: Any, o
     inverse matrices, as the equations themselves would damp it.
     """
     where, start, stages, rates, sizes, tables, lanes, pace = arrays
-    own, defect, x, floor = stages[0, order], rates[0], rates[1], call[5][1][1]
-    units, noise, pace.excess = sizes[1], sizes[2], math.inf
-    is_noisy = _set_sizes(arrays, system[0], floor, order) > 1e-3
+    (matrix, (_, _, _, _, pivots), shifts, _), spare = system, call[5][1]
+    own, defect, x, floor, whole = stages[0, order], rates[0], rates[1], spare[1], spare[3]
+    units, noise, pace.excess = sizes[_UNIT], sizes[_NOISE], math.inf
+    is_noisy = _set_sizes(arrays, matrix, floor, order) > 1e-3
     if pace.factored != pace.step or not pace.is_whole:
         _factor(system, pace.step, units)
         pace.factored, pace.work = pace.step, pace.work + pace.per_factor
-    if _damps_growth(where, start[0], system[1][4]):
+    if _damps_growth(where, start[0], pivots):
         return
     if is_noisy:  # a fast decay takes up its own noise, but a conserved total does not
         for at in range(len(x)):
-            x[at] = 0.0 if at & 7 else system[2][0] * noise[at >> 3] / units[at >> 3]
+            x[at] = 0.0 if at & 7 else shifts[0] * noise[at >> 3] / units[at >> 3]
         _call(routine, (system, x, 0.03, 1e-4, pace), _solve)
         for p in range(len(where)):
             noise[p] = min(
-                max(sizes[3, p], abs(x[8 * p]) * units[p]), 1e3 * noise[p] + sizes[0, p] / 100
+                max(sizes[_LEAST_NOISE, p], abs(x[8 * p]) * units[p]),
+                1e3 * noise[p] + sizes[_ALLOWED, p] / 100,
             )
     # What the iterations leave adds up from step to step, unlike the error within a step.
     share, before, is_solved = min(0.03, 1 / (1 + pace.total)), math.inf, False
@@ -276,118 +268,4 @@ def _collocate(kernel: Any, call: Any, arrays: Any, system: Any, routine: Any, o
         for at in range(8 * p, 8 * p + 4):
             x[at], x[at + 4] = (defect[at] - stages[2, order, at + 4]) / units[p], 0.0
     _call(routine, (system, x, 0.1, 0.05, pace), _solve)
-    pace.excess = _excess(arrays, x, floor, call[5][1][3], order)
-
-
-@_inline
-def _as_series(series: Array, arrays: Any) -> None:
-    """The stages' polynomials by powers. Divided differences keep the digits of their values."""
-    where, _, stages, _, _, tables, _, _ = arrays
-    points = tables[_POINTS]
-    for order in range(series.shape[2]):
-        for at in range(_STAGES):
-            for p in range(len(where)):
-                series[where[p, 0], at + 1, order, where[p, 1]] = stages[0, order, 8 * p + at]
-        for state in range(len(where) // series.shape[3]):
-            for power in range(1, series.shape[1]):
-                term, factor = series[state, power, order], 1 / points[min(power, _STAGES) - 1]
-                for node in range(len(term)):
-                    term[node] = term[node] * factor if power <= _STAGES else 0.0
-            for gap in range(1, _STAGES):
-                for at in range(_STAGES - 1, gap - 1, -1):
-                    term, factor = series[state, at + 1, order], 1 / (points[at] - points[at - gap])
-                    for node in range(len(term)):
-                        term[node] = (term[node] - series[state, at, order, node]) * factor
-            for point in range(_STAGES - 2, -1, -1):
-                for at in range(point, _STAGES - 1):
-                    term = series[state, at + 1, order]
-                    for node in range(len(term)):
-                        term[node] -= points[point] * series[state, at + 2, order, node]
-
-
-@_inline
-def _plan(pace: Any, is_good: bool, excess: float, reach: float, is_cut_short: bool) -> None:
-    """The length of the next step, and whether it needs a new Jacobian."""
-    step, growth = pace.step, min((0.9 if is_good else 0.75) / (excess + 1e-9) ** (1 / 8), 4.0)
-    if excess == math.inf:
-        growth, pace.last = 0.4, 0.0
-    elif is_good:
-        # States that hardly move leave only rounding to judge by.
-        growth = 4.0 if pace.motion < 300 and excess < 0.1 else growth
-        growth = min(growth, 1.5) if pace.iterations > 7 else growth
-        growth = max(growth, pace.planned / step) if is_cut_short else growth
-        # Whole factors serve again for a step of the same length, which is worth a shorter one.
-        worth = 1.1 + min(pace.per_factor / (30 * pace.per_rate + 4 * pace.per_solve), 2) / 2
-        is_kept = pace.is_whole and 0.93 < growth < worth and pace.iterations < 7
-        growth, pace.last = 1.0 if is_kept else growth * (0.9 if growth < 1 else 1), step
-    growth = max(min(growth, 0.9 * reach), 0.1) if reach > 0 else 0.1
-    is_slow = pace.iterations > (6 if growth == 1 else 4 if pace.is_dense else 5)
-    is_due = is_slow or excess == math.inf or (pace.age > 1 and not is_good)
-    pace.age = -1 if is_due else pace.age + is_good
-    pace.planned = pace.step = step * growth
-
-
-@_in_place
-def _radau_steps(
-    kernel: Any, calls: Any, arrays: Any, system: Any, routines: Any, count: int
-) -> None:
-    """Try up to `count` steps. It returns early for a sparse Jacobian, or if they do not pay.
-
-    The kernel's `calls` are for the guards, for the rates, and for their derivatives.
-    """
-    (whole, once, twice), (collocating, solving, moving) = calls, routines
-    where, start, stages, _, sizes, _, _, pace = arrays
-    series, times, clock, shared = whole[0], whole[3], whole[4], whole[5]
-    for _ in range(count):
-        now, left = clock.now, clock.end - clock.now
-        pace.step = step = left if left < 1.05 * pace.step else pace.step
-        _set_floor(series, times, clock, shared)
-        _fill_floor(shared[1][3], series, len(shared[0]), shared[1][0], 1.0, _TINY)
-        _predict(arrays)
-        # What a step leaves in fast modes takes a few more to die. A switch is an output of a kind.
-        pace.is_seen = pace.is_guarded or now + 4 * step > min(times[int(clock.output)], clock.end)
-        for order in range(len(start)):
-            for p in range(len(where)):
-                start[order, p] = series[where[p, 0], 0, order, where[p, 1]]
-        # An old Jacobian would feed a value that has faded since with the rounding of others.
-        for p in range(len(where)):
-            pace.age = -1 if abs(start[0, p]) < 1e-5 * abs(sizes[4, p]) else pace.age
-        if pace.age < 0:
-            for p in range(len(where)):
-                ahead = stages[0, 0, 8 * p + _STAGES // 2]
-                twice[0][where[p, 0], 0, 0, where[p, 1]] = start[0, p] + ahead
-                sizes[4, p] = start[0, p]
-            twice[4].now, twice[4].step, pace.factored = now + step / 2, 1.0, 0.0
-            if not pace.is_dense:
-                pace.is_waiting = 1
-                return
-            _dense_jacobian(kernel, twice, where, system[0][2])
-            pace.age, pace.work = 0, pace.work + 2 * len(where) * pace.per_rate
-        excess, reach, pace.now, pace.iterations, pace.motion = 0.0, math.inf, now, 0, 0.0
-        for order in range(len(start)):
-            _call(collocating, (kernel, once, arrays, system, solving, order), _collocate)
-            excess = max(excess, pace.excess)
-            if excess > 1:
-                break
-        if excess <= 1:
-            _as_series(series, arrays)
-            clock.step, clock.stop = step, clock.end
-            if pace.is_guarded:
-                _run_kernel(kernel, whole)
-                reach, pace.work = clock.reach, pace.work + pace.per_explicit
-        is_good = excess <= 1 and reach > 0.999
-        if is_good:
-            then = min(clock.stop, now + step) if step < left else clock.stop
-            _call(moving, (series, times, clock, shared, then), _move)
-            for order in range(len(start)):
-                _assign(stages[1, order], stages[0, order], 1.0)
-            pace.taken, pace.total = pace.taken + 1, pace.total + 1
-            pace.rounding += pace.noise / 4
-            pace.noisiest = max(pace.noisiest, pace.noise)
-        _plan(pace, is_good, excess, reach, step == left)
-        gain = (clock.now - now) * pace.per_time - pace.work
-        pace.gain, pace.cost = pace.gain + gain, pace.work
-        pace.credit = min(pace.credit + gain, max(pace.credit, 8 * pace.work))
-        pace.work = 0.0
-        if clock.now == clock.stop or pace.credit < 0 or clock.now + pace.step == clock.now:
-            return
+    pace.excess = _excess(arrays, x, floor, whole, order)

@@ -17,7 +17,8 @@ from epiderive.codegen.runtime.advancing import _TINY, _move
 from epiderive.codegen.runtime.arguments import _aligned
 from epiderive.codegen.runtime.compiled import _record, _routine
 from epiderive.codegen.runtime.jacobians import _Derivatives
-from epiderive.codegen.runtime.radau_numba import _collocate, _radau_steps, _radau_tables
+from epiderive.codegen.runtime.pacing_numba import _radau_steps
+from epiderive.codegen.runtime.radau_numba import _collocate, _radau_tables
 from epiderive.codegen.runtime.shifted_numba import _OMEGA, _ONE, _solve
 from epiderive.codegen.runtime.stepping import _PATIENCE
 from epiderive.codegen.runtime.typedefs import Array
@@ -60,7 +61,9 @@ class _Stiff:
     """Implicit steps for a run, for as long as they cost less than its Taylor steps did.
 
     `credit` is the work that they may still lose, and `gain` what they have saved. The Jacobian
-    has served `age` steps, and is due if that is negative.
+    has served `age` steps, and is due if that is negative. `taken` counts the steps since Taylor
+    steps were left, and `total` all. `per_rate` and its like are costs, and `per_time` is that of
+    Taylor steps for a unit of time.
     """
 
     def __init__(self, run: Any) -> None:
@@ -220,7 +223,7 @@ class _Stiff:
         The pivots show a mode that grows steadily, but not one that swings.
         """
         alive = self.arrays[1][0] != 0
-        if not 1 < self.size <= _EXAMINED:
+        if not (self.pace.is_dense and 1 < self.size <= _EXAMINED):
             return 0.0
         matrix = self.system[0][2].reshape(self.size, -1)[alive][:, alive]
         if not np.isfinite(matrix).all():

@@ -37,6 +37,10 @@ for n, density in ((11, 0.3), (33, 0.9)):
     both(lambda m: m.linear_stage([0.5], x, 0.2, 0.1, omega))
     both(lambda m: m.compartments([0.5], 1 - x, x, 0.2, 0.1, omega))
     both(lambda m: m.first_order(np.linspace(0, 9, n + 2), 0.5, 2, x, omega + omega.T))
+both(lambda m: m.infected([0.5], x, 0.2, 0.1, 1, omega + omega.T))
+for metapop_numba._DENSE in (9, 0):  # implicit steps, with whole factors and without
+    metapop_numba._FILL = metapop_numba._FREE_FILL = 0
+    both(lambda m: m.linear_stage([9], x[:3], 0.2, 0.1, 2e4 * omega[:3, :3]))
 x = rng.random(3 * 32)
 both(lambda m: m.linear_stage([0.5], x, 0.2, 0.1, m.Links(omega[:3, :3]).repeated(32)))
 x, links = rng.random(2**8), omega[:8, :8] * (rng.random((8, 8)) < 0.3)
