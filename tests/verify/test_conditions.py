@@ -261,3 +261,10 @@ def test_a_derivative_beside_an_equation_is_still_decided(claim, assume, expecte
 )
 def test_a_counterexample_meets_the_assumptions_on_other_names(assume, expected):
     assert verdict("x^2 = x", assume) == expected
+
+
+@pytest.mark.parametrize(
+    ("claim", "when"), [("dI/dt = 0", "t = t_max"), ("dI/dt > 0", "t < t_peak")]
+)
+def test_the_time_of_a_peak_is_not_any_time(claim, when):
+    assert verdict(claim, ["dI/dt = (beta*S - gamma)*I", "dS/dt = -beta*S*I", when]) == "undecided"

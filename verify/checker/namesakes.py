@@ -63,6 +63,11 @@ def landmarks(dependence: Dependence) -> Iterator[str]:
             is_moving = base in dependence.functions or dependence.is_replaced(base, ())
             if is_moving and re.fullmatch(re.escape(base) + f"(?i:{_LANDMARK})", name):
                 yield f"{name} is read as any value; if {base} rests there, assume its derivative 0"
+    for tree in dependence.wording.assumptions.trees if dependence.differential else ():
+        names = {x.value for x in tree.walk() if x.kind == "name"}
+        for name in sorted(names) if "t" in names else ():
+            if re.fullmatch("t_?(?i:max|peak|pk?|star)", name):
+                yield f"{name} is read as any time; if it is a peak's, assume what holds there"
 
 
 def instances(
