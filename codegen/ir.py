@@ -120,6 +120,7 @@ class Stepper:
     switches: tuple[Series, ...] = ()  # the arguments of steps, which lie side by side
     in_rates: int = 0  # so many of those are in the rates; the others serve events alone
     events: tuple[tuple[Series, tuple[tuple[Series, Series], ...]], ...] = ()  # (at, (state, jump))
+    divisors: tuple[Series, ...] = ()  # kept series that must not come near 0 in a step
 
     def limits(self, series: sp.Expr) -> list[tuple[sp.Symbol, int, int]]:
         """The loops over a family's members."""

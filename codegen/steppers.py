@@ -177,6 +177,8 @@ def lower_dynamics(dynamics: Dynamics) -> Stepper:
         all_of(found.outputs)[:n_switches],
         in_rates,
         tuple(events),
+        # Those of the topics are populations, which cannot run out in a finite time.
+        all_of(found.divisors) if dynamics.is_changeable else (),
     )
 
 

@@ -66,6 +66,7 @@ class Recurrence:
     The series in `watched` have a pole where the base of a power is 0. The power's own series can
     pass through that point, onto a wrong branch. Others there, the `exponents`, and the `powers`
     (b and n b, for b^n) give warning of a pulse or a switch that does not yet show in the states.
+    The `divisors` that are sums, such as K + x, show where a rate will stop being saturated.
     `outputs` are the further series that were asked for.
     """
 
@@ -75,6 +76,7 @@ class Recurrence:
     watched: tuple[Series, ...] = ()
     exponents: tuple[Series, ...] = ()
     powers: tuple[tuple[Series, Series], ...] = ()
+    divisors: tuple[Series, ...] = ()
     outputs: tuple[Series, ...] = ()
 
 
@@ -94,9 +96,10 @@ def recurrence(
     linear = tuple(builder.linear(rate) for rate in rates.values())
     followed = [builder.output(*output) for output in outputs[:guarded]]
     guards = tuple(builder.watched), tuple(builder.exponents), builder.high_powers()
+    divisors = tuple(builder.divisors)
     further = (*followed, *(builder.output(*output) for output in outputs[guarded:]))
     states = tuple(builder.linear(state) for state in rates)
-    return Recurrence(states, tuple(builder.rules), linear, *guards, further)
+    return Recurrence(states, tuple(builder.rules), linear, *guards, divisors, further)
 
 
 def _series(name: str, indices: Sequence[sp.Expr]) -> Series:
@@ -117,6 +120,7 @@ class _Builder(Rewriter):
         self.watched: list[Series] = []
         self.exponents: list[Series] = []
         self.powers: list[sp.Pow] = []
+        self.divisors: list[Series] = []
         self.known: dict[sp.Expr, Series] = {}
 
     def varies(self, expr: sp.Expr) -> bool:
@@ -241,6 +245,8 @@ class _Builder(Rewriter):
             self.rules.append(Rule(quotient, (above - rest) / Leading(divisor)))
             if self._is_steep(below):
                 self.watched.append(self.series(1 / below))
+            elif below.has(sp.Add):
+                self.divisors.append(divisor)
             return quotient
         first = factors[0] if expr.is_Mul else expr.base ** (expr.exp // 2)
         second = sp.Mul(*factors[1:]) if expr.is_Mul else expr / first

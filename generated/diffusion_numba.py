@@ -2287,11 +2287,10 @@ def _move(series: Array, times: Array, clock: Any, shared: Any, then: Any) -> No
             for output in range(first, when + 1):  # innermost, as the terms then stay in the cache
                 time = times[output] if output < when else then
                 _polynomial(values, series, state, order, (time - now) / step)
-                if output == when and settings.own > 0 and order == 0:
+                if output == when and settings.own > 0:
                     # Noise that was left below `tiny` could grow later, like a seed.
-                    limits[1, state] += _keep_alive(
-                        values, series[state, 0, 0], _FAINT, tiny, level
-                    )
+                    faint = _keep_alive(values, series[state, 0, order], _FAINT, tiny, level)
+                    limits[1, state] += faint if order == 0 else 0
                 target = out[state, order, output] if output < when else series[state, 0, order]
                 _copy_at_least(target, values, limits[0, state])
     clock.now, clock.output = then, when
@@ -3522,7 +3521,7 @@ class _Stiff:
         self.pace = _record(
             **dict.fromkeys(_COUNTED, 0),
             tol=control.tol / 4,
-            within=(control.tol / 4) ** (0.7 if control.own else 1),
+            within=(control.tol / 4) ** (0.7 if control.own and n_orders == 1 else 1),
             own=control.own,
             lost=0 if control.hold > 0 else 4 * max(-control.hold, _TINY),
             is_dense=is_dense,
@@ -3601,7 +3600,9 @@ class _Stiff:
         )
         starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
         self._lay_out(starts, columns, matrix.data, first)
-        pace.age, pace.is_waiting, pace.work = 0, 0, pace.work + 5e5 + 30 * matrix.nnz
+        passes = run.n_states + self.derivatives.ends[-1]
+        pace.work += 5e5 + 30 * matrix.nnz + passes * (2 * pace.per_rate + 3e4 + 20 * size)
+        pace.age, pace.is_waiting = 0, 0
 
     def begin(self) -> float:
         """Take over from Taylor steps. The result is the patience of those that may follow."""

@@ -1484,11 +1484,10 @@ def _move(series: Array, times: Array, clock: Any, shared: Any, then: Any) -> No
             for output in range(first, when + 1):  # innermost, as the terms then stay in the cache
                 time = times[output] if output < when else then
                 _polynomial(values, series, state, order, (time - now) / step)
-                if output == when and settings.own > 0 and order == 0:
+                if output == when and settings.own > 0:
                     # Noise that was left below `tiny` could grow later, like a seed.
-                    limits[1, state] += _keep_alive(
-                        values, series[state, 0, 0], _FAINT, tiny, level
-                    )
+                    faint = _keep_alive(values, series[state, 0, order], _FAINT, tiny, level)
+                    limits[1, state] += faint if order == 0 else 0
                 target = out[state, order, output] if output < when else series[state, 0, order]
                 _copy_at_least(target, values, limits[0, state])
     clock.now, clock.output = then, when

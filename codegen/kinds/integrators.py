@@ -290,7 +290,11 @@ class _Kernel:
     def _reach(self) -> list[str]:
         """Lines that keep the step short of what its own polynomial cannot see."""
         stepper = self.stepper
-        guards = (("_reach", stepper.watched), ("_exponent_reach", stepper.exponents))
+        guards = (
+            ("_reach", stepper.watched),
+            ("_exponent_reach", stepper.exponents),
+            ("_divisor_reach", stepper.divisors),
+        )
         reaches = [(x, f"{guard}(series, {self.slot(x)})") for guard, own in guards for x in own]
         for base, scaled in stepper.powers:
             reach = f"_power_reach(series, {self.slot(base)}, {self.slot(scaled)})"

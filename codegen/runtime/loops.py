@@ -64,6 +64,18 @@ def _exponent_reach(series: Array, slot: int) -> Any:
 
 
 @_inline
+def _divisor_reach(series: Array, slot: int) -> Any:
+    """A stretch over which none of a divisor's first terms takes most of it away."""
+    inverse = 1e-300
+    for power in range(1, 4):
+        largest = 0.0
+        for node in range(series.shape[3]):
+            largest = max(largest, -series[slot, power, 0, node] / series[slot, 0, 0, node])
+        inverse = max(inverse, (1.2 * power * largest) ** (1 / power))
+    return 1 / inverse
+
+
+@_inline
 def _power_reach(series: Array, base: int, scaled: int) -> Any:
     """A stretch over which b^n changes by e^6 at most; `scaled` is the slot of n b."""
     inverse = 1e-300

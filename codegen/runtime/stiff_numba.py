@@ -82,7 +82,7 @@ class _Stiff:
         self.pace = _record(
             **dict.fromkeys(_COUNTED, 0),
             tol=control.tol / 4,
-            within=(control.tol / 4) ** (0.7 if control.own else 1),
+            within=(control.tol / 4) ** (0.7 if control.own and n_orders == 1 else 1),
             own=control.own,
             lost=0 if control.hold > 0 else 4 * max(-control.hold, _TINY),
             is_dense=is_dense,
@@ -161,7 +161,9 @@ class _Stiff:
         )
         starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
         self._lay_out(starts, columns, matrix.data, first)
-        pace.age, pace.is_waiting, pace.work = 0, 0, pace.work + 5e5 + 30 * matrix.nnz
+        passes = run.n_states + self.derivatives.ends[-1]
+        pace.work += 5e5 + 30 * matrix.nnz + passes * (2 * pace.per_rate + 3e4 + 20 * size)
+        pace.age, pace.is_waiting = 0, 0
 
     def begin(self) -> float:
         """Take over from Taylor steps. The result is the patience of those that may follow."""

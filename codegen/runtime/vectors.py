@@ -83,6 +83,13 @@ def _exponent_reach(series: Array, slot: int) -> Any:
     return 0.5 / np.max((2 * largest) ** (1 / np.arange(1, len(terms))))
 
 
+def _divisor_reach(series: Array, slot: int) -> Any:
+    """A stretch over which none of a divisor's first terms takes most of it away."""
+    powers = np.arange(1, 4)
+    largest = (-series[slot, 1:4, 0] / series[slot, 0, 0]).max(axis=1, initial=0)
+    return 1 / np.max((1.2 * powers * largest) ** (1 / powers), initial=1e-300)
+
+
 def _power_reach(series: Array, base: int, scaled: int) -> Any:
     """A stretch over which b^n changes by e^6 at most; `scaled` is the slot of n b."""
     terms = abs(series[scaled, 1:-1, 0])

@@ -172,3 +172,21 @@ def test_a_rate_whose_terms_cancel_gets_a_warning():
 def test_large_values_get_no_warning_of_lost_ones():
     with pytest.warns(ed.ValidityWarning, match="use solve"):
         ed.contacts.early_time(nx.path_graph(20), 0.6, 1, {0: 1e-3}, [150])
+
+
+def test_a_return_between_two_outputs_is_warned_of():
+    """The infected fall to 1e-432, and the second outbreak is over by the one output."""
+    model = ed.Model({"S": "2e-5*(N - S) - S*I/N", "I": "S*I/N - I/5"})
+    problem = ed.Network([1e6], [[0]]), {}, {"S": 1e6, "I": 1}
+    with pytest.warns(ed.ValidityWarning, match="could have come back"):
+        model.solve(*problem, [30000])
+    with pytest.warns(ed.ValidityWarning, match="leave out any return"):
+        assert not model.terms(*problem, [20000], order=1)["I"].any()
+
+
+@pytest.mark.parametrize("tol", [1e-4, 1e-8])
+def test_a_saturated_outflow_stops_as_its_source_runs_out(tol):
+    local = {"V": "-1000*V^2/(1 + V^2)", "W": "-1000*W/(0.01 + W)"}
+    found = ed.Model(local).solve(ed.Network([1e6], [[0]]), {}, {"V": 1e6, "W": 5e5}, [2000], tol)
+    assert found["V"][0, 0] == pytest.approx(1e-6, rel=1e-4)
+    assert found["W"][0, 0] == 0

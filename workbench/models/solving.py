@@ -16,6 +16,9 @@ from epiderive.models.running import Kernels, members
 from epiderive.network import Network
 from epiderive.numerics.integration import follow, integrate_any
 
+# Order 0 is followed to its own digits, so that its loss is known.
+_TERMS_OWN = 1e-5
+
 
 @contextmanager
 def _undefined_start(small: sp.Symbol | None = None) -> Iterator[None]:
@@ -111,8 +114,16 @@ class Problem:
 
     def terms(self, order: int, small: sp.Symbol | None) -> Floats:
         integrator = self._integrator("parameter_orders" if small else "orders", small)
+        lost: list[int] = []
+        control = {"own": _TERMS_OWN, "on_loss": lost.extend}
         with _undefined_start(small):
-            return integrate_any(integrator, (self.times, *members(self.state), order), {})
+            result = integrate_any(integrator, (self.times, *members(self.state), order), control)
+        if lost:
+            doubt(
+                "some values of order 0 fell below 1e-220, where they cannot be followed; the "
+                "terms leave out any return of them, which solve would look for"
+            )
+        return result
 
     def derivative(self, direction: Sequence[Floats | float], tol: float) -> tuple[Floats, float]:
         """With its error. `direction` has the change of each parameter, and then that of travel."""

@@ -123,7 +123,7 @@ def follow(
         if infected and _needs_stages(result, alive, infected, times[-1]):
             staged = partial(_in_stages, run, times, states, infected, control["tol"])
             result, alive = staged(0), staged(_TINY)
-        elif _is_overtaken(result, alive, allowed):
+        elif _is_overtaken(np.array(states), result, alive, allowed):
             # Holding values puts 1e-250 far ahead of a front. As the front gets there, a cut that
             # drops more than was lost shows whether the lost ones had any part in that.
             cut, grown = run(times, states, hold=-_CUT), abs(result) > _ARRIVED
@@ -147,11 +147,17 @@ def _needs_stages(result: Floats, alive: Floats, infected: Infected, end: float)
     return bool(is_lost) and infected.fastest * end < _STAGE * _MOST_STAGES
 
 
-def _is_overtaken(result: Floats, alive: Floats, allowed: Floats | float) -> bool:
-    """Whether held values come back, but only where followed ones arrive by the end."""
+def _is_overtaken(start: Floats, result: Floats, alive: Floats, allowed: Floats | float) -> bool:
+    """Whether held values come back, but only where followed ones arrive by the end.
+
+    A node in which a state has died out is not ahead of a front, whichever state shows its return.
+    """
     is_back = abs(alive - result) > allowed
     arrives = np.logical_or.accumulate(abs(result[:, ::-1]) > _ARRIVED, axis=1)[:, ::-1]
-    return bool(is_back.any() and arrives[is_back].all())
+    was_there = np.logical_or.accumulate(abs(result) > _ARRIVED, axis=1)
+    was_there |= abs(start.reshape(len(start), 1, -1)) > _ARRIVED
+    has_died = (was_there & (abs(result) < FAINTEST)).any(axis=0)
+    return bool(is_back.any() and arrives[is_back].all() and not (is_back & has_died).any())
 
 
 def _compare(result: Floats, alive: Floats, times: Floats, allowed: Floats | float) -> str:
