@@ -3614,8 +3614,6 @@ class _Stiff:
         pace.last, pace.age, pace.taken, pace.gain = 0, -1, 0, 0
         steps = 100 * 1.5**self.losses
         pace.credit = steps * pace.per_explicit + 4 * pace.per_factor + 2e6 * (not pace.is_dense)
-        # To raise values to a level after each step would be a jump, so an inflow holds them there.
-        pace.source = pace.source or max(self.run.control.hold, 0) * 1e4 / clock.step
         return _PATIENCE
 
     def take(self) -> bool:
@@ -3625,6 +3623,9 @@ class _Stiff:
         run, pace, clock = self.run, self.pace, self.run.clock
         if clock.now == 0:  # a new leg, with other rates or states
             pace.last, pace.age = 0, -1
+        # To raise values to a level after each step would be a jump, so an inflow holds them there.
+        if pace.source * min(pace.step, self.explicit) < 100 * run.control.hold:
+            pace.source, pace.taken = 1e4 * run.control.hold / min(pace.step, self.explicit), 0
         self.moment.origin = clock.origin
         probing = (run.arguments(probe, self.moment, 0) for probe in self.probes)
         calls = run.arguments(run.series, clock, -1), *probing

@@ -226,3 +226,10 @@ def test_a_swing_that_long_steps_would_damp_is_warned_of():
     local = {"x": f"{growth}*(x - 1) - 5*(y - 1)", "y": f"{growth}*(y - 1) + 5*(x - 1)"}
     with pytest.warns(ed.ValidityWarning):
         ed.Model(local).solve(ALONE, {}, {"x": 1.1, "y": 1}, [6000])
+
+
+@pytest.mark.slow
+def test_a_held_value_whose_decay_becomes_fast_does_not_stall_the_steps():
+    model = ed.Model({"V": "-1000*V/(1e-4 + V)", "B": "1000*V/(1e-4 + V) - 1e4*B"})
+    found = model.solve(ed.Network([1e6], [[0]]), {}, {"V": 1e6}, [500, 2000])
+    assert found["V"][:, 0] == pytest.approx([5e5, 0], abs=1e-2)
