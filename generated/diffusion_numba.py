@@ -3377,12 +3377,17 @@ def _radau_steps(
     series, times, clock, shared = whole[0], whole[3], whole[4], whole[5]
     for _ in range(count):
         now, left = clock.now, clock.end - clock.now
+        # What a step leaves in fast modes takes a few more to die. A switch is an output of a kind.
+        is_seen = pace.is_guarded or now + 4 * pace.step > min(times[int(clock.output)], clock.end)
+        if is_seen and not pace.is_seen and pace.last:
+            pace.step = min(
+                pace.step, max(pace.last, pace.step * (pace.tol / pace.within) ** 0.125)
+            )
+        pace.is_seen = is_seen
         pace.step = step = left if left < 1.05 * pace.step else pace.step
         _set_floor(series, times, clock, shared)
         _fill_floor(shared[1][3], series, len(shared[0]), shared[1][0], 1.0, _TINY)
         _predict(arrays)
-        # What a step leaves in fast modes takes a few more to die. A switch is an output of a kind.
-        pace.is_seen = pace.is_guarded or now + 4 * step > min(times[int(clock.output)], clock.end)
         for order in range(len(start)):
             for p in range(len(where)):
                 start[order, p] = series[where[p, 0], 0, order, where[p, 1]]
@@ -3577,8 +3582,9 @@ class _Stiff:
         widths = np.arange(self.size, dtype=float) - first
         before = np.cumsum(widths) - widths
         products = np.minimum(widths**2, 2 * (before - before[first]))
+        per_product = 0.5 if widths.max() < _DENSE else 1.3  # as wide factors leave the cache
         solving = 2 * widths.sum() + 10 * self.size + (0 if is_whole else entries + 30 * self.size)
-        return 3 * entries + (0.5 * products + 10 * widths).sum() + 20 * self.size, solving
+        return 3 * entries + (per_product * products + 10 * widths).sum() + 20 * self.size, solving
 
     def _refresh(self) -> None:
         """A new sparse Jacobian, at the state that the steps have put into the second probe."""
@@ -3674,7 +3680,7 @@ class _Stiff:
         return math.exp(min(modes.real[abs(modes.imag) > 10].max(initial=-1e3) - 36, 0))
 
     def finish(self) -> None:
-        control, rounding = self.run.control, float(self.pace.rounding + 4 * self.pace.noisiest)
+        control, rounding = self.run.control, float(self.pace.rounding + self.pace.noisiest)
         rounding += self._damped_growth() if self.is_on else 0
         if control.on_rounding is not None:
             control.on_rounding(rounding)

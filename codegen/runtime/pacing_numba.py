@@ -109,12 +109,17 @@ def _radau_steps(
     series, times, clock, shared = whole[0], whole[3], whole[4], whole[5]
     for _ in range(count):
         now, left = clock.now, clock.end - clock.now
+        # What a step leaves in fast modes takes a few more to die. A switch is an output of a kind.
+        is_seen = pace.is_guarded or now + 4 * pace.step > min(times[int(clock.output)], clock.end)
+        if is_seen and not pace.is_seen and pace.last:
+            pace.step = min(
+                pace.step, max(pace.last, pace.step * (pace.tol / pace.within) ** 0.125)
+            )
+        pace.is_seen = is_seen
         pace.step = step = left if left < 1.05 * pace.step else pace.step
         _set_floor(series, times, clock, shared)
         _fill_floor(shared[1][3], series, len(shared[0]), shared[1][0], 1.0, _TINY)
         _predict(arrays)
-        # What a step leaves in fast modes takes a few more to die. A switch is an output of a kind.
-        pace.is_seen = pace.is_guarded or now + 4 * step > min(times[int(clock.output)], clock.end)
         for order in range(len(start)):
             for p in range(len(where)):
                 start[order, p] = series[where[p, 0], 0, order, where[p, 1]]

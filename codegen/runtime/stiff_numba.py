@@ -138,8 +138,9 @@ class _Stiff:
         widths = np.arange(self.size, dtype=float) - first
         before = np.cumsum(widths) - widths
         products = np.minimum(widths**2, 2 * (before - before[first]))
+        per_product = 0.5 if widths.max() < _DENSE else 1.3  # as wide factors leave the cache
         solving = 2 * widths.sum() + 10 * self.size + (0 if is_whole else entries + 30 * self.size)
-        return 3 * entries + (0.5 * products + 10 * widths).sum() + 20 * self.size, solving
+        return 3 * entries + (per_product * products + 10 * widths).sum() + 20 * self.size, solving
 
     def _refresh(self) -> None:
         """A new sparse Jacobian, at the state that the steps have put into the second probe."""
@@ -235,7 +236,7 @@ class _Stiff:
         return math.exp(min(modes.real[abs(modes.imag) > 10].max(initial=-1e3) - 36, 0))
 
     def finish(self) -> None:
-        control, rounding = self.run.control, float(self.pace.rounding + 4 * self.pace.noisiest)
+        control, rounding = self.run.control, float(self.pace.rounding + self.pace.noisiest)
         rounding += self._damped_growth() if self.is_on else 0
         if control.on_rounding is not None:
             control.on_rounding(rounding)
