@@ -56,12 +56,14 @@ def test_the_package_needs_neither_epiderive_nor_sympy(package):
 
 
 @pytest.mark.parametrize("name", ["si", "sirs", "seir", "sis_births", "levins", "crossover"])
+@pytest.mark.slow
 def test_each_example_holds_through_order_3(name, tmp_path):
     assert not failures(uncompiled(ed.Model.example(name), tmp_path))
     assert (tmp_path / "levins_order3_mpmath.py").exists() == (name == "levins")
 
 
 @pytest.mark.parametrize("rate", ["-a*x*log(x/N)", "a*x*(1 - (x/N)^a)", "exp(-a*x) - log(x - 90)"])
+@pytest.mark.slow
 def test_functions_and_their_derivatives(rate, tmp_path):
     model = ed.Model({"x": rate}, ["a"], {"x": "a/2"}, name="metapop")
     assert not failures(uncompiled(model, tmp_path))
